@@ -1,0 +1,3 @@
+"""Rebuilds the shipped models from public databases. Private."""
+
+__all__: list[str] = []

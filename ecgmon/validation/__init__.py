@@ -1,0 +1,3 @@
+"""Scores the monitor against annotated databases. Private."""
+
+__all__: list[str] = []

@@ -1,0 +1,1 @@
+"""The analysis core: samples in, events out."""

@@ -1,0 +1,3 @@
+"""Evidence in, alarm life cycle out. Private."""
+
+__all__: list[str] = []

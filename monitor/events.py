@@ -1,0 +1,102 @@
+"""What the analyzers report. Times are seconds of signal since the stream began."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal
+
+EVENT_VERSION = 1
+
+BeatLabel = Literal["N", "S", "V", "Q"]
+Priority = Literal["low", "medium", "high"]
+AlarmState = Literal["raised", "escalated", "ended", "acknowledged"]
+AlarmKind = Literal[
+    "vf",
+    "vt",
+    "asystole",
+    "extreme_brady",
+    "extreme_tachy",
+    "brady",
+    "tachy",
+    "af",
+    "couplet",
+    "bigeminy",
+    "leads_off",
+    "noisy",
+    "no_data",
+]
+Rhythm = Literal[
+    "sinus", "brady", "tachy", "paced", "bigeminy", "af", "vt", "vf", "asystole", "unknown"
+]
+
+TECHNICAL_KINDS: frozenset[AlarmKind] = frozenset({"leads_off", "noisy", "no_data"})
+
+
+def _jsonable(value: Any) -> Any:
+    """Copy nested containers, with None in place of NaN and infinity."""
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, dict):
+        return {key: _jsonable(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_jsonable(item) for item in value]
+    return value
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Event:
+    type: ClassVar[str]
+    t: float
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON form, which is the same on every transport."""
+        return {"v": EVENT_VERSION, "type": self.type, **_jsonable(vars(self))}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Beat(_Event):
+    """One heartbeat; `t` is its R peak."""
+
+    type: ClassVar[str] = "beat"
+    label: BeatLabel
+    rr_ms: int | None
+    """Since the previous beat; None across a gap or an unreadable stretch."""
+    p_ms: int | None
+    """The length of the P wave; None when there is none to measure."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Vitals(_Event):
+    """The state of the patient, once a second."""
+
+    type: ClassVar[str] = "vitals"
+    hr: int | None
+    rhythm: Rhythm
+    quality: float | None
+    """Of the best lead, from 0 (unreadable) to 1; None when there is no waveform."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Features(_Event):
+    """Entropy and variability of the RR interval and P-wave length series."""
+
+    type: ClassVar[str] = "features"
+    rr: dict[str, Any]
+    pwave: dict[str, Any]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Alarm(_Event):
+    """A step in the life of one alarm; `t` is when the decision was made."""
+
+    type: ClassVar[str] = "alarm"
+    id: str
+    """The same for every step of one alarm, and unique within its stream."""
+    kind: AlarmKind
+    state: AlarmState
+    priority: Priority
+    onset: float
+    """The estimate of when the condition began."""
+    reason: str
+
+
+Event = Beat | Vitals | Features | Alarm

@@ -1,0 +1,3 @@
+"""Conditioning, resampling and signal quality. Private."""
+
+__all__: list[str] = []

@@ -1,0 +1,40 @@
+"""What a source of samples owes the pipeline."""
+
+from collections.abc import AsyncGenerator
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+MIN_FS_HZ = 100.0
+MAX_FS_HZ = 2000.0
+MAX_LEADS = 12
+
+
+@dataclass(frozen=True, kw_only=True)
+class Block:
+    """Consecutive samples from one bed."""
+
+    bed: str
+    fs: float
+    samples: NDArray[np.float64]
+    """Shape (n, leads), in mV. NaN is a missing sample; a detached lead is a constant."""
+    lead_names: tuple[str, ...] = ()
+    lost: int = 0
+    """Samples that a counter shows were lost just before these."""
+
+
+class Source(Protocol):
+    """Samples from one bed or many."""
+
+    @property
+    def beds(self) -> tuple[str, ...]:
+        """The beds known before any data comes, so that their silence can raise an alarm."""
+
+    @property
+    def live(self) -> bool:
+        """True if samples follow the wall clock; False if the source can wait for its reader."""
+
+    def blocks(self) -> AsyncGenerator[Block, None]:
+        """Yield blocks until the recording ends. A device never ends: it reconnects."""

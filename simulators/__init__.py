@@ -1,0 +1,3 @@
+"""Synthetic ECG and simulated devices. Private."""
+
+__all__: list[str] = []

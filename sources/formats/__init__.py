@@ -1,0 +1,3 @@
+"""Streaming readers for ECG files. Private."""
+
+__all__: list[str] = []

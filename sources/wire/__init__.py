@@ -1,0 +1,3 @@
+"""Decoders that are fed bytes and do no I/O. Private."""
+
+__all__: list[str] = []
