@@ -1,0 +1,148 @@
+"""Raw samples at any rate in; a clean trace at one internal rate out.
+
+Each sample passes a 0.5 Hz high-pass and a notch for each mains frequency at the device's
+rate, then a linear-phase low-pass that also resamples. All state is carried between calls,
+so the output does not depend on how the input is cut.
+"""
+
+import functools
+import math
+
+import numpy as np
+
+from monitor._jit import kernel
+from monitor.arrays import F32, F64, I64, U8
+
+RATE_HZ = 250
+DELAY = 12
+"""Output sample k shows the signal at (k - DELAY) / RATE_HZ seconds."""
+DELAY_S = DELAY / RATE_HZ
+
+LIVE, STUCK, MISSING = 0, 1, 2
+"""The status of a sample. Stuck: it repeats one of the last two distinct readings, as a
+detached lead does when it rests at one value or swings between the rails."""
+
+DETACHED_S = 2.0
+"""Stuck for this long is a detached lead. Noise-free test signals rest for up to 1.6 s."""
+
+_BASELINE_HZ = 0.5
+_MAINS_HZ = (50.0, 60.0)
+_NOTCH_WIDTH_HZ = 4.0
+_LOW_PASS_HZ = 42.0
+_PHASES = 128
+_BRIDGE_S = 0.1
+"""After a longer gap the level may have moved, so the filters are spared the step."""
+_MAX_READING = 1e12
+"""Beyond any converter's range. Larger readings count as missing and cannot overflow a filter."""
+
+# Columns of the per-lead state; two delay elements for each filter section follow.
+_HELD, _OTHER, _OFFSET, _GAP, _STUCK_RUN, _SECTIONS = range(6)
+
+
+def _high_pass(fs: float) -> list[float]:
+    """A second-order Butterworth section as b0, b1, b2, a1, a2."""
+    k = math.tan(math.pi * _BASELINE_HZ / fs)
+    gain = 1 / (1 + math.sqrt(2) * k + k * k)
+    return [gain, -2 * gain, gain, 2 * (k * k - 1) * gain, (1 - math.sqrt(2) * k + k * k) * gain]
+
+
+def _notch(hz: float, fs: float) -> list[float]:
+    """Placed by pole radius, so that it also holds where mains is aliased or at Nyquist."""
+    cosine = math.cos(2 * math.pi * hz / fs)
+    radius = 1 - math.pi * _NOTCH_WIDTH_HZ / fs
+    a1, a2 = -2 * radius * cosine, radius * radius
+    gain = (1 + a1 + a2) / (2 - 2 * cosine)
+    return [gain, -2 * cosine * gain, gain, a1, a2]
+
+
+@functools.lru_cache(maxsize=16)
+def _resampling_taps(fs: float) -> F64:
+    """A Kaiser-windowed sinc for each fraction of a sample, oldest tap first."""
+    ages = np.arange(math.ceil(2 * DELAY_S * fs), -1, -1)
+    offsets_s = (ages + np.arange(_PHASES + 1)[:, None] / _PHASES) / fs - DELAY_S
+    inside = np.clip(1 - (offsets_s / DELAY_S) ** 2, 0, None)
+    taps = np.sinc(2 * _LOW_PASS_HZ * offsets_s) * np.i0(4 * np.sqrt(inside)) * (inside > 0)
+    return np.asarray(taps / taps.sum(axis=1, keepdims=True))
+
+
+@kernel
+def _admit(reading: float, state: F64, fs: float) -> int:
+    """Update the held reading and the offset that keeps the signal continuous."""
+    if not abs(reading) < _MAX_READING:
+        state[_GAP] += 1
+        return MISSING
+    stuck = reading == state[_HELD] or reading == state[_OTHER]
+    if state[_GAP] > _BRIDGE_S * fs or (not stuck and state[_STUCK_RUN] > DETACHED_S * fs):
+        state[_OFFSET] += reading - state[_HELD]
+    state[_GAP] = 0
+    state[_STUCK_RUN] = state[_STUCK_RUN] + 1 if stuck else 0
+    if reading != state[_HELD]:
+        state[_OTHER] = state[_HELD]
+        state[_HELD] = reading
+    return STUCK if stuck else LIVE
+
+
+@kernel
+def _filter(value: float, sections: F64, state: F64) -> float:
+    value += 1e-9  # A resting filter would otherwise decay into slow subnormal numbers.
+    for index in range(len(sections)):
+        z = _SECTIONS + 2 * index
+        out = sections[index, 0] * value + state[z]
+        state[z] = sections[index, 1] * value - sections[index, 3] * out + state[z + 1]
+        state[z + 1] = sections[index, 2] * value - sections[index, 4] * out
+        value = out + 1e-20
+    return value
+
+
+@kernel
+def _condition(
+    block: F64, fs: float, sections: F64, taps: F64, state: F64, history: F64, counts: I64
+) -> tuple[F32, U8]:
+    n, leads = block.shape
+    width = taps.shape[1]
+    room = int(n * RATE_HZ / fs) + 4
+    trace = np.empty((room, leads), np.float32)
+    status = np.empty((room, leads), np.uint8)
+    made = 0
+    for lead in range(leads):
+        own, past = state[lead], history[lead]
+        made = 0
+        for row in range(n):
+            index = counts[0] + row
+            flag = _admit(block[row, lead], own, fs)
+            slot = index % width
+            # Written twice, so that the last `width` values always lie in one piece.
+            past[slot] = past[slot + width] = _filter(own[_HELD] - own[_OFFSET], sections, own)
+            while (fraction := (counts[1] + made) * fs / RATE_HZ - index) < 1:
+                phase = int(fraction * _PHASES + 0.5)
+                total = 0.0
+                for tap in range(width):
+                    total += taps[phase, tap] * past[slot + 1 + tap]
+                trace[made, lead] = total if abs(total) > 1e-9 else 0.0
+                status[made, lead] = flag
+                made += 1
+    counts[0] += n
+    counts[1] += made
+    return trace[:made], status[:made]
+
+
+class Conditioner:
+    """Removes baseline and mains from every lead and resamples it to `RATE_HZ`."""
+
+    def __init__(self, fs: float, leads: int) -> None:
+        self._fs = float(fs)
+        self._sections = np.array([_high_pass(fs), *(_notch(hz, fs) for hz in _MAINS_HZ)])
+        self._taps = _resampling_taps(self._fs)
+        self._state = np.zeros((leads, _SECTIONS + 2 * len(self._sections)))
+        self._state[:, _GAP] = np.inf  # The first reading sets the offset, as after any gap.
+        self._history = np.zeros((leads, 2 * self._taps.shape[1]))
+        self._counts = np.zeros(2, np.int64)
+
+    def push(self, block: F64) -> tuple[F32, U8]:
+        """Take C-ordered (n, leads) samples; return the finite trace and each sample's status.
+
+        The trace lags by `DELAY`; the status does not lag.
+        """
+        return _condition(
+            block, self._fs, self._sections, self._taps, self._state, self._history, self._counts
+        )
