@@ -1,3 +1,24 @@
 """Samples in: serial devices, MQTT and files. Private."""
 
-__all__: list[str] = []
+from monitor.errors import InputError
+from monitor.stream import Source
+
+__all__ = ["open_source"]
+
+
+def open_source(url: str) -> Source:
+    """The source that a `serial:`, `mqtt://`, `mqtts://` or `replay:` URL names.
+
+    A bad URL or file is an `InputError` now. A device or broker that is down is not an error:
+    its source yields nothing and keeps trying.
+    """
+    scheme = url.partition(":")[0]
+    if scheme == "replay":
+        from sources.replay import ReplaySource
+
+        return ReplaySource.from_url(url)
+    # Only the part before any colon is repeated, since the rest could hold a password.
+    raise InputError(
+        f"{scheme!r} is not a kind of source; "
+        "write serial:PORT, mqtt://HOST/TOPIC, replay:FILE or sim:SCENARIO"
+    )

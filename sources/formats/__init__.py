@@ -1,3 +1,71 @@
 """Streaming readers for ECG files. Private."""
 
-__all__: list[str] = []
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+from monitor.errors import InputError
+from sources.channels import millivolts_per, split_leads
+from sources.formats.recording import Recording, Request, Samples
+
+__all__ = ["Recording", "open_recording"]
+
+_WFDB_SUFFIXES = {".hea", ".dat", ".mat", ".atr"}
+
+
+def open_recording(
+    path: str | Path,
+    *,
+    fs: float | None = None,
+    leads: str | Sequence[str] | None = None,
+    unit: str | None = None,
+) -> Recording:
+    """Open a WFDB, EDF, BDF, NumPy or text file.
+
+    `fs` (Hz), `leads` (names, or numbers from 1) and `unit` (V, mV or uV) override the file.
+    Both this and reading the chunks raise `InputError` for a file that cannot be used.
+    """
+    if unit is not None and millivolts_per(unit) is None:
+        raise InputError(f"{unit!r} is not a unit of voltage; use V, mV or uV")
+    with _naming(path):
+        recording = _open(Path(path), Request(fs=fs, leads=split_leads(leads), unit=unit))
+
+    def chunks() -> Iterator[Samples]:
+        with _naming(path):
+            yield from recording.chunks()
+
+    return replace(recording, chunks=chunks)
+
+
+def _open(path: Path, request: Request) -> Recording:
+    # Each reader is imported when needed, because wfdb alone takes most of a second.
+    if header := _wfdb_header(path):
+        from sources.formats.wfdb import open_wfdb
+
+        return open_wfdb(header, request)
+    if path.is_dir():
+        raise InputError("it is a folder; name one recording in it")
+    if not path.exists():
+        raise InputError("there is no such file or WFDB record; check the path")
+    if not path.is_file():
+        raise InputError("it is a pipe or a device; save it to a file, or run it as serial:PORT")
+    raise InputError("it is not a WFDB record; name a .hea file")
+
+
+def _wfdb_header(path: Path) -> Path | None:
+    if path.suffix in _WFDB_SUFFIXES and path.with_suffix(".hea").is_file():
+        return path.with_suffix(".hea")
+    header = Path(f"{path}.hea")
+    return header if header.is_file() else None
+
+
+@contextmanager
+def _naming(path: str | Path) -> Iterator[None]:
+    """Put the file's name in front of whatever is wrong with it."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}; check the path and its permissions") from error

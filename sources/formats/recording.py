@@ -1,0 +1,55 @@
+"""What every file reader returns."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor.errors import InputError
+from monitor.stream import MAX_FS_HZ, MIN_FS_HZ
+
+Samples = NDArray[np.float64]
+
+CHUNK_SAMPLES = 65_536
+MAX_GAP_S = 86_400.0
+"""A longer hole in a file is more likely a broken clock than a pause in the recording."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recording:
+    """The ECG leads of a file. It holds no file open and no samples."""
+
+    name: str
+    fs: float
+    lead_names: tuple[str, ...]
+    n_samples: int | None
+    """None when only reading to the end would tell."""
+    chunks: Callable[[], Iterator[Samples]]
+    """Each call reads from the start: arrays of shape (n, leads) in mV, NaN where missing."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """What the user says about a file, which overrides what the file says."""
+
+    fs: float | None = None
+    leads: tuple[str, ...] = ()
+    unit: str | None = None
+
+    def rate(self, stated_hz: float | None) -> float:
+        fs = stated_hz if self.fs is None else self.fs
+        if fs is None:
+            raise InputError("it does not give its sampling rate; pass --fs HZ")
+        if not MIN_FS_HZ <= fs <= MAX_FS_HZ:
+            raise InputError(
+                f"a sampling rate of {fs:g} Hz is outside {MIN_FS_HZ:g} to {MAX_FS_HZ:g} Hz; "
+                "resample the file, or pass the true rate with --fs"
+            )
+        return float(fs)
+
+
+def missing(n_samples: int, n_leads: int) -> Iterator[Samples]:
+    """A hole in a recording, in chunks of bounded size."""
+    for start in range(0, n_samples, CHUNK_SAMPLES):
+        yield np.full((min(CHUNK_SAMPLES, n_samples - start), n_leads), np.nan)

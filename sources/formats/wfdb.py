@@ -1,0 +1,82 @@
+"""WFDB records, PhysioNet's format: a `.hea` header beside one or more signal files."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import wfdb
+
+from monitor.errors import InputError
+from sources.channels import choose_leads, millivolts_per
+from sources.formats.recording import CHUNK_SAMPLES, Recording, Request, Samples
+
+_FRAMES_PER_READ = 4 * CHUNK_SAMPLES  # Each read parses the header again, so make them few.
+
+
+def open_wfdb(header_path: Path, request: Request) -> Recording:
+    record = str(header_path.absolute().with_suffix(""))
+    with _explained("its header is not valid WFDB"):
+        header = wfdb.rdheader(record, rd_segments=True)
+        layout = _layout(header)
+    if not header.n_sig or not layout.file_name:
+        raise InputError("the record has a header but no signals; choose a record with an ECG")
+    names = [name or f"signal {i + 1}" for i, name in enumerate(layout.sig_name)]
+    units = _units(header_path, layout)
+    channels = choose_leads(names, request.leads, units)
+    for file in {layout.file_name[channel] for channel in channels} - {"~"}:
+        if not header_path.with_name(file).is_file():
+            raise InputError(f"its signal file {file} is missing; put it beside the header")
+    per_frame = {layout.samps_per_frame[channel] or 1 for channel in channels}
+    if len(per_frame) > 1:
+        raise InputError("its ECG leads differ in sampling rate; choose alike ones with --leads")
+    oversampling = per_frame.pop()
+    scale = np.array([millivolts_per(request.unit or units[c]) or 1.0 for c in channels])
+    n_frames: int | None = header.sig_len or None
+
+    def read(start: int, stop: int | None) -> Samples:
+        with _explained("its signal file is damaged or shorter than the header says"):
+            part = wfdb.rdrecord(record, start, stop, channels=channels, smooth_frames=False)
+        samples: Samples = np.column_stack(part.e_p_signal) * scale
+        return samples
+
+    def chunks() -> Iterator[Samples]:
+        if n_frames is None:  # wfdb cannot read part of a record whose header gives no length.
+            yield read(0, None)
+            return
+        for start in range(0, n_frames, _FRAMES_PER_READ):
+            yield read(start, min(start + _FRAMES_PER_READ, n_frames))
+
+    return Recording(
+        name=header_path.stem,
+        fs=request.rate(header.fs * oversampling),
+        lead_names=tuple(names[channel] for channel in channels),
+        n_samples=n_frames and n_frames * oversampling,
+        chunks=chunks,
+    )
+
+
+def _layout(header: Any) -> Any:
+    """The header that describes the signals: in a multi-segment record, the first segment's."""
+    if isinstance(header, wfdb.MultiRecord):
+        return next(segment for segment in header.segments if segment is not None)
+    return header
+
+
+def _units(header_path: Path, layout: Any) -> list[str]:
+    """wfdb drops what is not ASCII from a header, which would turn µV into V."""
+    text = header_path.read_bytes()
+    micro = any(b"/" + sign + b"V" in text for sign in (b"\xb5", b"\xc2\xb5", b"\xce\xbc"))
+    return ["uV" if micro and unit == "V" else unit or "" for unit in layout.units]
+
+
+@contextmanager
+def _explained(cause: str) -> Iterator[None]:
+    try:
+        yield
+    except FileNotFoundError as error:
+        file = Path(error.filename or "a part").name
+        raise InputError(f"{file} is missing; put it beside the header") from error
+    except Exception as error:  # wfdb raises anything, down to a bare Exception, on a bad file.
+        raise InputError(f"{cause}; copy or download the record again") from error
