@@ -1,5 +1,6 @@
 """Streaming readers for ECG files. Private."""
 
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -12,6 +13,7 @@ from sources.formats.recording import Recording, Request, Samples
 __all__ = ["Recording", "open_recording"]
 
 _WFDB_SUFFIXES = {".hea", ".dat", ".mat", ".atr"}
+_EDF_START = re.compile(rb"(0 {7}|\xffBIOSEMI)[^\r\n]{248}")
 
 
 def open_recording(
@@ -50,7 +52,21 @@ def _open(path: Path, request: Request) -> Recording:
         raise InputError("there is no such file or WFDB record; check the path")
     if not path.is_file():
         raise InputError("it is a pipe or a device; save it to a file, or run it as serial:PORT")
-    raise InputError("it is not a WFDB record; name a .hea file")
+    with path.open("rb") as file:
+        start = file.read(256)
+    if start.startswith(b"\x93NUMPY"):
+        from sources.formats.npy import open_npy
+
+        return open_npy(path, request)
+    if path.suffix.lower() in {".edf", ".bdf"} or _EDF_START.match(start):
+        from sources.formats.edf import open_edf
+
+        return open_edf(path, request)
+    if path.suffix in {".dat", ".mat"} and (b"\0" in start or start.startswith(b"MATLAB")):
+        raise InputError(f"its WFDB header {path.stem}.hea is missing; put it beside this file")
+    from sources.formats.text import open_text
+
+    return open_text(path, request)
 
 
 def _wfdb_header(path: Path) -> Path | None:

@@ -49,6 +49,13 @@ class Request:
         return float(fs)
 
 
+def check_not_volts(samples: Samples) -> None:
+    """Refuse samples of no stated unit that, read as mV, would pass for asystole."""
+    finite = samples[np.isfinite(samples).all(axis=1)]
+    if len(finite) and 0 < (finite.max(axis=0) / 2 - finite.min(axis=0) / 2).max() < 0.01:
+        raise InputError("it gives no unit and its values are tiny; pass --unit V or --unit mV")
+
+
 def missing(n_samples: int, n_leads: int) -> Iterator[Samples]:
     """A hole in a recording, in chunks of bounded size."""
     for start in range(0, n_samples, CHUNK_SAMPLES):

@@ -1,0 +1,163 @@
+"""Lines, cells and numbers in text files, however they were saved."""
+
+import codecs
+import csv
+import math
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from monitor.errors import InputError
+from sources.formats.recording import Samples
+
+MAX_LINE_CHARS = 65_536
+
+# UTF-32's little-endian mark begins with UTF-16's, so it goes first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_MISSING = {"", "-", "--", "!", "?", "na", "n/a", "#n/a", "nan", "null", "none"}
+_PADDING = " \t\xa0\u202f\u200b\ufeff\x1a'\""
+_CLOCK = re.compile(
+    r"(?<![\d:])(?:(\d{1,4}):)?(\d{1,4}):(\d\d(?:[.,]\d+)?)(?![\d:])"
+    r"\s*(?:([ap])\.?m\.?)?\s*(?:([+-])(\d\d):?(\d\d))?",
+    re.IGNORECASE,
+)
+_GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
+
+Row = tuple[int, list[str]]
+"""A line's number and its cells."""
+
+
+def read_lines(path: Path) -> Iterator[tuple[int, str]]:
+    """The numbered lines that are not blank."""
+    # Numbers are ASCII in every legacy code page, so one that is not UTF-8 can only spoil a name.
+    with path.open(encoding=_encoding(path), errors="replace") as file:
+        for number, line in enumerate(iter(lambda: file.readline(MAX_LINE_CHARS), ""), start=1):
+            if "\0" in line:
+                raise InputError(
+                    f"line {number} is not text; give a WFDB, EDF, BDF, .npy or CSV file"
+                )
+            if len(line) == MAX_LINE_CHARS:
+                raise InputError(f"line {number} is too long; save one sample to a line")
+            if line.strip(_PADDING + "\n"):
+                yield number, line.rstrip("\n").replace("−", "-")
+            elif line.startswith('""'):  # How a file of one column writes an empty cell.
+                yield number, "nan"
+
+
+def _encoding(path: Path) -> str:
+    with path.open("rb") as file:
+        start = file.read(512)
+    if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
+        raise InputError("it is a spreadsheet or an archive; unpack it, or save it as CSV")
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if abs(even - odd) > len(start) / 4:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return "utf-8-sig"
+
+
+def split_rows(lines: Iterable[tuple[int, str]], delimiter: str | None) -> Iterator[Row]:
+    """Split at `delimiter`, or at white space if it is None. Rows of empty cells are dropped."""
+    for number, line in lines:
+        if delimiter is None:
+            cells = line.split()
+        elif '"' in line:  # A line at a time, so that a stray quote cannot swallow the file.
+            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        else:
+            cells = line.split(delimiter)
+        cells = [cell.strip(_PADDING) for cell in cells]
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            yield number, cells
+
+
+def parse_number(cell: str, decimal: str) -> float:
+    """NaN for an empty cell or a mark of absence; `ValueError` for anything else but a number."""
+    if cell.lower() in _MISSING:
+        return math.nan
+    if "_" in cell:
+        raise ValueError(cell)
+    cell = re.sub(r"(?<=\d)[ \xa0\u202f'’](?=\d{3}(?!\d))", "", cell)
+    grouping = "," if decimal == "." else "."
+    if grouping in cell:
+        if not _GROUPED[grouping].fullmatch(cell.partition(decimal)[0]):
+            raise ValueError(cell)
+        cell = cell.replace(grouping, "")
+    value = float(cell.replace(decimal, "."))
+    return value if math.isfinite(value) else math.nan
+
+
+def parse_numbers(cells: Sequence[str], decimal: str) -> Samples:
+    """`parse_number` for a column, many times faster when the numbers are plain."""
+    text = "\n".join(cells)
+    if "_" not in text and (decimal == "." or "." not in text):
+        try:
+            values = np.array(text.replace(decimal, ".").split("\n"), dtype=np.float64)
+        except ValueError:
+            pass
+        else:
+            return np.where(np.isfinite(values), values, np.nan)
+    return np.array([parse_number(cell, decimal) for cell in cells])
+
+
+def parse_clock(cell: str) -> float:
+    """Seconds from a time such as `1:02.5` or `2024-03-01 10:00:00.004`. The date is ignored."""
+    if cell.lower() in _MISSING:
+        return math.nan
+    found = _CLOCK.search(cell)
+    if not found:
+        raise ValueError(cell)
+    hours, minutes, seconds, half, sign, zone_hours, zone_minutes = found.groups()
+    hour = int(hours or 0)
+    if half:
+        hour = hour % 12 + 12 * (half.lower() == "p")
+    zone = int(sign + "1") * (60 * int(zone_hours) + int(zone_minutes)) if sign else 0
+    return 3600 * hour + 60 * (int(minutes) - zone) + float(seconds.replace(",", "."))
+
+
+def is_number(cell: str) -> bool:
+    """True for a number with either decimal mark."""
+    for decimal in ".,":
+        try:
+            return not math.isnan(parse_number(cell, decimal))
+        except ValueError:
+            continue
+    return False
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in _MISSING
+
+
+def is_clock(cell: str) -> bool:
+    return bool(_CLOCK.search(cell)) and not re.search(r"[^\W\d]{4}", cell)
+
+
+def decimal_mark(columns: Iterable[Sequence[str]]) -> str:
+    """The decimal mark that these cells use. `1,234` alone proves nothing; `0,234` does."""
+    votes = {".": 0, ",": 0}
+    hints = {".": 0, ",": 0}
+    for column in columns:
+        numbers = [cell for cell in column if is_number(cell)]
+        # Beside 998, 1,003 is a thousand and three.
+        has_hundreds = any(re.fullmatch(r"[+-]?\d{3}", cell) for cell in numbers)
+        for cell in numbers:
+            if not (marks := re.findall("[.,]", cell)):
+                continue
+            mark, other = marks[-1], "." if marks[-1] == "," else ","
+            if not _GROUPED[mark].fullmatch(cell):
+                votes[mark] += 1
+            else:
+                hints[other if has_hundreds or len(marks) > 1 else mark] += 1
+    evidence = votes if any(votes.values()) else hints
+    return "," if evidence[","] > evidence["."] else "."

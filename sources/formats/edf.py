@@ -1,0 +1,123 @@
+"""EDF, EDF+ and BDF, as Holters and sleep recorders export them.
+
+edfio would load a BDF file whole, so it is given the header and a few data records at a time.
+"""
+
+import logging
+import re
+import warnings
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import edfio
+import numpy as np
+
+from monitor.errors import InputError
+from sources.channels import choose_leads, millivolts_per
+from sources.formats.recording import MAX_GAP_S, Recording, Request, Samples, missing
+
+log = logging.getLogger(__name__)
+
+_BYTES_PER_READ = 1 << 20
+_DAMAGED = "it is not valid EDF or BDF; export it again"
+
+
+class _File:
+    """Where the data records of a file lie."""
+
+    def __init__(self, path: Path) -> None:
+        with path.open("rb") as file:
+            header = file.read(256)
+            n_signals = int(header[252:256])
+            self._header = header + file.read(256 * max(0, n_signals))
+        self._is_bdf = header.startswith(b"\xff")
+        self.is_interrupted = header[192:197] in (b"EDF+D", b"BDF+D")
+        self.header_bytes = 256 * (1 + n_signals)
+        self.stated_records = int(header[236:244])
+        self.record_s = float(header[244:252])
+        self.record_bytes = 0
+        self._time_at: int | None = None
+        for signal in range(n_signals):
+            label = self._header[256 + 16 * signal :][:16]
+            if self._time_at is None and b"DF Annotations" in label:
+                self._time_at = self.record_bytes
+            count = int(self._header[256 + 216 * n_signals + 8 * signal :][:8])
+            if count < 0:
+                raise ValueError(count)
+            self.record_bytes += count * (3 if self._is_bdf else 2)
+        self.n_records = (path.stat().st_size - self.header_bytes) // self.record_bytes
+
+    def signals(self, records: bytes) -> Sequence[Any]:
+        count = b"%-8d" % (len(records) // self.record_bytes)
+        data = self._header[:236] + count + self._header[244:] + records
+        read = edfio.read_bdf if self._is_bdf else edfio.read_edf
+        return read(data, header_encoding="latin-1").signals
+
+    def start_s(self, records: bytes, index: int) -> float:
+        """When a record of an interrupted file began."""
+        at = index * self.record_bytes + (self._time_at or 0)
+        found = re.match(rb"[+-]\d+(\.\d+)?(?=\x14)", records[at : at + 40])
+        if not found:
+            raise InputError(_DAMAGED)
+        return float(found[0])
+
+
+def open_edf(path: Path, request: Request) -> Recording:
+    try:
+        edf = _File(path)
+        if edf.n_records < 1:
+            raise InputError("it has a header but no samples; export it again")
+        with path.open("rb") as file:
+            file.seek(edf.header_bytes)
+            signals = edf.signals(file.read(edf.record_bytes))
+        names = [signal.label for signal in signals]
+        units = [signal.physical_dimension for signal in signals]
+        channels = choose_leads(names, request.leads, units)
+        rates = {signals[channel].sampling_frequency for channel in channels}
+        with warnings.catch_warnings(action="error"):  # edfio only warns of a bad calibration.
+            per_record = max(len(signals[channel].data) for channel in channels)
+    except InputError:
+        raise
+    except (ValueError, ArithmeticError, UserWarning) as error:
+        raise InputError(_DAMAGED) from error
+    if len(rates) > 1:
+        raise InputError("its ECG leads differ in sampling rate; choose alike ones with --leads")
+    if edf.stated_records > edf.n_records:
+        log.warning("%s is cut short: %d of %d records", path, edf.n_records, edf.stated_records)
+    stated_fs = rates.pop()
+    scale = np.array([millivolts_per(request.unit or units[c]) or 1.0 for c in channels])
+
+    def batches() -> Iterator[tuple[bytes, Samples]]:
+        step = max(1, _BYTES_PER_READ // edf.record_bytes)
+        with path.open("rb") as file:
+            file.seek(edf.header_bytes)
+            for start in range(0, edf.n_records, step):
+                records = file.read(min(step, edf.n_records - start) * edf.record_bytes)
+                part = edf.signals(records)
+                yield records, np.column_stack([part[c].data for c in channels]) * scale
+
+    def chunks() -> Iterator[Samples]:
+        due_s = None
+        for records, samples in batches():
+            if not edf.is_interrupted:
+                yield samples
+                continue
+            for index in range(len(samples) // per_record):
+                start_s = edf.start_s(records, index)
+                gap_s = 0.0 if due_s is None else start_s - due_s
+                if not -edf.record_s / 2 < gap_s <= MAX_GAP_S:
+                    raise InputError(
+                        f"its time goes back, or on by over a day, at {start_s:g} s; split it there"
+                    )
+                yield from missing(round(gap_s * stated_fs), len(channels))
+                yield samples[index * per_record : (index + 1) * per_record]
+                due_s = start_s + edf.record_s
+
+    return Recording(
+        name=path.stem,
+        fs=request.rate(stated_fs),
+        lead_names=tuple(names[channel] for channel in channels),
+        n_samples=None if edf.is_interrupted else edf.n_records * per_record,
+        chunks=chunks,
+    )

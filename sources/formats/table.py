@@ -1,0 +1,213 @@
+"""Working out the shape of a text table from its first lines."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+from monitor.errors import InputError
+from sources.channels import is_ecg, is_other, millivolts_per
+from sources.formats.cells import (
+    Row,
+    decimal_mark,
+    is_clock,
+    is_missing,
+    is_number,
+    parse_number,
+    split_rows,
+)
+from sources.formats.timing import is_time_name, seconds_per
+
+_NO_DELIMITER = "\0"
+_DELIMITERS = ("\t", ";", ",", "|", None)
+_LINES_JUDGED = 400
+_RATE = re.compile(r"(\d[\d.,]*)\s*(k?)(?:hz|hertz|sps\b|samples/s)", re.IGNORECASE)
+_RATE_KEY = re.compile(
+    r"(?:\bfs|sampl\w*[ _]?(?:rate|freq\w*))[\s_(\[]*(?:hz)?\W*(\d[\d.,]*)\s*(k?)", re.IGNORECASE
+)
+_NOT_A_RATE = re.compile(r"filter|pass|notch|mains|band|cut", re.IGNORECASE)
+_NAME_AND_UNIT = re.compile(r"(.*?)\s*[(\[]\s*(.*?)\s*[)\]]|(.*)[_ /]([^_ /]+)")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Table:
+    delimiter: str | None
+    decimal: str
+    first_line: int
+    """The number of the first line of samples."""
+    names: tuple[str, ...]
+    """One for each column; empty where the file gives none."""
+    units: tuple[str, ...]
+    starts_with_text: bool
+    """True if the first column holds words, such as a device's name."""
+    fs: float | None
+    """The rate, if the title rows state it."""
+
+
+def sniff_table(lines: Sequence[tuple[int, str]]) -> Table:
+    delimiter = _delimiter(lines)
+    rows = list(split_rows(lines, delimiter))
+    start = _first_sample_row(rows)
+    if start is None:
+        raise InputError("it has no rows of numbers; give a WFDB, EDF, BDF, .npy or CSV file")
+    first_line = rows[start][0]
+    body = [cells for _, cells in rows[start:][:_LINES_JUDGED] if _is_samples(cells)]
+    width = Counter(map(len, body)).most_common(1)[0][0]
+    above = [(number, line) for number, line in lines if number < first_line]
+    names, units = _header(above, delimiter, width)
+    if not any(names):
+        names = units = [""] * max(map(len, body))
+    title_unit = _title_unit(above)
+    return Table(
+        delimiter=delimiter,
+        decimal=decimal_mark(
+            [cells[i] for cells in body if i < len(cells)] for i in range(len(names))
+        ),
+        first_line=first_line,
+        names=tuple(names),
+        units=tuple(unit or title_unit for unit in units),
+        starts_with_text=not (_is_value(body[0][0]) or is_missing(body[0][0])),
+        fs=_title_rate(above),
+    )
+
+
+def _delimiter(lines: Sequence[tuple[int, str]]) -> str | None:
+    """The one that turns the most lines into samples; of equals, the first that splits them."""
+    judged = lines[-_LINES_JUDGED:]
+
+    def score(delimiter: str | None) -> tuple[int, bool]:
+        rows = [cells for _, cells in split_rows(judged, delimiter) if _is_samples(cells)]
+        return len(rows), any(len(cells) > 1 for cells in rows)
+
+    best = max(_DELIMITERS, key=score)
+    if best == "," and _comma_is_decimal(lines):
+        return _NO_DELIMITER
+    if not score(best)[1]:  # One column, though perhaps with a delimiter after it.
+        return next((d for d in ";,|" if judged and judged[-1][1].endswith(d)), _NO_DELIMITER)
+    return best
+
+
+def _comma_is_decimal(lines: Sequence[tuple[int, str]]) -> bool:
+    """Whether lines like `12,345` hold one number, as an Apple Watch in Europe writes, or two."""
+    found = [re.fullmatch(r"\s*([-+]?\d{1,20})(?:,(\d+))?\s*", line) for _, line in lines]
+    pairs = [(match[1], match[2]) for match in found if match]
+    if len(pairs) < len(lines) / 2:
+        return False
+    if all(int(before) < int(after) for (before, _), (after, _) in pairwise(pairs)):
+        return False  # The first is a time.
+    # A whole number does not start with a zero, as one fraction in ten does.
+    return any(whole == "-0" or re.match(r"0\d", part or "") for whole, part in pairs)
+
+
+def _is_samples(cells: Sequence[str]) -> bool:
+    """True for a row of numbers, perhaps beside a time, a date or a few words."""
+    if cells[0].startswith(("#", "%")) and not is_missing(cells[0]):
+        return False
+    numbers = sum(map(is_number, cells))
+    words = sum(not (is_number(c) or is_missing(c) or is_clock(c)) for c in cells)
+    return words == 0 or 0 < words <= numbers + sum(map(is_clock, cells))
+
+
+def _first_sample_row(rows: Sequence[Row]) -> int | None:
+    """Title rows such as `Software Version,1.90` hold numbers too, but not where samples do."""
+    judged = [cells for _, cells in rows[-_LINES_JUDGED:] if _is_samples(cells)]
+    numeric = Counter(i for cells in judged for i, cell in enumerate(cells) if _is_value(cell))
+    if not any(is_number(cell) for cells in judged for cell in cells):
+        return None
+    columns = [i for i, count in numeric.items() if count > len(judged) / 2]
+
+    def fits(cells: Sequence[str]) -> bool:
+        held = [cells[i] for i in columns if i < len(cells)]
+        return bool(held) and all(_is_value(cell) or is_missing(cell) for cell in held)
+
+    # A lone number in a title, such as a year, is not yet the start of the samples.
+    for index in range(len(rows)):
+        if all(fits(cells) for _, cells in rows[index : index + 3]):
+            return index
+    return None
+
+
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or is_clock(cell)
+
+
+def _header(
+    above: Sequence[tuple[int, str]], delimiter: str | None, width: int
+) -> tuple[list[str], list[str]]:
+    """The names and units of the columns, from the last lines above the samples."""
+    rows = [_header_cells(line, delimiter, width) for _, line in above[-8:]]
+    rows = [cells for cells in rows if any(re.search(r"\w", cell) for cell in cells)]
+    unit_row = rows.pop() if len(rows) > 1 and _is_unit_row(rows[-1]) else []
+    known = [cells for cells in rows if any(map(_is_known_name, cells))]
+    fitting = [cells for cells in known if len(cells) >= width] or rows[-1:]
+    cells = fitting[-1] if fitting else []
+    if len(cells) == width - 1 and known:  # R leaves its row numbers unnamed.
+        cells = ["", *cells] if width > 2 and is_time_name(_name_and_unit(cells[0])[0]) else []
+    if len(cells) < width:
+        if known and len(known[-1]) > 1:
+            raise InputError(
+                f"its header has {len(known[-1])} names but its rows have {width} cells; "
+                "if the commas are decimal, save it with semicolons or tabs between the columns"
+            )
+        return [], []
+    names, units = map(list, zip(*map(_name_and_unit, cells), strict=True))
+    for index, unit in enumerate(unit_row[: len(units)]):
+        units[index] = unit.strip("()[] ") or units[index]
+    return names, units
+
+
+def _header_cells(line: str, delimiter: str | None, width: int) -> list[str]:
+    line = line.lstrip("#% ")
+    if delimiter is None:  # Names have spaces in them too.
+        ways = (re.split(r"\s{2,}", line.strip()), re.split(r"\s+(?![(\[])", line.strip()))
+        cells = next((way for way in ways if len(way) == width), line.split())
+        return [cell.strip("'\"") for cell in cells]
+    return next((cells for _, cells in split_rows([(0, line)], delimiter)), [])
+
+
+def _is_known_name(cell: str) -> bool:
+    name = _name_and_unit(cell)[0]
+    return len(name) < 30 and (is_ecg(name) or is_other(name) or is_time_name(name))
+
+
+def _is_unit_row(cells: Sequence[str]) -> bool:
+    units = [cell.strip("()[] ") for cell in cells]
+    if any(is_ecg(unit) and unit != "V" for unit in units):  # V is a lead as well as a unit.
+        return False
+    timed = any(seconds_per(unit) or "mm:ss" in unit for unit in units)
+    named = any(is_time_name(unit) and not seconds_per(unit) for unit in units)
+    return timed or (any(map(millivolts_per, units)) and not named)
+
+
+def _name_and_unit(cell: str) -> tuple[str, str]:
+    """Split `ECG (mV)`, `ecg [uV]` or `time_s`."""
+    if found := _NAME_AND_UNIT.fullmatch(cell):
+        if found[1] is not None:
+            return found[1] or found[2], found[2]
+        if seconds_per(found[4]) or (millivolts_per(found[4]) and found[3].lower() != "lead"):
+            return found[3], found[4]
+    if len(cell) > 1 and (millivolts_per(cell) or seconds_per(cell)):
+        return cell, cell
+    return cell, ""
+
+
+def _title_rate(above: Sequence[tuple[int, str]]) -> float | None:
+    lines = [line for _, line in above]
+    found = [*map(_RATE_KEY.search, lines)]
+    found += [_RATE.search(line) for line in lines if not _NOT_A_RATE.search(line)]
+    for match in filter(None, found):
+        number = match[1].rstrip(".,")
+        if is_number(number):
+            decimal = "," if "," in number and not number.endswith(",000") else "."
+            return parse_number(number, decimal) * (1000 if match[2] else 1)
+    return None
+
+
+def _title_unit(above: Sequence[tuple[int, str]]) -> str:
+    """The unit from a row such as `Unit,µV`, in any language."""
+    for _, line in above:
+        found = re.fullmatch(r"\W*\w+\s*[,;:=\t][\s\"]*([^\s,;\"]{2,})[\s,;\"]*", line)
+        if found and millivolts_per(found[1]):
+            return found[1]
+    return ""

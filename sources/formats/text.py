@@ -1,0 +1,205 @@
+"""CSV and other text tables, with one instant to a row."""
+
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from itertools import dropwhile, islice
+from pathlib import Path
+
+import numpy as np
+
+from monitor.errors import InputError
+from sources.channels import choose_leads, is_ecg, is_other, millivolts_per
+from sources.formats.cells import (
+    Row,
+    is_clock,
+    is_missing,
+    is_number,
+    parse_clock,
+    parse_numbers,
+    read_lines,
+    split_rows,
+)
+from sources.formats.recording import Recording, Request, Samples, check_not_volts, missing
+from sources.formats.table import Table, sniff_table
+from sources.formats.timing import GapFinder, Timing, fit_timing, is_time_name, seconds_per
+
+log = logging.getLogger(__name__)
+
+_LINES_SNIFFED = 1000
+_ROWS_PER_CHUNK = 20_000
+_MAX_FOOTER_ROWS = 5
+
+
+def open_text(path: Path, request: Request) -> Recording:
+    table = sniff_table(list(islice(read_lines(path), _LINES_SNIFFED)))
+    head = list(islice(_sample_rows(path, table), _ROWS_PER_CHUNK))
+    timings = _time_columns(table, head)
+    # A sample clock is better than times of arrival, and either than a bare sample number.
+    time_column = max(timings, key=lambda i: (bool(timings[i].fs), timings[i].steady), default=None)
+    timing = None if time_column is None else timings[time_column]
+    columns, names = _lead_columns(table, head, set(timings), request)
+    fs = _rate(table, timing, request)
+    sizes = [millivolts_per(request.unit or table.units[column]) for column in columns]
+    scale = np.array([size or 1.0 for size in sizes])
+    numbers = partial(parse_numbers, decimal=table.decimal)
+
+    def values(rows: Sequence[Row]) -> Samples:
+        return np.column_stack([_parse(rows, column, numbers) for column in columns])
+
+    if not any(sizes):
+        check_not_volts(values(head))
+
+    def chunks() -> Iterator[Samples]:
+        finder = timing and GapFinder(timing, fs)
+        rows = _sample_rows(path, table, report=True)
+        while batch := list(islice(rows, _ROWS_PER_CHUNK)):
+            with np.errstate(over="ignore"):
+                samples, start = values(batch) * scale, 0
+            if timing and finder and time_column is not None:
+                times = _parse(batch, time_column, _clocks if timing.is_clock else numbers)
+                for row, size in finder.holes(times, [line for line, _ in batch]):
+                    if row > start:
+                        yield samples[start:row]
+                    yield from missing(size, len(columns))
+                    start = row
+            yield samples[start:]
+
+    return Recording(name=path.stem, fs=fs, lead_names=names, n_samples=None, chunks=chunks)
+
+
+def _sample_rows(path: Path, table: Table, *, report: bool = False) -> Iterator[Row]:
+    """The rows below the header, without comments, repeats of the header or a closing remark."""
+    lines = dropwhile(lambda line: line[0] < table.first_line, read_lines(path))
+    width = len(table.names)
+    held: list[Row] = []
+    for row in split_rows(lines, table.delimiter):
+        line, cells = row
+        first = cells[0]
+        if first[:1].isdigit() or first[:1] == "-" or not _is_remark(cells, table):
+            if held:
+                raise InputError(
+                    f"line {held[0][0]} starts with {held[0][1][0][:30]!r}, "
+                    "which is not a number; correct or delete that line"
+                )
+            if len(cells) > width and any(map(is_number, cells[width:])):
+                raise InputError(
+                    f"line {line} has {len(cells)} cells where the table has {width}; "
+                    "correct or delete that line"
+                )
+            yield row
+        elif not first.startswith(("#", "%")) and not _repeats_header(cells, table):
+            held = [*held, row][: _MAX_FOOTER_ROWS + 1]
+    if len(held) > _MAX_FOOTER_ROWS:
+        raise InputError(f"the samples give way to text at line {held[0][0]}; delete that text")
+    if held and report:
+        log.warning("%s: ignoring the text from line %d to the end", path.name, held[0][0])
+
+
+def _is_remark(cells: Sequence[str], table: Table) -> bool:
+    first = cells[0]
+    if is_number(first) or is_missing(first) or is_clock(first):
+        return False
+    return (
+        first.startswith(("#", "%")) or not table.starts_with_text or not any(map(is_number, cells))
+    )
+
+
+def _repeats_header(cells: Sequence[str], table: Table) -> bool:
+    return any(table.names) and all(map(str.startswith, cells, table.names))
+
+
+def _cells(rows: Sequence[Row], column: int) -> list[str]:
+    return [cells[column] if column < len(cells) else "" for _, cells in rows]
+
+
+def _clocks(cells: Sequence[str]) -> Samples:
+    return np.array([parse_clock(cell) for cell in cells])
+
+
+def _parse(rows: Sequence[Row], column: int, parser: Callable[[Sequence[str]], Samples]) -> Samples:
+    cells = _cells(rows, column)
+    try:
+        return parser(cells)
+    except ValueError:
+        for (line, _), cell in zip(rows, cells, strict=True):
+            try:
+                parser([cell])
+            except ValueError:
+                raise InputError(
+                    f"line {line} has {cell[:30]!r} in column {column + 1}, which is not written "
+                    "like the numbers around it; correct it, or leave the cell empty"
+                ) from None
+        raise
+
+
+def _mostly(test: Callable[[str], bool], rows: Sequence[Row], column: int) -> bool:
+    cells = list(islice((cell for cell in _cells(rows, column) if not is_missing(cell)), 50))
+    return sum(map(test, cells)) > len(cells) / 2
+
+
+def _time_columns(table: Table, head: Sequence[Row]) -> dict[int, Timing]:
+    """Every column that advances as time does, whatever its name."""
+    timings = {}
+    for column, name in enumerate(table.names):
+        clock = _mostly(is_clock, head, column)
+        named = is_time_name(name) or bool(seconds_per(table.units[column]))
+        if clock:
+            times = _parse(head, column, _clocks)
+        elif named or (column < min(2, len(table.names) - 1) and not is_ecg(name)):
+            if not _mostly(is_number, head, column):
+                continue
+            times = _parse(head, column, partial(parse_numbers, decimal=table.decimal))
+        else:
+            continue
+        timing = fit_timing(
+            times, 1.0 if clock else seconds_per(table.units[column]), is_clock=clock
+        )
+        if timing and (clock or named or timing.steady or timing.fs):
+            timings[column] = timing
+    return timings
+
+
+def _lead_columns(
+    table: Table, head: Sequence[Row], time_columns: set[int], request: Request
+) -> tuple[list[int], tuple[str, ...]]:
+    names = [name or f"column {index + 1}" for index, name in enumerate(table.names)]
+    if request.leads:
+        columns = choose_leads(names, request.leads)
+    else:
+        candidates = [
+            column
+            for column, name in enumerate(table.names)
+            if is_ecg(name)
+            or (
+                column not in time_columns
+                and not is_time_name(name)
+                and (is_other(name) or _mostly(is_number, head, column))
+            )
+        ]
+        if not candidates:
+            raise InputError("no column holds samples; choose one with --leads")
+        chosen = choose_leads(
+            [names[i] for i in candidates], units=[table.units[i] for i in candidates]
+        )
+        columns = [candidates[index] for index in chosen]
+    return columns, tuple(names[column] for column in columns)
+
+
+def _rate(table: Table, timing: Timing | None, request: Request) -> float:
+    measured = timing.fs if timing else None
+    if request.fs is None and not measured and not table.fs:
+        if timing:
+            raise InputError(
+                f"its time column rises by {timing.period:.4g} a row in no known unit; pass --fs HZ"
+            )
+        if any(map(is_time_name, table.names)):
+            raise InputError("its time column does not rise; sort the rows, or pass --fs HZ")
+    stated = request.fs or table.fs
+    if stated and measured and abs(stated / measured - 1) > 0.02:
+        if request.fs is None:
+            raise InputError(
+                f"its title says {stated:g} Hz but its time column {measured:g} Hz; pass --fs HZ"
+            )
+        log.warning("using %g Hz as told, though the time column gives %g Hz", stated, measured)
+    return request.rate(table.fs or measured)
