@@ -1,0 +1,136 @@
+"""Finds the WFDB records in a folder, and reads their signals and labels."""
+
+import codecs
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ecgmon.validation.annotations import read_reference
+from ecgmon.validation.databases import CHALLENGE_2017, OTHER, identify
+from ecgmon.validation.headers import Header, read_header
+from ecgmon.validation.reference import Reference
+from monitor.arrays import F64
+from monitor.errors import InputError
+from sources.formats import Recording, open_recording
+
+SCORED_LEADS = 2
+
+# Corrected editions first, so that the newest label of a record wins.
+_CLASS_FILES = ("REFERENCE-v3.csv", "REFERENCE-v2.csv", "REFERENCE-v1.csv", "REFERENCE.csv")
+_CLASS_LINE = re.compile(
+    r'^[" ]*(?:[^,;\t\n]*/)?([^,;\t\n/" ]+)[" ]*[,;\t][" ]*([NAO~])(?!\w)', re.M
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Record:
+    name: str
+    path: Path
+    """Of the header, without its `.hea`."""
+    fs: float
+    """NaN when the header is unreadable; reading such a record says what is wrong."""
+    database: str
+    """PhysioNet's short name, such as "mitdb", or "other"."""
+    patient: str
+    """Equal for one person in any database, and different otherwise."""
+    has_signal: bool
+    short_class: str | None = None
+
+    def open(self) -> Recording:
+        return open_recording(f"{self.path}.hea")
+
+    def read_signal(self) -> F64:
+        """The first two ECG leads, or the only one: (n, leads) in mV, NaN where missing."""
+        return np.concatenate([chunk[:, :SCORED_LEADS] for chunk in self.open().chunks()])
+
+    def read_reference(self) -> Reference:
+        header = read_header(Path(f"{self.path}.hea"))
+        database, _ = identify(header)
+        if database is CHALLENGE_2017 and self.short_class is None:
+            raise InputError(
+                f"{self.path}: no REFERENCE.csv gives its class; put that file beside the records"
+            )
+        signal_s = None
+        if self.has_signal:
+            signal_s = header.duration_s or len(self.read_signal()) / self.open().fs
+        return read_reference(
+            self.path, header, database, signal_s=signal_s, short_class=self.short_class
+        )
+
+
+def find_records(folder: str | Path) -> list[Record]:
+    """Every record in and under a folder, in order of path. Only headers are read."""
+    folder = Path(folder)
+    if not folder.is_dir():
+        raise InputError(f"{folder} is not a folder; name a folder of annotated WFDB records")
+    try:
+        records = list(_walk(folder, set()))
+    except OSError as error:
+        raise InputError(f"{error.filename}: {error.strerror}; check its permissions") from error
+    if not records:
+        raise InputError(f"{folder} holds no .hea file; name a folder of annotated WFDB records")
+    return records
+
+
+def _walk(folder: Path, visited: set[Path]) -> Iterator[Record]:
+    if folder.resolve() in visited:
+        return
+    visited.add(folder.resolve())
+    entries = sorted(entry for entry in folder.iterdir() if not entry.name.startswith("."))
+    headers = {entry: _try_header(entry) for entry in entries if entry.suffix == ".hea"}
+    segments = {name for header in headers.values() if header for name in header.segments}
+    classes = _short_classes(folder) if headers else {}
+    for path, header in headers.items():
+        if path.stem not in segments:
+            yield _record(path, header, classes.get(path.stem))
+    # Beside its records PhysioNet keeps old editions and excerpts, which RECORDS leaves out.
+    index = folder / "RECORDS"
+    listed = None
+    if headers and index.is_file():
+        listed = {line.split("/")[0] for line in _read_text(index).split()}
+    for entry in entries:
+        if entry.is_dir() and (listed is None or entry.name in listed):
+            yield from _walk(entry, visited)
+
+
+def _try_header(path: Path) -> Header | None:
+    try:
+        return read_header(path)
+    except InputError:
+        return None
+
+
+def _record(path: Path, header: Header | None, short_class: str | None) -> Record:
+    database, patient = identify(header) if header else (OTHER, f"other/{path.stem}")
+    files = header.signal_files if header else ()
+    return Record(
+        name=path.stem,
+        path=path.with_suffix(""),
+        fs=header.fs if header else math.nan,
+        database=database.name,
+        patient=patient,
+        has_signal=bool(header and header.segments)
+        or any((path.parent / file).is_file() for file in files),
+        short_class=short_class,
+    )
+
+
+def _short_classes(folder: Path) -> dict[str, str]:
+    """Challenge 2017's class by record name. Its lists lie up to two folders above the records."""
+    folder = folder.resolve()
+    classes: dict[str, str] = {}
+    for name in _CLASS_FILES:
+        for place in (folder, *folder.parents[:2]):
+            if (place / name).is_file():
+                classes = dict(_CLASS_LINE.findall(_read_text(place / name))) | classes
+    return classes
+
+
+def _read_text(path: Path) -> str:
+    with path.open("rb") as file:
+        is_wide = file.read(2) in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+    return path.read_text(encoding="utf-16" if is_wide else "utf-8-sig", errors="replace")
