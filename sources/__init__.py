@@ -17,6 +17,14 @@ def open_source(url: str) -> Source:
         from sources.replay import ReplaySource
 
         return ReplaySource.from_url(url)
+    if scheme == "serial":
+        from sources.serial import SerialSource
+
+        return SerialSource(url)
+    if scheme in ("mqtt", "mqtts"):
+        from sources.mqtt import MqttSource
+
+        return MqttSource(url)
     # Only the part before any colon is repeated, since the rest could hold a password.
     raise InputError(
         f"{scheme!r} is not a kind of source; "

@@ -14,7 +14,7 @@ _ECG = re.compile(rf"e[ck]g|экг|心电|心電|^lead|^({_LEAD})(-({_LEAD}))?$"
 _OTHER = re.compile(
     r"pleth|ppg|resp|spo2|sao2|pulse|press|temp(?!s|o)|accel|gyro|flow|thor|abdo|snor|e[emo]g"
     r"|status|marker|event|annot|label|quality|(?<!calib)rate|peak|batt|count(?!s)"
-    r"|index|lead.?s?.?off"
+    r"|index|lead.?s?.?off|time|millis|micros"
     r"|(?<![a-z])([an]?i?bp|art|pap|cvp|icp|co2|hr|bpm|rr|ibi|acc|eda|gsr|ir|red|seq|id|lo)(?![a-z])"
     r"|^(fp|af|f|fc|c|cp|t|p|po|o)(z|\d{1,2})\b"
 )

@@ -1,3 +1,19 @@
 """Decoders that are fed bytes and do no I/O. Private."""
 
-__all__: list[str] = []
+from sources.wire.chords import ChordsDecoder
+from sources.wire.cyton import CytonDecoder
+from sources.wire.decoder import Decoder
+from sources.wire.olimex import OlimexDecoder
+from sources.wire.protocentral import ProtocentralDecoder
+from sources.wire.text import Ad8232Decoder, TextDecoder
+
+__all__ = ["DECODERS"]
+
+DECODERS: dict[str, type[Decoder]] = {
+    "ad8232": Ad8232Decoder,
+    "text": TextDecoder,
+    "olimex": OlimexDecoder,
+    "protocentral": ProtocentralDecoder,
+    "cyton": CytonDecoder,
+    "chords": ChordsDecoder,
+}

@@ -1,0 +1,125 @@
+"""MQTT payloads: the native one, and the shapes that hobby firmware sends."""
+
+import json
+import math
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from monitor.arrays import F64
+from monitor.stream import MAX_FS_HZ, MAX_LEADS, MIN_FS_HZ
+from sources.channels import is_ecg, is_other
+
+MAX_PAYLOAD_BYTES = 256 * 1024
+
+_MAX_DEPTH = 4
+_MAX_VALUE = 1e12
+_USUAL_KEYS = ("samples", "value", "values", "data")
+_METADATA = re.compile(r"fs|ts?|v|rssi|units?|gain|bed|dev.*|name|type|context|leads?", re.I)
+_LEADS_OFF = re.compile(r"leads?[-_]?off", re.I)
+
+
+class MalformedPayloadError(ValueError):
+    """The message says why, and never quotes the payload."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Payload:
+    samples: F64
+    """Shape (n, leads). It is empty only if `leads_off`."""
+    names: tuple[str, ...] = ()
+    seq: int | None = None
+    fs: float | None = None
+    leads_off: bool = False
+
+
+def parse_payload(data: bytes, field: str | None = None) -> Payload:
+    """`field` is the dotted path to the samples in a JSON payload, such as `sensors.0.ecg`."""
+    if len(data) > MAX_PAYLOAD_BYTES:
+        raise MalformedPayloadError(f"it is over {MAX_PAYLOAD_BYTES} bytes")
+    try:
+        text = data.decode("utf-8-sig").strip(" \t\r\n\0")  # C firmware often sends the NUL.
+        document = json.loads(text) if text.startswith(("{", "[", '"')) else text
+    except (ValueError, RecursionError):
+        raise MalformedPayloadError("it is neither JSON nor numbers as text") from None
+    if document == "!":
+        return Payload(samples=np.empty((0, 1)), leads_off=True)
+
+    top = document if isinstance(document, dict) else {}
+    seq, fs = top.get("seq"), top.get("fs")
+    if seq is not None and not (type(seq) is int and abs(seq) < 2**64):
+        raise MalformedPayloadError("its seq is not a whole number")
+    if fs is not None and not (type(fs) in (int, float) and MIN_FS_HZ <= fs <= MAX_FS_HZ):
+        raise MalformedPayloadError(f"its fs is not from {MIN_FS_HZ:g} to {MAX_FS_HZ:g}")
+    leads_off = any(_LEADS_OFF.fullmatch(key) and top[key] in (True, "true", "1") for key in top)
+    try:
+        samples, names = _samples(_follow(document, field) if field else document, 0)
+    except MalformedPayloadError:
+        if not leads_off:
+            raise
+        samples, names = np.empty((0, 1)), ()
+    return Payload(samples=samples, names=names, seq=seq, fs=fs and float(fs), leads_off=leads_off)
+
+
+def _follow(node: Any, field: str) -> Any:
+    if isinstance(node, dict) and field in node:
+        return node[field]
+    step, _, rest = field.partition(".")
+    if isinstance(node, dict) and step in node:
+        return _follow(node[step], rest)
+    if isinstance(node, list) and step.isdecimal() and int(step) < len(node):
+        return _follow(node[int(step)], rest) if rest else node[int(step)]
+    if isinstance(node, list) and all(isinstance(item, dict) for item in node):
+        return [_follow(item, field) for item in node]
+    raise MalformedPayloadError("it lacks the field that field= names")
+
+
+def _samples(node: Any, depth: int) -> tuple[F64, tuple[str, ...]]:
+    if depth > _MAX_DEPTH:
+        raise MalformedPayloadError("it is nested too deeply; point to the samples with field=")
+    if isinstance(node, dict):
+        keys = _sample_keys(node)
+        leads = [_samples(node[key], depth + 1) for key in keys]
+        if len(leads) == 1:
+            return leads[0]
+        if len({samples.shape for samples, _ in leads}) > 1 or leads[0][0].shape[1] > 1:
+            raise MalformedPayloadError("its leads differ in length; choose one with field=")
+        return np.hstack([samples for samples, _ in leads]), tuple(key[:32] for key in keys)
+    if isinstance(node, str):
+        node = re.split(r"\s*[,;]\s*|\s+", node.strip(",; \t\r\n"))
+    items = node if isinstance(node, list) else [node]
+    if items and all(isinstance(item, dict) for item in items):
+        parts = [_samples(item, depth + 1) for item in items]
+        if len({samples.shape[1] for samples, _ in parts}) > 1:
+            raise MalformedPayloadError("its rows differ in length")
+        return np.vstack([samples for samples, _ in parts]), parts[0][1]
+    rows = [item if isinstance(item, list) else [item] for item in items]
+    if len(set(map(len, rows))) != 1 or not 1 <= len(rows[0]) <= MAX_LEADS:
+        raise MalformedPayloadError(f"it needs a row of 1 to {MAX_LEADS} leads for each instant")
+    return np.array([[_number(item) for item in row] for row in rows]), ()
+
+
+def _sample_keys(node: dict[str, Any]) -> list[str]:
+    if "samples" in node:
+        return ["samples"]
+    keys = [key for key in node if not _METADATA.fullmatch(key) and not is_other(key)]
+    if named := [key for key in keys if is_ecg(key)]:
+        return named[:MAX_LEADS]
+    keys = [key for key in keys if key.lower() in _USUAL_KEYS] or keys
+    if len(keys) != 1:
+        raise MalformedPayloadError("it is unclear which field is the ECG; name it with field=")
+    return keys
+
+
+def _number(item: Any) -> float:
+    if item is None:
+        return math.nan
+    try:
+        value = math.inf if isinstance(item, bool) else float(item)
+    except (TypeError, ValueError, OverflowError):
+        value = math.inf
+    if abs(value) > _MAX_VALUE:
+        raise MalformedPayloadError("one of its samples is not a usable number")
+    return value
