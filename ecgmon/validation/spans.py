@@ -7,6 +7,9 @@ from numpy.typing import ArrayLike
 
 from monitor.arrays import F64, Bools
 
+SLACK_S = 1e-9
+"""Sample numbers divided by a rate are inexact, and a limit met exactly must count as met."""
+
 
 def as_spans(pairs: F64 | Iterable[tuple[float, float]] = ()) -> F64:
     return np.array(list(pairs), dtype=np.float64).reshape(-1, 2)
@@ -16,7 +19,7 @@ def merge(*sets: F64, gap_s: float = 0.0) -> F64:
     """The union, sorted and disjoint, with gaps shorter than `gap_s` closed."""
     merged: list[tuple[float, float]] = []
     for start, end in sorted(np.concatenate([as_spans(), *sets]).tolist()):
-        if merged and (start <= merged[-1][1] or start - merged[-1][1] < gap_s):
+        if merged and (start <= merged[-1][1] or start - merged[-1][1] < gap_s - SLACK_S):
             merged[-1] = (merged[-1][0], max(end, merged[-1][1]))
         else:
             merged.append((start, end))
@@ -32,7 +35,7 @@ def covers(spans: F64, times_s: ArrayLike, *, closed: bool = False) -> Bools:
 
 
 def extend(spans: F64, after_s: float) -> F64:
-    return spans + np.array([0.0, after_s])
+    return np.column_stack([spans[:, 0], spans[:, 1] + after_s])
 
 
 def following(times_s: F64, length_s: float) -> F64:

@@ -1,0 +1,35 @@
+"""The single errors behind the figures."""
+
+from dataclasses import dataclass
+
+TITLES = {
+    "missed_vf": "VF missed",
+    "late_vf": "VF late",
+    "missed_vt": "VT missed",
+    "late_vt": "VT late",
+    "false_red": "False red alarm",
+    "true_alarm_dropped": "True Challenge alarm dropped",
+    "false_alarm_kept": "False Challenge alarm kept",
+    "missed_af": "AF missed",
+    "late_af": "AF late",
+    "false_af": "False AF alarm",
+    "false_af_confirmed": "False AF confirmed",
+    "short_af_missed": "AF missed in a short record",
+    "short_af_false": "AF raised in a short record without it",
+}
+"""The kinds that concern an alarm, the gravest first.
+
+The other kinds concern one beat: missed_beat, extra_beat, missed_v, false_v and missed_p.
+"""
+
+
+@dataclass(frozen=True)
+class Mistake:
+    kind: str
+    time_s: float
+    """The onset of a missed or late episode, or when a false alarm was given."""
+    note: str
+
+    @property
+    def concerns_alarm(self) -> bool:
+        return self.kind in TITLES

@@ -1,0 +1,68 @@
+"""What the monitor said about one record, in the form that scoring needs."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ecgmon.validation.spans import as_spans
+from monitor.arrays import F64
+from monitor.events import Alarm, AlarmKind, Beat, Event
+
+
+@dataclass(frozen=True)
+class AlarmSpan:
+    kind: AlarmKind
+    start_s: float
+    reason: str
+    end_s: float = math.inf
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Observed:
+    beat_times_s: F64
+    beat_labels: NDArray[np.str_]
+    p_ms: F64
+    """NaN where no P wave was found."""
+    raised: tuple[AlarmSpan, ...]
+    """Each alarm from `raised` to `ended`."""
+    escalated: tuple[AlarmSpan, ...]
+    """Each alarm that was escalated, from then to `ended`."""
+
+
+def observe(events: Iterable[Event]) -> Observed:
+    beats: list[Beat] = []
+    steps: list[Alarm] = []
+    for event in events:
+        if isinstance(event, Beat):
+            beats.append(event)
+        elif isinstance(event, Alarm):
+            steps.append(event)
+    beats.sort(key=lambda beat: beat.t)
+    return Observed(
+        beat_times_s=np.array([beat.t for beat in beats], dtype=np.float64),
+        beat_labels=np.array([beat.label for beat in beats], dtype="U1"),
+        p_ms=np.array([beat.p_ms for beat in beats], dtype=np.float64),
+        raised=_from_state(steps, "raised"),
+        escalated=_from_state(steps, "escalated"),
+    )
+
+
+def of_kind(alarms: Iterable[AlarmSpan], *kinds: AlarmKind) -> list[AlarmSpan]:
+    return [alarm for alarm in alarms if alarm.kind in kinds]
+
+
+def time_on(alarms: Iterable[AlarmSpan], *kinds: AlarmKind) -> F64:
+    return as_spans((alarm.start_s, alarm.end_s) for alarm in of_kind(alarms, *kinds))
+
+
+def _from_state(steps: Iterable[Alarm], state: str) -> tuple[AlarmSpan, ...]:
+    spans: dict[str, AlarmSpan] = {}
+    for step in steps:
+        if step.state == state:
+            spans.setdefault(step.id, AlarmSpan(step.kind, step.t, step.reason))
+        elif step.state == "ended" and step.id in spans:
+            spans[step.id] = replace(spans[step.id], end_s=step.t)
+    return tuple(spans.values())

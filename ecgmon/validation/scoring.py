@@ -1,0 +1,118 @@
+"""Applies to a record the rules that its labels allow, and pools the results.
+
+Everything here is a pure function of labels and events. docs/validation.md states the rules.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, fields
+from typing import Any, TypeVar
+
+from ecgmon.validation import alarm_rules, beat_rules
+from ecgmon.validation.mistakes import Mistake
+from ecgmon.validation.observed import Observed, observe
+from ecgmon.validation.reference import Reference
+from ecgmon.validation.tallies import (
+    Decisions,
+    Detections,
+    FalseAlarms,
+    Lengths,
+    Raised,
+    Tally,
+    Timeliness,
+    Verdicts,
+)
+from monitor.events import Event
+
+T = TypeVar("T", bound=Tally)
+
+
+@dataclass(kw_only=True)
+class Score:
+    """The tally of each figure; None where the figure does not apply."""
+
+    qrs: Detections | None = None
+    v_beats: Detections | None = None
+    vf_episodes: Timeliness | None = None
+    vt_episodes: Timeliness | None = None
+    vf_seconds: Decisions | None = None
+    false_red: FalseAlarms | None = None
+    af_episodes: Timeliness | None = None
+    af_early_seconds: Decisions | None = None
+    af_early_false: FalseAlarms | None = None
+    af_confirmed_seconds: Decisions | None = None
+    af_confirmed_false: FalseAlarms | None = None
+    challenge2015: Verdicts | None = None
+    challenge2015_by_alarm: dict[str, Verdicts] | None = None
+    challenge2017: dict[str, Raised] | None = None
+    p_waves: Lengths | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        return {field.name: _plain(getattr(self, field.name)) for field in fields(Score)}
+
+
+@dataclass(kw_only=True)
+class RecordScore(Score):
+    errors: tuple[Mistake, ...] = ()
+    """In time order."""
+
+
+def score_record(reference: Reference, events: Iterable[Event] | Observed) -> RecordScore:
+    observed = events if isinstance(events, Observed) else observe(events)
+    score = RecordScore()
+    errors: list[Mistake] = []
+
+    def keep(result: tuple[T, list[Mistake]]) -> T:
+        errors.extend(result[1])
+        return result[0]
+
+    if reference.has_signal and reference.beats_audited:
+        beats = beat_rules.BeatComparison(reference, observed)
+        score.qrs = keep(beats.qrs())
+        if reference.beats_classed:
+            score.v_beats = keep(beats.ventricular())
+    if reference.has_signal and reference.labels_ventricular:
+        score.vf_episodes = keep(alarm_rules.ventricular_in_time("vf", reference.vf, observed))
+        score.vt_episodes = keep(alarm_rules.ventricular_in_time("vt", reference.vt, observed))
+        score.vf_seconds = alarm_rules.vf_seconds(reference, observed)
+        score.false_red = keep(alarm_rules.false_red(reference, observed))
+    if reference.labels_af:
+        score.af_episodes = keep(alarm_rules.af_in_time(reference, observed))
+        score.af_early_seconds = alarm_rules.af_seconds(reference, observed.raised)
+        score.af_early_false = keep(alarm_rules.false_af("false_af", reference, observed.raised))
+        score.af_confirmed_seconds = alarm_rules.af_seconds(reference, observed.escalated)
+        score.af_confirmed_false = keep(
+            alarm_rules.false_af("false_af_confirmed", reference, observed.escalated)
+        )
+    if reference.alarm:
+        score.challenge2015 = keep(alarm_rules.challenge_verdict(reference.alarm, observed))
+        score.challenge2015_by_alarm = {reference.alarm.kind: score.challenge2015}
+    if reference.short_class:
+        raised = keep(alarm_rules.short_af(reference.short_class, observed))
+        score.challenge2017 = {reference.short_class: raised}
+    if reference.has_signal and reference.p_waves is not None:
+        score.p_waves = keep(beat_rules.p_wave_lengths(reference, observed))
+    score.errors = tuple(sorted(errors, key=lambda error: error.time_s))
+    return score
+
+
+def total(scores: Iterable[Score]) -> Score:
+    """Pool the counts, so that each beat, second or episode weighs the same."""
+    pooled = Score()
+    for score in scores:
+        for name in (field.name for field in fields(Score)):
+            setattr(pooled, name, _add(getattr(pooled, name), getattr(score, name)))
+    return pooled
+
+
+def _add(a: Any, b: Any) -> Any:
+    if a is None or b is None:
+        return b if a is None else a
+    if isinstance(a, dict):
+        return {key: _add(a.get(key), b.get(key)) for key in sorted(a | b)}
+    return a + b
+
+
+def _plain(figure: Tally | dict[str, Tally] | None) -> dict[str, Any] | None:
+    if isinstance(figure, dict):
+        return {key: tally.to_dict() for key, tally in figure.items()}
+    return figure.to_dict() if figure else None
