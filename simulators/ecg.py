@@ -7,9 +7,10 @@ from itertools import takewhile
 
 import numpy as np
 
+from monitor.arrays import F64
 from monitor.errors import InputError
 from monitor.stream import MAX_FS_HZ, MAX_LEADS, MIN_FS_HZ
-from simulators.heart import BEAT_SPAN_S, DOWER, LEADS, Array, Heart, Heartbeat
+from simulators.heart import BEAT_SPAN_S, DOWER, LEADS, Heart, Heartbeat
 from simulators.noise import Artefact, Background, atrial_fibrillation, ventricular_fibrillation
 from simulators.scenarios import Script, heartbeats
 
@@ -20,10 +21,10 @@ _DETACHED_MV = (0.0, 5.0, -5.0)  # Front ends send zeros, or drift to either rai
 @dataclass(frozen=True, kw_only=True)
 class Simulation:
     fs: float
-    samples: Array
+    samples: F64
     """Shape (n, leads), in mV."""
     lead_names: tuple[str, ...]
-    beat_times_s: Array
+    beat_times_s: F64
     """Every R peak, including those that noise or a detached lead hides."""
     beat_labels: tuple[str, ...]
     onset_s: float
@@ -53,7 +54,7 @@ class Patient:
     def beats(self) -> Iterator[Heartbeat]:
         return heartbeats(self.script, self._breath_hz(), self._rng("rhythm"))
 
-    def chunks(self) -> Iterator[Array]:
+    def chunks(self) -> Iterator[F64]:
         """The ECG in mV, about a second at a time, for ever."""
         script, fs, n = self.script, self.fs, round(self.fs)
         projection = np.array([LEADS[name] for name in self.lead_names]).T
@@ -78,7 +79,7 @@ class Patient:
                 samples[script.age_s(t) >= 0] = _DETACHED_MV[self.seed % len(_DETACHED_MV)]
             yield samples
 
-    def _beat_dipoles(self, n: int) -> Iterator[tuple[Array, Array]]:
+    def _beat_dipoles(self, n: int) -> Iterator[tuple[F64, F64]]:
         """Times and the sum of the beats at them, `n` samples at a time."""
         heart = Heart(self._rng("heart"))
         beats = self.beats()
@@ -101,7 +102,7 @@ class Patient:
         return np.random.default_rng([self.seed, *purpose.encode()])
 
 
-def first_samples(chunks: Iterator[Array], n_samples: int) -> Iterator[Array]:
+def first_samples(chunks: Iterator[F64], n_samples: int) -> Iterator[F64]:
     """Cut a stream of chunks short."""
     while n_samples > 0 and (chunk := next(chunks, None)) is not None:
         yield chunk[:n_samples]

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-Array = NDArray[np.float64]
+from monitor.arrays import F64
 
 # Dower's transform from the dipole to the eight independent leads: I, II and V1 to V6.
 DOWER = np.array(
@@ -25,7 +25,7 @@ DOWER = np.array(
     ]
 )
 _I, _II, *_CHEST = np.eye(8)
-LEADS: dict[str, Array] = {
+LEADS: dict[str, F64] = {
     "II": _II,
     "V1": _CHEST[0],
     "V5": _CHEST[4],
@@ -63,9 +63,9 @@ class _Wave:
     peak_s: float
     rise_s: float
     fall_s: float
-    vector: Array
+    vector: F64
 
-    def at(self, t: Array) -> Array:
+    def at(self, t: F64) -> F64:
         lag = t - self.peak_s
         bell = np.exp(-0.5 * (lag / np.where(lag < 0, self.rise_s, self.fall_s)) ** 2)
         return np.outer(bell, self.vector)
@@ -75,7 +75,7 @@ class Heart:
     """Draws a patient: the size, axis and timing of each wave, and one ectopic focus."""
 
     def __init__(self, rng: np.random.Generator) -> None:
-        def near(typical: ArrayLike, spread: float = 0.15) -> Array:
+        def near(typical: ArrayLike, spread: float = 0.15) -> F64:
             vector = np.asarray(typical, dtype=np.float64)
             return vector + spread * float(np.linalg.norm(vector)) * rng.uniform(-1, 1, 3)
 
@@ -101,7 +101,7 @@ class Heart:
             _Wave(0.036 * slur, 0.014, 0.013, size * near(0.50 * focus, 0.35)),
         ]
 
-    def dipole(self, beat: Heartbeat, t: Array) -> Array:
+    def dipole(self, beat: Heartbeat, t: F64) -> F64:
         """The beat's share of the dipole at the times `t`, shape (n, 3)."""
         waves = self._ventricular(beat) if beat.label == "V" else self._conducted(beat)
         return beat.size * sum((wave.at(t - beat.t) for wave in waves), np.zeros((len(t), 3)))

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import signal
 
-from simulators.heart import Array
+from monitor.arrays import F64
 
 _CHANNELS = 8
 
@@ -26,9 +26,9 @@ class BandNoise:
         self._state = np.zeros((len(self._sos), 2, channels))
         self.take(round(2 * fs / (high - low)))  # Let the filter fill.
 
-    def take(self, n: int) -> Array:
+    def take(self, n: int) -> F64:
         white = self._rng.standard_normal((n, self._state.shape[2]))
-        noise: Array
+        noise: F64
         noise, self._state = signal.sosfilt(self._sos, white, axis=0, zi=self._state)
         return noise * float(self._scale)
 
@@ -41,7 +41,7 @@ class Fibrillation:
     roughen them.
     """
 
-    def __init__(self, rng: np.random.Generator, fs: float, hz: float, axes: Array) -> None:
+    def __init__(self, rng: np.random.Generator, fs: float, hz: float, axes: F64) -> None:
         rotors = len(axes)
         self._fs = fs
         self._axes = axes
@@ -52,7 +52,7 @@ class Fibrillation:
         self._wavelets = BandNoise(rng, fs, (0.6 * hz, 2.5 * hz), 3)
         self._quick = BandNoise(rng, fs, (0.5, 3.0), 2 * rotors)
 
-    def take(self, n: int) -> Array:
+    def take(self, n: int) -> F64:
         wander, swell, turn = np.split(self._slow.take(n), 3, axis=1)
         jitter, flicker = np.split(self._quick.take(n), 2, axis=1)
         hz = self._hz * (1 + 0.05 * wander + 0.11 * jitter)
@@ -61,7 +61,7 @@ class Fibrillation:
         size = np.exp(0.4 * np.tanh(swell) + 0.15 * flicker)
         harmonics = 0.2 * np.sin(2 * phase + self._skew + 0.7 * turn) - 0.06 * np.sin(3 * phase)
         along, across = size * (np.sin(phase) + harmonics), size * np.cos(phase + 0.6 * turn)
-        dipole: Array = along @ self._axes[:, 0] + across @ self._axes[:, 1]
+        dipole: F64 = along @ self._axes[:, 0] + across @ self._axes[:, 1]
         return dipole + 0.13 * float(np.abs(self._axes).max()) * self._wavelets.take(n)
 
 
@@ -86,7 +86,7 @@ class Background:
         self._muscle = BandNoise(rng, fs, (8.0, 90.0), _CHANNELS, order=1)
         self._muscle_mv = rng.uniform(0.005, 0.009)
 
-    def take(self, n: int) -> Array:
+    def take(self, n: int) -> F64:
         slow = 0.035 * self._wander.take(n) + 0.003 * self._skin.take(n)
         return slow + self._muscle_mv * self._muscle.take(n)
 
@@ -100,8 +100,8 @@ class Artefact:
         self._muscle = BandNoise(rng, fs, (15.0, 150.0), _CHANNELS)
         self._effort = BandNoise(rng, fs, (0.2, 2.0), 2)
 
-    def take(self, n: int) -> Array:
+    def take(self, n: int) -> F64:
         rubbing, straining = np.split(np.exp(0.5 * np.tanh(self._effort.take(n))), 2, axis=1)
         fast = 0.7 * rubbing * self._rub.take(n) + 0.7 * straining * self._muscle.take(n)
-        noise: Array = 1.1 * self._sway.take(n) + fast
+        noise: F64 = 1.1 * self._sway.take(n) + fast
         return noise

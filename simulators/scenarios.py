@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from monitor.arrays import F64
 from monitor.errors import InputError
-from simulators.heart import Array, Heartbeat
+from simulators.heart import Heartbeat
 
 SCENARIOS = {
     "sinus": "normal sinus rhythm throughout",
@@ -39,13 +40,13 @@ class Script:
         if not (self.onset_s >= 0 and self.event_s > 0 and self.rest_s >= 0):
             raise InputError("the event's times are impossible; give seconds, none negative")
 
-    def age_s(self, t: Array) -> Array:
+    def age_s(self, t: F64) -> F64:
         """How long the event has been going at each time; negative while it is not."""
         since = t - self.onset_s
         phase = np.fmod(since, self.event_s + self.rest_s)
         return np.where((since >= 0) & (phase < self.event_s), phase, -1.0)
 
-    def gate(self, t: Array, ramp_s: float) -> Array:
+    def gate(self, t: F64, ramp_s: float) -> F64:
         """1 during the event and 0 outside it, with ramps just inside its ends. Shape (n, 1)."""
         age = self.age_s(t)
         return np.clip(np.minimum(age, self.event_s - age) / ramp_s, 0, 1)[:, None]

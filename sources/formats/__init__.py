@@ -6,9 +6,10 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
+from monitor.arrays import F64
 from monitor.errors import InputError
 from sources.channels import millivolts_per, split_leads
-from sources.formats.recording import Recording, Request, Samples
+from sources.formats.recording import Recording, Request
 
 __all__ = ["Recording", "open_recording"]
 
@@ -33,7 +34,7 @@ def open_recording(
     with _naming(path):
         recording = _open(Path(path), Request(fs=fs, leads=split_leads(leads), unit=unit))
 
-    def chunks() -> Iterator[Samples]:
+    def chunks() -> Iterator[F64]:
         with _naming(path):
             yield from recording.chunks()
 

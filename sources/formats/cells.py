@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
+from monitor.arrays import F64
 from monitor.errors import InputError
-from sources.formats.recording import Samples
 
 MAX_LINE_CHARS = 65_536
 
@@ -97,7 +97,7 @@ def parse_number(cell: str, decimal: str) -> float:
     return value if math.isfinite(value) else math.nan
 
 
-def parse_numbers(cells: Sequence[str], decimal: str) -> Samples:
+def parse_numbers(cells: Sequence[str], decimal: str) -> F64:
     """`parse_number` for a column, many times faster when the numbers are plain."""
     text = "\n".join(cells)
     if "_" not in text and (decimal == "." or "." not in text):

@@ -13,9 +13,10 @@ from typing import Any
 import edfio
 import numpy as np
 
+from monitor.arrays import F64
 from monitor.errors import InputError
 from sources.channels import choose_leads, millivolts_per
-from sources.formats.recording import MAX_GAP_S, Recording, Request, Samples, missing
+from sources.formats.recording import MAX_GAP_S, Recording, Request, missing
 
 log = logging.getLogger(__name__)
 
@@ -88,7 +89,7 @@ def open_edf(path: Path, request: Request) -> Recording:
     stated_fs = rates.pop()
     scale = np.array([millivolts_per(request.unit or units[c]) or 1.0 for c in channels])
 
-    def batches() -> Iterator[tuple[bytes, Samples]]:
+    def batches() -> Iterator[tuple[bytes, F64]]:
         step = max(1, _BYTES_PER_READ // edf.record_bytes)
         with path.open("rb") as file:
             file.seek(edf.header_bytes)
@@ -97,7 +98,7 @@ def open_edf(path: Path, request: Request) -> Recording:
                 part = edf.signals(records)
                 yield records, np.column_stack([part[c].data for c in channels]) * scale
 
-    def chunks() -> Iterator[Samples]:
+    def chunks() -> Iterator[F64]:
         due_s = None
         for records, samples in batches():
             if not edf.is_interrupted:

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from monitor.arrays import F64
 from monitor.errors import InputError
 from sources.channels import choose_leads, millivolts_per
-from sources.formats.recording import CHUNK_SAMPLES, Recording, Request, Samples, check_not_volts
+from sources.formats.recording import CHUNK_SAMPLES, Recording, Request, check_not_volts
 from sources.formats.timing import fit_timing
 
 _MAX_CHANNELS = 256
@@ -28,7 +29,7 @@ def open_npy(path: Path, request: Request) -> Recording:
         check_not_volts(head[:, columns])
     scale = millivolts_per(request.unit or "mV") or 1.0
 
-    def chunks() -> Iterator[Samples]:
+    def chunks() -> Iterator[F64]:
         for start in range(0, n_samples, CHUNK_SAMPLES):
             # Mapped afresh each time, or the pages already read would stay resident.
             part = np.array(_mapped(path)[start : start + CHUNK_SAMPLES, columns], dtype=np.float64)

@@ -4,12 +4,10 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from monitor.arrays import F64
 from monitor.errors import InputError
 from monitor.stream import MAX_FS_HZ, MIN_FS_HZ
-
-Samples = NDArray[np.float64]
 
 CHUNK_SAMPLES = 65_536
 MAX_GAP_S = 86_400.0
@@ -25,7 +23,7 @@ class Recording:
     lead_names: tuple[str, ...]
     n_samples: int | None
     """None when only reading to the end would tell."""
-    chunks: Callable[[], Iterator[Samples]]
+    chunks: Callable[[], Iterator[F64]]
     """Each call reads from the start: arrays of shape (n, leads) in mV, NaN where missing."""
 
 
@@ -49,14 +47,14 @@ class Request:
         return float(fs)
 
 
-def check_not_volts(samples: Samples) -> None:
+def check_not_volts(samples: F64) -> None:
     """Refuse samples of no stated unit that, read as mV, would pass for asystole."""
     finite = samples[np.isfinite(samples).all(axis=1)]
     if len(finite) and 0 < (finite.max(axis=0) / 2 - finite.min(axis=0) / 2).max() < 0.01:
         raise InputError("it gives no unit and its values are tiny; pass --unit V or --unit mV")
 
 
-def missing(n_samples: int, n_leads: int) -> Iterator[Samples]:
+def missing(n_samples: int, n_leads: int) -> Iterator[F64]:
     """A hole in a recording, in chunks of bounded size."""
     for start in range(0, n_samples, CHUNK_SAMPLES):
         yield np.full((min(CHUNK_SAMPLES, n_samples - start), n_leads), np.nan)

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from monitor.arrays import F64
 from monitor.errors import InputError
 from sources.channels import choose_leads, is_ecg, is_other, millivolts_per
 from sources.formats.cells import (
@@ -20,7 +21,7 @@ from sources.formats.cells import (
     read_lines,
     split_rows,
 )
-from sources.formats.recording import Recording, Request, Samples, check_not_volts, missing
+from sources.formats.recording import Recording, Request, check_not_volts, missing
 from sources.formats.table import Table, sniff_table
 from sources.formats.timing import GapFinder, Timing, fit_timing, is_time_name, seconds_per
 
@@ -44,13 +45,13 @@ def open_text(path: Path, request: Request) -> Recording:
     scale = np.array([size or 1.0 for size in sizes])
     numbers = partial(parse_numbers, decimal=table.decimal)
 
-    def values(rows: Sequence[Row]) -> Samples:
+    def values(rows: Sequence[Row]) -> F64:
         return np.column_stack([_parse(rows, column, numbers) for column in columns])
 
     if not any(sizes):
         check_not_volts(values(head))
 
-    def chunks() -> Iterator[Samples]:
+    def chunks() -> Iterator[F64]:
         finder = timing and GapFinder(timing, fs)
         rows = _sample_rows(path, table, report=True)
         while batch := list(islice(rows, _ROWS_PER_CHUNK)):
@@ -113,11 +114,11 @@ def _cells(rows: Sequence[Row], column: int) -> list[str]:
     return [cells[column] if column < len(cells) else "" for _, cells in rows]
 
 
-def _clocks(cells: Sequence[str]) -> Samples:
+def _clocks(cells: Sequence[str]) -> F64:
     return np.array([parse_clock(cell) for cell in cells])
 
 
-def _parse(rows: Sequence[Row], column: int, parser: Callable[[Sequence[str]], Samples]) -> Samples:
+def _parse(rows: Sequence[Row], column: int, parser: Callable[[Sequence[str]], F64]) -> F64:
     cells = _cells(rows, column)
     try:
         return parser(cells)

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from monitor.arrays import F64
 from monitor.errors import InputError
 from monitor.stream import MAX_FS_HZ, MIN_FS_HZ
-from sources.formats.recording import MAX_GAP_S, Samples
+from sources.formats.recording import MAX_GAP_S
 
 _TIME_NAME = re.compile(
     r"time|elapsed|zeit|temps|tiempo|tempo|tijd|czas|время|時間|时间|^date|sample.?(#|n|in)"
@@ -55,7 +56,7 @@ class Timing:
     """None when the unit is unknown, as for a column that numbers the samples."""
 
 
-def fit_timing(times: Samples, unit_s: float | None, *, is_clock: bool) -> Timing | None:
+def fit_timing(times: F64, unit_s: float | None, *, is_clock: bool) -> Timing | None:
     """Fit the first rows of a column. None if it does not advance as time does."""
     rows = np.flatnonzero(np.isfinite(times))
     if len(rows) < max(2, len(times) / 2) or np.abs(times[rows]).max() > 1e30:
@@ -84,7 +85,7 @@ def fit_timing(times: Samples, unit_s: float | None, *, is_clock: bool) -> Timin
     return Timing(period=period, gap=gap, steady=steady, is_clock=is_clock, fs=fs)
 
 
-def _steps(times: Samples, is_clock: bool) -> Samples:
+def _steps(times: F64, is_clock: bool) -> F64:
     """Differences, allowing for a clock that passes midnight, or the hour if it shows none."""
     steps = np.diff(times)
     if is_clock:
@@ -103,9 +104,7 @@ def _unstated_unit(step: float, first: float) -> float | None:
     return None
 
 
-def _slope(
-    rows: NDArray[np.intp], since: Samples, breaks: NDArray[np.bool_]
-) -> tuple[float, float]:
+def _slope(rows: NDArray[np.intp], since: F64, breaks: NDArray[np.bool_]) -> tuple[float, float]:
     """The least-squares step per row within unbroken runs, and the largest residual."""
     run = np.concatenate(([0], np.cumsum(breaks)))
     size = np.bincount(run)
@@ -131,7 +130,7 @@ class GapFinder:
         self._last = np.nan
         self._rows_since_last = 0
 
-    def holes(self, times: Samples, lines: list[int]) -> list[tuple[int, int]]:
+    def holes(self, times: F64, lines: list[int]) -> list[tuple[int, int]]:
         """Where samples are missing: the index of the row after each hole, and the hole's size."""
         timing = self._timing
         rows = np.flatnonzero(np.isfinite(times))
@@ -154,7 +153,7 @@ class GapFinder:
         found = zip(rows[is_hole], absent[is_hole], strict=True)
         return [(int(row), round(size)) for row, size in found]
 
-    def _check_rate(self, excess: Samples, is_hole: NDArray[np.bool_], lines: list[int]) -> None:
+    def _check_rate(self, excess: F64, is_hole: NDArray[np.bool_], lines: list[int]) -> None:
         span = self._fs * (2.0 if self._timing.steady else _RATE_SPAN_S)
         drifted = len(excess) > span and abs(excess.mean()) > _RATE_TOLERANCE
         if drifted or (len(is_hole) > span and is_hole.mean() > 0.25):

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import wfdb
 
+from monitor.arrays import F64
 from monitor.errors import InputError
 from sources.channels import choose_leads, millivolts_per
-from sources.formats.recording import CHUNK_SAMPLES, Recording, Request, Samples
+from sources.formats.recording import CHUNK_SAMPLES, Recording, Request
 
 _FRAMES_PER_READ = 4 * CHUNK_SAMPLES  # Each read parses the header again, so make them few.
 
@@ -35,13 +36,13 @@ def open_wfdb(header_path: Path, request: Request) -> Recording:
     scale = np.array([millivolts_per(request.unit or units[c]) or 1.0 for c in channels])
     n_frames: int | None = header.sig_len or None
 
-    def read(start: int, stop: int | None) -> Samples:
+    def read(start: int, stop: int | None) -> F64:
         with _explained("its signal file is damaged or shorter than the header says"):
             part = wfdb.rdrecord(record, start, stop, channels=channels, smooth_frames=False)
-        samples: Samples = np.column_stack(part.e_p_signal) * scale
+        samples: F64 = np.column_stack(part.e_p_signal) * scale
         return samples
 
-    def chunks() -> Iterator[Samples]:
+    def chunks() -> Iterator[F64]:
         if n_frames is None:  # wfdb cannot read part of a record whose header gives no length.
             yield read(0, None)
             return

@@ -1,0 +1,167 @@
+"""`ecgmon simulate`: a scenario or a recording, as a file, a serial board or MQTT beds."""
+
+import math
+import os
+import shlex
+import sys
+from collections.abc import Coroutine, Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, NamedTuple
+
+from typer import Argument, Option
+
+from monitor.errors import InputError
+
+if TYPE_CHECKING:
+    from monitor.arrays import F64
+    from simulators.playback import Faults
+
+_FILE_SECONDS = 120.0
+
+
+class _Signal(NamedTuple):
+    fs: float
+    lead_names: tuple[str, ...]
+    chunks: "Iterator[F64]"
+
+
+def simulate(
+    scenario: Annotated[
+        str,
+        Argument(
+            help="sinus, vt, vf, paf, asystole, bigeminy, brady, tachy, leads-off or noise; "
+            "or a recording to play."
+        ),
+    ],
+    out: Annotated[Path | None, Option(metavar="F.csv", help="Write a CSV file.")] = None,
+    serial: Annotated[
+        str | None,
+        Option(
+            metavar="PROTOCOL",
+            help="Be a serial board: ad8232, text, olimex, protocentral, cyton or chords.",
+        ),
+    ] = None,
+    mqtt: Annotated[
+        str | None, Option(metavar="URL", help="Publish to a broker: mqtt://HOST/ecg/+.")
+    ] = None,
+    fs: Annotated[
+        float | None, Option(metavar="HZ", help="Sampling rate; 250 for a scenario.")
+    ] = None,
+    leads: Annotated[
+        str | None, Option(help="How many leads of a scenario (2), or which of a recording.")
+    ] = None,
+    seed: Annotated[int, Option(min=0, help="Which simulated patient.")] = 0,
+    onset: Annotated[float, Option(min=0, help="Seconds of sinus rhythm before the event.")] = 60,
+    seconds: Annotated[
+        float | None,
+        Option(min=1, max=1e9, help="Stop after this much signal; 120 for a scenario's file."),
+    ] = None,
+    speed: Annotated[float, Option(min=0.01, max=1000, help="Times real time.")] = 1,
+    beds: Annotated[int, Option(min=1, max=256, help="How many beds publish.")] = 1,
+    link: Annotated[
+        Path | None, Option(metavar="PATH", help="Where the serial port appears.")
+    ] = None,
+    fault: Annotated[
+        list[str] | None,
+        Option(metavar="KIND", help="Inject dropout, burst, garbage or disconnect; repeatable."),
+    ] = None,
+    fault_every: Annotated[float, Option(help="Seconds from one fault to the next.")] = 30,
+) -> None:
+    """Make an ECG: as a file, as a serial board, or as beds on an MQTT broker."""
+    if [out, serial, mqtt].count(None) != 2:
+        raise InputError("say where the ECG goes: one of --out F.csv, --serial NAME and --mqtt URL")
+    if (beds > 1 and not mqtt) or (link and not serial) or (fault and out):
+        raise InputError("--beds needs --mqtt, --link needs --serial, and --fault either of them")
+    if any(math.isnan(number) for number in (seconds or 0, speed)):
+        raise InputError("--seconds and --speed cannot be nan; give a number")
+
+    from simulators import SCENARIOS
+    from simulators.playback import Faults
+
+    faults = Faults(tuple(fault or ()), fault_every)
+    if out and scenario in SCENARIOS:
+        seconds = seconds or _FILE_SECONDS
+    signals = [_signal(scenario, fs, leads, seed + bed, onset, seconds) for bed in range(beds)]
+    if out:
+        _write(out, signals[0], scenario)
+    elif mqtt:
+        _publish(mqtt, signals, speed, faults)
+    else:
+        _be_a_board(serial or "", link, signals[0], speed, faults)
+
+
+def _signal(
+    name: str, fs: float | None, leads: str | None, seed: int, onset_s: float, seconds: float | None
+) -> _Signal:
+    from simulators.ecg import Patient, first_samples
+    from simulators.scenarios import SCENARIOS, Script
+    from sources.formats import open_recording
+
+    if name not in SCENARIOS and any(map(os.path.exists, (name, f"{name}.hea"))):
+        recording = open_recording(name, fs=fs, leads=leads)
+        signal = _Signal(recording.fs, recording.lead_names, recording.chunks())
+    elif name not in SCENARIOS:
+        raise InputError(f"{name!r} is no file or scenario; use one of {', '.join(SCENARIOS)}")
+    elif leads and not leads.isdecimal():
+        raise InputError(f"--leads is {leads!r}; for a scenario, give how many, from 1 to 12")
+    else:
+        script = Script(scenario=name, onset_s=onset_s)
+        rate = 250.0 if fs is None else fs
+        patient = Patient(script=script, fs=rate, leads=int(leads or 2), seed=seed)
+        signal = _Signal(patient.fs, patient.lead_names, patient.chunks())
+    if seconds is None:
+        return signal
+    return signal._replace(chunks=first_samples(signal.chunks, round(seconds * signal.fs)))
+
+
+def _write(out: Path, signal: _Signal, origin: str) -> None:
+    from simulators.csv_file import write_csv
+
+    if out.exists() and Path(origin).exists() and out.samefile(origin):
+        raise InputError(f"{out} is the recording being read; give --out another path")
+    rows = write_csv(out, signal.chunks, signal.fs, signal.lead_names)
+    print(f"Wrote {rows / signal.fs:g} s at {signal.fs:g} Hz to {out}", file=sys.stderr)
+
+
+def _publish(url: str, signals: list[_Signal], speed: float, faults: "Faults") -> None:
+    from monitor.broker import parse_broker
+    from simulators.mqtt_device import DEFAULT_TOPIC, bed_topics, publish_ward
+
+    broker = parse_broker(url)
+    topics = bed_topics(broker.topic or DEFAULT_TOPIC, len(signals))
+    chunks = [signal.chunks for signal in signals]
+    watch = url if broker.topic else f"{broker}/{DEFAULT_TOPIC}"
+    _run(publish_ward(broker, topics, chunks, signals[0].fs, speed=speed, faults=faults), watch)
+
+
+def _be_a_board(
+    protocol: str, link: Path | None, signal: _Signal, speed: float, faults: "Faults"
+) -> None:
+    if os.name != "posix":
+        raise InputError("--serial needs a pseudo-terminal, which Windows lacks; use --mqtt")
+    from tempfile import TemporaryDirectory
+
+    from simulators.serial_device import SerialDevice
+
+    with TemporaryDirectory(prefix="ecgmon-") as folder:
+        device = SerialDevice(protocol, link or Path(folder, protocol), signal.fs)
+        _run(device.run(signal.chunks, speed=speed, faults=faults), device.url)
+
+
+def _run(device: Coroutine[None, None, None], source_url: str) -> None:
+    """Play until the end, Ctrl-C or SIGTERM, each of which lets the device tidy up."""
+    import asyncio
+    import signal
+
+    async def play() -> None:
+        playing = asyncio.create_task(device)
+        with suppress(NotImplementedError):  # Windows.
+            asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, playing.cancel)
+        await asyncio.wait([playing], timeout=0.3)  # Give no advice if it fails at once.
+        if not playing.done():
+            print(f"Watch it with:\n  ecgmon run {shlex.quote(source_url)}", flush=True)
+        with suppress(asyncio.CancelledError):
+            await playing
+
+    asyncio.run(play())

@@ -1,0 +1,138 @@
+"""The firmware of simulated serial boards: samples in, bytes out."""
+
+import math
+import struct
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+import numpy as np
+
+from monitor.arrays import F64
+
+_DETACHED_SAMPLES = 100
+
+
+class Board(ABC):
+    """Sends each sample as its firmware would."""
+
+    fs: ClassVar[float | None] = None
+    """None for a sketch that can run at any rate."""
+    counts_per_mv: ClassVar[float]
+    channels: ClassVar[int] = 1
+    banner: ClassVar[bytes] = b"ready\r\n"
+    starts_itself: ClassVar[bool] = True
+
+    def __init__(self) -> None:
+        self.running = self.starts_itself
+        self._counter = 0
+        self._last = np.nan
+        self._unchanged = 0
+
+    def hear(self, command: bytes) -> bytes:
+        """Obey what the host has sent, and return the answer."""
+        return b""
+
+    def encode(self, samples: F64) -> bytes:
+        """The counter moves on even if these bytes are never sent."""
+        frames = []
+        for row in samples[:, : self.channels]:
+            self._unchanged = self._unchanged + 1 if row[0] == self._last else 0
+            self._last = row[0]
+            detached = self._unchanged >= _DETACHED_SAMPLES or bool(np.isnan(row).all())
+            frames.append(self.frame(row * self.counts_per_mv, self._counter, detached))
+            self._counter = (self._counter + 1) % 256
+        return b"".join(frames)
+
+    @abstractmethod
+    def frame(self, counts: F64, counter: int, detached: bool) -> bytes: ...
+
+
+def _digitise(counts: F64, channels: int, bits: int, *, signed: bool) -> list[int]:
+    """What an ADC centred on its range would read, with spare channels at rest."""
+    half = 2 ** (bits - 1)
+    values = [0 if math.isnan(c) else round(min(max(c, -half), half - 1)) for c in counts.tolist()]
+    return [value + (0 if signed else half) for value in values + [0] * (channels - len(values))]
+
+
+class Ad8232(Board):
+    counts_per_mv = 100.0
+
+    def frame(self, counts: F64, counter: int, detached: bool) -> bytes:
+        return b"!\r\n" if detached else b"%d\r\n" % _digitise(counts, 1, 10, signed=False)[0]
+
+
+class Text(Board):
+    counts_per_mv = 1.0
+    channels = 12
+
+    def frame(self, counts: F64, counter: int, detached: bool) -> bytes:
+        fields = (b"ecg%d:%.3f" % field for field in enumerate(counts.tolist(), start=1))
+        return b",".join(fields) + b"\r\n"
+
+
+class Olimex(Board):
+    fs = 256.0
+    counts_per_mv = 100.0
+    channels = 6
+
+    def frame(self, counts: F64, counter: int, detached: bool) -> bytes:
+        values = _digitise(counts, 6, 10, signed=False)
+        return b"\xa5\x5a\x02" + struct.pack(">B6HB", counter, *values, 1)
+
+
+class Protocentral(Board):
+    """The ADS1292R breakout."""
+
+    fs = 125.0
+    counts_per_mv = 1000.0
+
+    def frame(self, counts: F64, counter: int, detached: bool) -> bytes:
+        ecg = 0 if detached else _digitise(counts, 1, 16, signed=True)[0]
+        return b"\x0a\xfa" + struct.pack("<HB4h", 8, 2, ecg, 0, 0, 0) + b"\x00\x0b"
+
+
+class Cyton(Board):
+    fs = 250.0
+    counts_per_mv = (2**23 - 1) * 24 / 4500
+    channels = 8
+    banner = b"OpenBCI V3 8-16 channel\n$$$"
+    starts_itself = False
+
+    def hear(self, command: bytes) -> bytes:
+        if b"b" in command or b"s" in command:
+            self.running = command.rfind(b"b") > command.rfind(b"s")
+        return b""
+
+    def frame(self, counts: F64, counter: int, detached: bool) -> bytes:
+        values = _digitise(counts, 8, 24, signed=True)
+        body = b"".join(value.to_bytes(3, signed=True) for value in values)
+        return bytes([0xA0, counter]) + body + bytes(6) + b"\xc0"
+
+
+class Chords(Board):
+    """An Arduino Uno R4."""
+
+    fs = 500.0
+    counts_per_mv = 1000.0
+    channels = 6
+    banner = b""
+    starts_itself = False
+
+    def hear(self, command: bytes) -> bytes:
+        if b"START" in command or b"STOP" in command:
+            self.running = command.rfind(b"START") > command.rfind(b"STOP")
+        return b"UNO-R4\r\n" if b"WHORU" in command else b""
+
+    def frame(self, counts: F64, counter: int, detached: bool) -> bytes:
+        values = _digitise(counts, 6, 14, signed=False)
+        return b"\xc7\x7c" + struct.pack(">B6HB", counter, *values, 1)
+
+
+BOARDS: dict[str, type[Board]] = {
+    "ad8232": Ad8232,
+    "text": Text,
+    "olimex": Olimex,
+    "protocentral": Protocentral,
+    "cyton": Cyton,
+    "chords": Chords,
+}
