@@ -12,229 +12,216 @@ from dataclasses import dataclass
 import numpy as np
 
 from monitor._jit import fast_kernel
-from monitor.arrays import F32, F64
+from monitor.arrays import F32, F64, I64
+from monitor.beats.pwave_marks import QRS_ROWS, R_ROW, ROW_MS, ROWS, mark
 from monitor.events import BeatLabel
 
-ROWS = 175
-R_ROW = 125
-_ROW_MS = 4.0
-
-K = dict(
-    mem=16.0,
-    qfrac=0.05,
-    qrun=4.0,
-    qt=350.0,
-    reach=340.0,
-    frac=0.25,
-    drop=2.0,
-    npow=0.5,
-    slide=4.0,
-    ridge=0.5,
-    gate=0.3,
-    pgate=0.3,
-    alpha=0.3,
-    bias=0.0,
-    hat=12.0,
-    near=0.5,
-    qgap=2.0,
-    pw=1.0,
-)
-KV = np.array(list(K.values()))
+_MEMORY_BEATS = 12
+_R_ERROR_ROWS = 12
+"""How far a detector's mark may move about the QRS complex."""
+_PR_CHANGE_ROWS = 3
+"""Any more freedom, and fibrillation waves find a place where they fit."""
+_NOISE_ROWS = (65, 110)
+_STRETCH_TRUST = 0.5
+"""Much of one beat's stretch is noise, so its length goes only this far from the average's."""
+_MAX_STRETCH = 0.3
+_LENGTH_MS = (40.0, 220.0)
+_PRESENCE_RATE = 0.3
+"""Five beats carry 83 % of the weight."""
+_MIN_LIKENESS = 0.35
+_MIN_PRESENCE = 0.45
+"""Below this, a beat that fits does so by chance."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class PWave:
+    """What is known of the atria at one beat."""
+
     length_ms: float | None
+    """None when the beat has no P wave like those before it."""
     presence: float
+    """How alike the P waves of the last few beats are, from 0 to 1; 0.5 before any are seen."""
 
 
 @fast_kernel
-def _slopes(segment):
-    """(leads, ROWS) slope, smoothed to about 25 Hz."""
+def _slopes(segment: F32, shift: int) -> F64:
+    """The smoothed slope of each lead, `shift` rows on. A slope does not see baseline wander."""
     slopes = np.zeros((segment.shape[1], ROWS))
-    for lead in range(segment.shape[1]):
-        x = segment[:, lead].astype(np.float64)
-        for i in range(3, ROWS - 3):
-            slopes[lead, i] = (
-                x[i + 1] - x[i - 1] + x[i + 2] - x[i - 2] + 0.5 * (x[i + 3] - x[i - 3])
-            )
+    for lead in range(len(slopes)):
+        x = segment[:, lead]
+        for row in range(ROWS):
+            i = min(max(row + shift, 3), ROWS - 4)
+            near = (x[i + 1] - x[i - 1]) + (x[i + 2] - x[i - 2])
+            slopes[lead, row] = near + 0.5 * (x[i + 3] - x[i - 3])
     return slopes
 
 
 @fast_kernel
-def _align(beat, average, weights):
-    best, shift = -np.inf, 0
-    for s in range(-12, 13):
+def _qrs_shift(beat: F64, average: F64, quality: F32) -> int:
+    """How many rows later than the average's this beat's QRS complex lies."""
+    best, best_shift = 0.0, 0
+    for shift in range(-_R_ERROR_ROWS, _R_ERROR_ROWS + 1):
         score = 0.0
         for lead in range(len(beat)):
-            a, b = average[lead, R_ROW - 20 : R_ROW + 20], beat[lead, R_ROW - 20 + s :]
-            for i in range(a.size):
-                score += weights[lead] * a[i] * b[i]
+            usual, own = average[lead, R_ROW - QRS_ROWS :], beat[lead, R_ROW - QRS_ROWS + shift :]
+            for i in range(2 * QRS_ROWS):
+                score += quality[lead] * usual[i] * own[i]
         if score > best:
-            best, shift = score, s
-    aligned = np.empty_like(beat)
+            best, best_shift = score, shift
+    return best_shift
+
+
+@fast_kernel
+def _excerpt(beat: F64, weights: F64, first: int, stop: int) -> F64:
+    """Some rows of every lead, smoothed, centred, weighted and laid end to end."""
+    size = stop - first
+    excerpt = np.empty(len(beat) * size)
     for lead in range(len(beat)):
-        for i in range(ROWS):
-            aligned[lead, i] = beat[lead, min(max(i + shift, 3), ROWS - 4)]
-    return aligned
+        x, part, mean = beat[lead, first - 2 :], excerpt[lead * size :], 0.0
+        for i in range(size):
+            part[i] = x[i] + x[i + 1] + x[i + 2] + x[i + 3] + x[i + 4]
+            mean += part[i] / size
+        for i in range(size):
+            part[i] = (part[i] - mean) * math.sqrt(weights[lead])
+    return excerpt
 
 
 @fast_kernel
-def _speed(average, weights, first, stop):
-    speed = np.zeros(ROWS)
-    for lead in range(len(average)):
-        drift = np.median(average[lead, first:stop])
-        for i in range(ROWS):
-            speed[i] += weights[lead] * (average[lead, i] - drift) ** 2
-    return np.sqrt(speed)
+def _dot(a: F64, b: F64) -> float:
+    total = 0.0
+    for i in range(a.size):
+        total += a[i] * b[i]
+    return total
 
 
 @fast_kernel
-def _qrs_onset(speed, k):
-    steepest = R_ROW - 20 + np.argmax(speed[R_ROW - 20 : R_ROW + 1])
-    limit = k[1] * speed[R_ROW - 20 : R_ROW + 20].max()
-    quiet = 0
-    for i in range(steepest, R_ROW - 36, -1):
-        quiet = quiet + 1 if speed[i] < limit else 0
-        if quiet >= k[2]:
-            stop = i + quiet - 1
-            while stop > i - 2 and speed[stop - 1] < speed[stop]:
-                stop -= 1
-            return stop
-    return R_ROW - 30 + np.argmin(speed[R_ROW - 30 : R_ROW - 8])
+def _remove(part: F64, whole: F64) -> float:
+    """Take from `whole` the multiple of `part` that fits it best, and return the multiple."""
+    power = _dot(part, part)
+    multiple = _dot(part, whole) / power if power > 0 else 0.0
+    for i in range(whole.size):
+        whole[i] -= multiple * part[i]
+    return multiple
 
 
 @fast_kernel
-def _edge(speed, start, limit, direction, level, k):
-    total = best = 0.0
-    edge = start
-    for i in range(start + direction, limit + direction, direction):
-        total += min(speed[i] / level - 1, k[17])
-        if total > best:
-            best, edge = total, i
-        elif total < best - k[6]:
-            break
-    inside, outside = speed[edge], speed[edge + direction]
-    part = (inside - level) / (inside - outside) if outside < level < inside else 0.0
-    return edge + direction * part
+def _fit(beat: F64, average: F64, weights: F64, first: int, stop: int) -> tuple[float, float]:
+    """The likeness of a beat to the average over some rows, and the share by which it is longer.
 
-
-@fast_kernel
-def _delineate(average, weights, rr_ms, k):
-    t_end = R_ROW - (rr_ms - k[3] * math.sqrt(rr_ms / 1000)) / _ROW_MS
-    speed = _speed(average, weights, 50, 110)
-    stop = _qrs_onset(speed, k)
-    first = int(min(max(t_end, stop - k[4] / _ROW_MS, 8), stop - 24))
-    # the P wave turns: slope before and after differ
-    half = int(k[14])
-    best, centre = -1.0, stop - half
-    for c in range(first + half // 2, stop - half + 1):
-        score = 0.0
-        for lead in range(len(average)):
-            up = down = 0.0
-            for j in range(1, half + 1):
-                up += average[lead, max(c - j, 0)]
-                down += average[lead, c + j]
-            score += weights[lead] * max((up - down) ** 2 - k[16] / 4 * (up + down) ** 2, 0)
-        score *= math.exp(-k[15] * ((stop - c - 25) / 25) ** 2)
-        if score > best:
-            best, centre = score, c
-    speed = _speed(average, weights, max(centre - 35, first), min(centre + 30, stop))
-    lo, hi = max(centre - half, first), min(centre + half, stop)
-    rise, fall = lo + np.argmax(speed[lo:centre]), centre + np.argmax(speed[centre:hi])
-    level = k[5] * (speed[rise] + speed[fall]) / 2 + 1e-30
-    return _edge(speed, rise, max(first, centre - 28), -1, level, k), _edge(
-        speed, fall, min(stop, centre + 28), 1, level, k
-    )
-
-
-@fast_kernel
-def _compare(beat, average, weights, first, stop, k):
-    n = stop - first
-    best, slide = -2.0, 0
-    a = average[:, first:stop].copy()
-    for lead in range(len(a)):
-        a[lead] -= a[lead].mean()
-    for s in range(-min(int(k[8]), first), int(k[8]) + 1):
-        ab = power = 0.0
-        for lead in range(len(a)):
-            b = beat[lead, first + s : stop + s]
-            mean = b.mean()
-            for i in range(n):
-                ab += weights[lead] * a[lead, i] * b[i]
-                power += weights[lead] * (a[lead, i] ** 2 + (b[i] - mean) ** 2)
-        score = 2 * ab / (power + 1e-300)
-        if score > best:
-            best, slide = score, s
-    # stretch
-    gram, rhs = np.zeros((3, 3)), np.zeros(3)
-    basis = np.empty((3, n))
-    for lead in range(len(a)):
-        for i in range(n):
-            bend = (average[lead, first + i + 1] - average[lead, first + i - 1]) / 2
-            basis[0, i], basis[1, i], basis[2, i] = (
-                a[lead, i],
-                bend,
-                -a[lead, i] / 2 - (i - (n - 1) / 2) * bend,
-            )
-        for p in range(3):
-            basis[p] -= basis[p].mean()
-        for p in range(3):
-            for i in range(n):
-                rhs[p] += weights[lead] * basis[p, i] * beat[lead, first + slide + i]
-                for q in range(3):
-                    gram[p, q] += weights[lead] * basis[p, i] * basis[q, i]
-    for p in range(3):
-        gram[p, p] += 1e-9 * gram[0, 0] + 1e-300
-    c = np.linalg.solve(gram, rhs)
-    return best, min(max(c[2] / max(c[0], 0.5), -0.3), 0.3)
-
-
-@fast_kernel
-def _measure(segment, quality, rr_ms, seen, average, noise, k):
-    beat = _slopes(segment)
-    if seen == 0:
-        average[:] = beat
-        noise[:] = 0
-        return np.nan, np.nan, np.nan, np.nan
-    beat = _align(beat, average, quality)
-    rate = 1 / min(seen + 1, k[0])
-    weights = np.empty(len(beat))
+    Unlike a correlation, the likeness is 1 only if the sizes agree too. That tells fibrillation
+    from P waves: its waves cancel in the average, and are then much larger than it.
+    """
+    usual = _excerpt(average, weights, first, stop)
+    likeness, own = 0.0, usual
+    for shift in range(-_PR_CHANGE_ROWS, _PR_CHANGE_ROWS + 1):
+        tried = _excerpt(beat, weights, first + shift, stop + shift)
+        score = 2 * _dot(usual, tried) / (_dot(usual, usual) + _dot(tried, tried))
+        if score > likeness:
+            likeness, own = score, tried
+    if likeness == 0:
+        return 0.0, 0.0
+    # To first order, a later and longer wave is the usual one plus multiples of these two.
+    later = _excerpt(average, weights, first - 1, stop - 1)
+    ahead = _excerpt(average, weights, first + 1, stop + 1)
+    longer, size = np.empty(later.size), stop - first
+    for i in range(later.size):
+        later[i] = (later[i] - ahead[i]) / 2
+        longer[i] = later[i] * (i % size - (size - 1) / 2)
     for lead in range(len(beat)):
-        noise[lead] += rate * (np.var(beat[lead, 65:110] - average[lead, 65:110]) - noise[lead])
-        weights[lead] = quality[lead] / (noise[lead] + 1e-30) ** k[7]
-    weights /= weights.sum()
-    on, off = _delineate(average, weights, rr_ms, k)
-    likeness, stretch = _compare(beat, average, weights, int(on) - 2, int(off) + 3, k)
-    average += rate * (beat - average)
-    return likeness, (off - on) * _ROW_MS * (1 + k[9] * stretch) + k[13], on, off
+        _remove(np.ones(size), longer[lead * size : (lead + 1) * size])
+    _remove(usual, later)
+    _remove(usual, longer)
+    _remove(later, longer)
+    gain = _remove(usual, own)
+    stretch = _remove(longer, own) / max(gain, 0.5)
+    return min(likeness, 1.0), min(max(stretch, -_MAX_STRETCH), _MAX_STRETCH)
+
+
+@fast_kernel
+def _log_misfit(beat: F64, average: F64) -> float:
+    """The log power of what the average of one lead leaves unexplained around the P wave."""
+    first, stop = _NOISE_ROWS
+    total = power = 0.0
+    for i in range(first, stop):
+        total += beat[i] - average[i]
+        power += (beat[i] - average[i]) ** 2
+    # The floor keeps the figure finite for a signal with no noise at all.
+    return math.log(max(power - total**2 / (stop - first), 1e-8 * _dot(beat, beat)))
+
+
+@fast_kernel
+def _measure(
+    segment: F32, quality: F32, rr_ms: float, average: F64, log_noise: F64, seen: I64
+) -> tuple[float, float]:
+    """Return the beat's likeness and length, then learn from it; NaN where there is no telling."""
+    beat = _slopes(segment, 0)
+    shift = _qrs_shift(beat, average, quality)
+    if shift:
+        beat = _slopes(segment, shift)
+
+    weights, rates = np.zeros(len(beat)), np.zeros(len(beat))
+    for lead in range(len(beat)):
+        if not (quality[lead] > 0 and 0 < _dot(beat[lead], beat[lead]) < math.inf):
+            continue
+        seen[lead] += 1
+        rates[lead] = 1 / min(seen[lead], _MEMORY_BEATS)
+        if seen[lead] > 1:
+            misfit = _log_misfit(beat[lead], average[lead])
+            excess = misfit - log_noise[lead] if seen[lead] > 2 else 0.0
+            log_noise[lead] = misfit - (1 - rates[lead]) * excess
+            # A lead counts inversely to its noise, and a noisy beat moves the average less.
+            weights[lead] = quality[lead] * math.exp(-max(log_noise[lead], misfit - 2))
+            rates[lead] *= math.exp(min(-0.6 * excess, 0.6))
+
+    likeness = length_ms = math.nan
+    if weights.any():
+        likeness = 0.0
+        onset, end, qrs = mark(average, weights, rr_ms)
+        if _LENGTH_MS[0] <= (end - onset) * ROW_MS <= _LENGTH_MS[1]:
+            # The foot of the QRS complex repeats in any rhythm, so the fit keeps clear of it.
+            likeness, stretch = _fit(beat, average, weights, int(onset), min(int(end) + 1, qrs - 2))
+            length_ms = (end - onset) * ROW_MS * (1 + _STRETCH_TRUST * stretch)
+    for lead in range(len(beat)):
+        for i in range(ROWS if rates[lead] else 0):
+            average[lead, i] += rates[lead] * (beat[lead, i] - average[lead, i])
+    return likeness, length_ms
 
 
 class PWaveDelineator:
+    """Follows the P waves of one bed, beat by beat."""
+
     def __init__(self, leads: int) -> None:
-        self._average = np.zeros((leads, ROWS))
-        self._noise = np.zeros(leads)
+        self._leads = leads
         self.reset()
 
     def reset(self) -> None:
-        self._seen = 0
+        """Forget every beat so far, as after a gap."""
+        self._average = np.zeros((self._leads, ROWS))
+        self._log_noise = np.zeros(self._leads)
+        self._seen = np.zeros(self._leads, np.int64)
         self._presence = 0.5
         self._rr_ms = 800.0
+        self._intervals = 0
 
     def measure(
         self, segment: F32, *, rr_ms: float | None, label: BeatLabel, weights: F32
     ) -> PWave:
-        self.dbg = (np.nan,) * 4
+        """Take one beat: `(ROWS, leads)` of the conditioned trace, with the R peak at `R_ROW`.
+
+        `weights` is the quality of each lead. A ventricular beat says nothing of the atria, and
+        the first beat has nothing to be compared with: neither has a length or moves `presence`.
+        """
+        if segment.shape != (ROWS, self._leads) or weights.shape != (self._leads,):
+            raise ValueError(f"expected a ({ROWS}, {self._leads}) segment and a weight a lead")
         if label == "V":
             return PWave(length_ms=None, presence=self._presence)
-        if rr_ms is not None:
-            self._rr_ms += (min(rr_ms, 1500) - self._rr_ms) / min(self._seen + 1, 8)
-        self.dbg = likeness, length, _, _ = _measure(
-            segment, weights, self._rr_ms, self._seen, self._average, self._noise, KV
+        if rr_ms is not None and rr_ms > 0:
+            self._intervals += 1
+            self._rr_ms += (min(rr_ms, 1500) - self._rr_ms) / min(self._intervals, _MEMORY_BEATS)
+        likeness, length_ms = _measure(
+            segment, weights, self._rr_ms, self._average, self._log_noise, self._seen
         )
-        self._seen += 1
-        if math.isnan(likeness):
-            return PWave(length_ms=None, presence=self._presence)
-        self._presence += KV[12] * (max(likeness, 0) - self._presence)
-        found = likeness > KV[10] and self._presence > KV[11]
-        return PWave(length_ms=length if found else None, presence=self._presence)
+        if not math.isnan(likeness):
+            self._presence += _PRESENCE_RATE * (likeness - self._presence)
+        found = likeness > _MIN_LIKENESS and self._presence > _MIN_PRESENCE
+        return PWave(length_ms=length_ms if found else None, presence=self._presence)

@@ -234,7 +234,9 @@ def _slide(
     size = min(pushed, x.size)
     if size == x.size:
         for row in range(2):
-            sums[0, row] -= _sum_run(x, 0, 1, size - m - row + 1, m + row, table, sigmas)
+            leaving = _sum_run(x, 0, 1, size - m - row + 1, m + row, table, sigmas)
+            for s in range(sigmas.size):
+                sums[0, row, s] -= leaving[s]
         size -= 1
         for j in range(size):
             x[j] = x[j + 1]
@@ -243,12 +245,12 @@ def _slide(
     for row in range(2):
         newest = size + 1 - m - row
         in_lap = _sum_run(x, newest, lap_start, newest, m + row, table, sigmas)
-        sums[1, row] += in_lap
-        sums[0, row] += in_lap
-        sums[0, row] += _sum_run(x, newest, 0, min(lap_start, newest), m + row, table, sigmas)
-    if lap_start == 0 and size + 1 == x.size:
-        sums[0] = sums[1]
-        sums[1] = 0.0
+        before = _sum_run(x, newest, 0, min(lap_start, newest), m + row, table, sigmas)
+        for s in range(sigmas.size):
+            sums[0, row, s] += in_lap[s] + before[s]
+            sums[1, row, s] += in_lap[s]
+            if (pushed + 1) % x.size == 0:
+                sums[0, row, s], sums[1, row, s] = sums[1, row, s], 0.0
 
 
 class SlidingKernEn:
