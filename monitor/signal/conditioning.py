@@ -84,7 +84,8 @@ def _admit(reading: float, state: F64, fs: float) -> int:
 
 @kernel
 def _filter(value: float, sections: F64, state: F64) -> float:
-    value += 1e-9  # A resting filter would otherwise decay into slow subnormal numbers.
+    # The tiny offsets keep a resting filter from decaying into slow subnormal numbers.
+    value += 1e-9
     for index in range(len(sections)):
         z = _SECTIONS + 2 * index
         out = sections[index, 0] * value + state[z]
@@ -105,7 +106,8 @@ def _condition(
     status = np.empty((room, leads), np.uint8)
     made = 0
     for lead in range(leads):
-        own, past = state[lead], history[lead]
+        own = state[lead]
+        past = history[lead]
         made = 0
         for row in range(n):
             index = counts[0] + row
@@ -113,8 +115,8 @@ def _condition(
             slot = index % width
             # Written twice, so that the last `width` values always lie in one piece.
             past[slot] = past[slot + width] = _filter(own[_HELD] - own[_OFFSET], sections, own)
-            while (fraction := (counts[1] + made) * fs / RATE_HZ - index) < 1:
-                phase = int(fraction * _PHASES + 0.5)
+            while (counts[1] + made) * fs / RATE_HZ < index + 1:
+                phase = int(((counts[1] + made) * fs / RATE_HZ - index) * _PHASES + 0.5)
                 total = 0.0
                 for tap in range(width):
                     total += taps[phase, tap] * past[slot + 1 + tap]

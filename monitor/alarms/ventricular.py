@@ -1,0 +1,92 @@
+"""The VT and VF alarms."""
+
+from collections.abc import Callable
+
+from monitor.alarms.engine import AlarmEngine
+from monitor.rhythm.ventricular import VT_BPM, Verdict
+from monitor.signal.framing import HOP_S
+
+RUN_ODDS = 0.0
+"""A run of V beats is VT only if the judge leans that way too."""
+VT_WAVE_S = 2.0
+VF_WAVE_S = 2.6
+"""With the time that the evidence takes to show, this makes the 4 s of the VF rule."""
+EITHER_WAVE_S = 4.0
+"""A waveform that is surely ventricular but of no clear kind raises the likelier alarm."""
+VT_END_S = 3.0
+VF_END_S = 6.0
+_NOTICE_S = 1.4
+_FADE = 2.0
+"""Evidence is lost this many times faster than it is gained."""
+
+
+class _Spell:
+    """For how long a condition has mostly held, and for how long it has not."""
+
+    def __init__(self) -> None:
+        self.held_s = self.absent_s = self.start_s = 0.0
+
+    def update(self, now_s: float, holds: bool) -> None:
+        if holds:
+            if not self.held_s:
+                self.start_s = now_s - _NOTICE_S
+            self.held_s = min(self.held_s + HOP_S, EITHER_WAVE_S + HOP_S)
+            self.absent_s = max(self.absent_s - _FADE * HOP_S, 0.0)
+        else:
+            self.held_s = max(self.held_s - _FADE * HOP_S, 0.0)
+            self.absent_s += HOP_S
+
+
+class VentricularAlarms:
+    def __init__(self, alarms: AlarmEngine, wave_hz: Callable[[], float]) -> None:
+        self._alarms, self._wave_hz = alarms, wave_hz
+        self._either, self._vt, self._vf = _Spell(), _Spell(), _Spell()
+
+    @property
+    def suspected(self) -> bool:
+        """Whether the waveform is, or has just been, ventricular."""
+        return self._either.held_s > 0 or "vf" in self._alarms.on or "vt" in self._alarms.on
+
+    @property
+    def fibrillating(self) -> bool:
+        """Whether peaks in the waveform are, for now, not beats."""
+        return self._vf.held_s > 1
+
+    def on_hop(self, now_s: float, verdict: Verdict) -> None:
+        ventricular = verdict.ventricular > 0
+        if not (ventricular or verdict.run or self.suspected):
+            return
+        on = self._alarms.on
+        fibrillation = ventricular and verdict.fibrillation > (-1.5 if "vf" in on else 0)
+        run = verdict.run if verdict.ventricular > RUN_ODDS and not fibrillation else None
+        self._either.update(now_s, ventricular)
+        self._vf.update(now_s, fibrillation)
+        self._vt.update(now_s, bool(run) or (ventricular and not fibrillation))
+        overdue = self._either.held_s >= EITHER_WAVE_S and "vf" not in on and "vt" not in on
+
+        if "vf" in on:
+            if self._vf.absent_s > VF_END_S:
+                self._alarms.end("vf", "the fibrillation waveform has stopped")
+        elif fibrillation and (self._vf.held_s >= VF_WAVE_S or overdue):
+            onset_s = (self._vf if "vt" in on else self._either).start_s
+            wave = f"at {self._wave_hz():.1f} Hz for {now_s - onset_s:.0f} s"
+            self._alarms.start("vf", onset_s, f"fibrillation or flutter waveform {wave}")
+            self._vf.absent_s = 0.0
+
+        if "vt" in on:
+            if self._vt.absent_s > VT_END_S:
+                self._alarms.end("vt", "now VF" if "vf" in on else "the ventricular run is over")
+        elif "vf" not in on or self._vf.absent_s > VF_END_S / 2:
+            self._vt.absent_s = 0.0
+            if run:
+                reason = f"{run.beats} ventricular beats at {run.bpm:.0f} bpm"
+                self._alarms.start("vt", run.start_s, reason)
+            elif ventricular and not fibrillation and (self._vt.held_s >= VT_WAVE_S or overdue):
+                bpm = max(60 * self._wave_hz(), VT_BPM)
+                reason = f"wide-complex tachycardia at about {bpm:.0f} bpm"
+                self._alarms.start("vt", self._vt.start_s, reason)
+
+    def end_all(self, reason: str) -> None:
+        self._either, self._vt, self._vf = _Spell(), _Spell(), _Spell()
+        self._alarms.end("vf", reason)
+        self._alarms.end("vt", reason)

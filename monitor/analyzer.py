@@ -1,0 +1,138 @@
+"""The analyzer for a waveform."""
+
+import math
+from dataclasses import replace
+from numbers import Integral, Real
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from monitor.arrays import F32, F64
+from monitor.beats.detection import LAG_S
+from monitor.engine import Engine
+from monitor.events import Beat, Event
+from monitor.models import load_models
+from monitor.rhythm import series
+from monitor.rhythm.atrial import AtrialEvidence
+from monitor.settings import Settings
+from monitor.signal.conditioning import Conditioner
+from monitor.signal.framing import HOP, HOP_S
+from monitor.stream import MAX_FS_HZ, MAX_LEADS, MIN_FS_HZ
+
+_SLICE = 1 << 16
+"""A huge block is conditioned this many samples at a time, to bound the memory used."""
+
+
+class Analyzer:
+    """Finds beats, rhythms and alarms in one bed's ECG as it arrives.
+
+    It does no I/O once made and reads no clock: time is the sample count. The same samples
+    give the same events however they are cut into blocks.
+
+    `fs` is the sampling rate in Hz, from 100 to 2000, and `leads` is from 1 to 12.
+    """
+
+    def __init__(self, fs: float, leads: int = 2, settings: Settings | None = None) -> None:
+        if not isinstance(fs, Real) or not MIN_FS_HZ <= float(fs) <= MAX_FS_HZ:
+            raise ValueError(
+                f"the sampling rate fs must be from {MIN_FS_HZ:g} to {MAX_FS_HZ:g} Hz; got {fs!r}"
+            )
+        if not isinstance(leads, Integral) or not 1 <= int(leads) <= MAX_LEADS:
+            raise ValueError(f"leads must be a whole number from 1 to {MAX_LEADS}; got {leads!r}")
+        self._fs, self._leads = float(fs), int(leads)
+        self._settings = settings or Settings()
+        self._conditioner = Conditioner(self._fs, self._leads)
+        self._engine = Engine(self._leads, self._settings, load_models(self._settings.models))
+        self._trace = np.zeros((HOP, self._leads), np.float32)
+        self._status = np.zeros((HOP, self._leads), np.uint8)
+        self._filled = self._samples = self._shown = 0
+        self._last = np.full((1, self._leads), np.nan)
+        self._finished = False
+
+    def push(self, block: ArrayLike) -> list[Event]:
+        """Take the next samples in mV, and return the events that they complete.
+
+        `block` has shape (n, leads), with NaN for a missing sample. Shape (n,) is the first
+        lead alone. Uncalibrated counts work too, whatever their offset.
+        """
+        if self._finished:
+            raise ValueError("this analyzer has finished; make a new one for a new stream")
+        samples = self._as_samples(block)
+        events: list[Event] = []
+        for start in range(0, len(samples), _SLICE):
+            self._analyse(samples[start : start + _SLICE], events)
+        if len(samples):
+            self._samples += len(samples)
+            self._last[0] = samples[-1]
+        return events
+
+    def finish(self) -> list[Event]:
+        """End a recording, and return the beats of its last half second, still in the filters."""
+        events: list[Event] = []
+        if not self._finished:
+            self._finished = True
+            self._analyse(self._last.repeat(math.ceil((LAG_S + HOP_S) * self._fs), axis=0), events)
+        end_s = self._samples / self._fs
+        return [event for event in events if isinstance(event, Beat) and event.t < end_s]
+
+    def set_rate_limits(self, *, brady_bpm: float, tachy_bpm: float) -> None:
+        """Change the limits of the `brady` and `tachy` alarms, from the next beat on."""
+        self._settings = replace(self._settings, brady_bpm=brady_bpm, tachy_bpm=tachy_bpm)
+        self._engine.pulse.rate_alarms.limits_bpm = brady_bpm, tachy_bpm
+
+    def read_waveform(self) -> tuple[float, F32]:
+        """The filtered trace made since the last call, at most 8 s of it, and its start time.
+
+        It has shape (n, leads) at 250 Hz in the input's unit, with NaN where samples were missing.
+        """
+        start, self._shown = self._shown, self._engine.history.end
+        return self._engine.history.for_display(start)
+
+    def _as_samples(self, block: ArrayLike) -> F64:
+        try:
+            if np.iscomplexobj(block):
+                raise TypeError("it is complex")
+            if np.ma.isMaskedArray(block):
+                block = np.ma.filled(np.ma.asarray(block, dtype=np.float64), np.nan)
+            samples = np.asarray(block, dtype=np.float64)
+        except (TypeError, ValueError) as error:
+            raise ValueError(
+                f"a block must be real numbers of shape (n, {self._leads}): {error}"
+            ) from error
+        if samples.ndim == 1:
+            first, samples = samples, np.full((len(samples), self._leads), np.nan)
+            samples[:, 0] = first
+        if samples.ndim != 2 or samples.shape[1] != self._leads:
+            raise ValueError(
+                f"a block must have shape (n, {self._leads}), a column for each of the "
+                f"analyzer's leads; got shape {samples.shape}"
+            )
+        # Any other layout would make numba compile again while samples flow.
+        return samples if samples.flags.carray else np.array(samples, order="C")
+
+    def _analyse(self, samples: F64, events: list[Event]) -> None:
+        trace, status = self._conditioner.push(samples)
+        start = 0
+        while start < len(trace):
+            stop = min(start + HOP - self._filled, len(trace))
+            filled = self._filled + stop - start
+            self._trace[self._filled : filled] = trace[start:stop]
+            self._status[self._filled : filled] = status[start:stop]
+            self._filled, start = filled % HOP, stop
+            if filled == HOP:
+                events += self._engine.step(self._trace, self._status)
+
+
+def warm_up() -> None:
+    """Compile or load every kernel now, so that no alarm ever waits for the compiler."""
+    fs = 250
+    phase_s = np.arange(6 * fs) / fs % 0.8
+    pulses = np.exp(-(((phase_s - 0.3) / 0.015) ** 2)) + 0.3 * np.exp(
+        -((phase_s - 0.55) ** 2) / 0.004
+    )
+    Analyzer(fs, leads=1).push(pulses)
+    series.warm_up()
+    atrial = AtrialEvidence(load_models())
+    for beat in range(70):
+        atrial.add(beat, 0.6 + 0.05 * (beat % 7), None)
+    atrial.confirm()

@@ -1,0 +1,82 @@
+"""Labels each beat N, S, V or Q from the network's view, the patient's templates and timing."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from monitor.arrays import F32
+from monitor.beats import templates
+from monitor.beats.detection import Candidate
+from monitor.events import BeatLabel
+from monitor.models.store import Judge
+
+FEATURES = (
+    "network_v",
+    "network_s",
+    "confidence",
+    "quality",
+    "earliness",
+    "earliness_to_last",
+    "last_earliness",
+    *templates.FEATURES,
+)
+_OWN_V, _OWN_Q, _MATCH = (FEATURES.index(name) for name in ("own_v", "own_q", "dominant_match"))
+_TEMPLATE_FEATURES = len(FEATURES) - len(templates.FEATURES)
+_USUAL_RR_BEATS = 8
+
+
+class Classed(NamedTuple):
+    label: BeatLabel
+    v: float
+    """The network's probability that the beat is ventricular."""
+    template_v: float
+    """The same, averaged over the beats of this shape."""
+    match: float
+    """Correlation with the patient's dominant beat."""
+
+
+class BeatClassifier:
+    def __init__(self, leads: int, judges: Mapping[str, Judge]) -> None:
+        self._is_v, self._is_s = judges["v_beat"], judges["s_beat"]
+        self._templates = templates.Templates(leads)
+        self._features = np.zeros(len(FEATURES))
+        self._usual_log_rr = self._last_log_rr = math.nan
+        self._last_earliness = 0.0
+
+    def _timing(self, rr_s: float | None) -> tuple[float, float, float]:
+        """How much shorter the interval is than usual and than the last, as log ratios."""
+        before = self._last_earliness
+        if rr_s is None:
+            self._last_earliness = 0.0
+            return 0.0, 0.0, before
+        log_rr = math.log(rr_s)
+        if math.isnan(self._usual_log_rr):
+            self._usual_log_rr = self._last_log_rr = log_rr
+        earliness, to_last = self._usual_log_rr - log_rr, self._last_log_rr - log_rr
+        self._usual_log_rr -= earliness / _USUAL_RR_BEATS
+        self._last_log_rr, self._last_earliness = log_rr, earliness
+        return earliness, to_last, before
+
+    def classify(
+        self, beat: Candidate, rr_s: float | None, segment: F32, weights: F32, quality: float
+    ) -> Classed:
+        """`segment` spans `templates.BEFORE` and `templates.AFTER` around the R peak."""
+        n, s, v, q = (math.exp(min(max(logit, -30), 30)) for logit in beat.classes.tolist())
+        total = n + s + v + q
+        timing = self._timing(rr_s)
+        features = self._features
+        odds = math.log(v / (n + s + q)), math.log(s / (n + v + q))
+        features[:_TEMPLATE_FEATURES] = *odds, beat.confidence, quality, *timing
+        self._templates.compare(
+            segment,
+            weights,
+            v=v / total,
+            q=q / total,
+            earliness=timing[0],
+            out=features[_TEMPLATE_FEATURES:],
+        )
+        is_v, is_s = self._is_v(features) > 0, self._is_s(features) > 0
+        label: BeatLabel = "Q" if features[_OWN_Q] > 0.5 else "V" if is_v else "S" if is_s else "N"
+        return Classed(label, v / total, float(features[_OWN_V]), float(features[_MATCH]))

@@ -1,0 +1,81 @@
+"""Turns each detected QRS into a whole beat: its interval, its class and its P wave."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from monitor.beats import pwave, templates
+from monitor.beats.classes import BeatClassifier, Classed
+from monitor.beats.detection import Candidate
+from monitor.events import Beat
+from monitor.models.store import Judge
+from monitor.signal.conditioning import DELAY, MISSING, RATE_HZ
+from monitor.signal.history import History
+from monitor.signal.leads import Leads
+
+_SIZE_BEATS = 8
+
+
+class Measured(NamedTuple):
+    """A beat, with what the rhythm detectors want to know beyond its event."""
+
+    event: Beat
+    rr_s: float | None
+    classed: Classed
+    confidence: float
+    p_presence: float
+
+
+class BeatTracker:
+    def __init__(self, history: History, leads: Leads, judges: Mapping[str, Judge]) -> None:
+        self._history, self._leads = history, leads
+        count = len(leads.use)
+        self._classifier = BeatClassifier(count, judges)
+        self._delineator = pwave.PWaveDelineator(min(count, 2))
+        self._pair = np.arange(min(count, 2))
+        self._gap_s = (-math.inf, -math.inf)
+        self.last_s = -math.inf
+        """The time of the latest beat."""
+        self.size_mv = np.zeros(count, np.float32)
+        """For each lead, the recent height of a QRS."""
+
+    def interrupt(self, start_s: float, end_s: float) -> None:
+        """Note a span in which beats may have gone unseen, so that no interval crosses it."""
+        if self._gap_s[1] > self.last_s:
+            start_s = min(start_s, self._gap_s[0])
+        self._gap_s = start_s, end_s
+
+    def measure(self, beat: Candidate) -> Measured | None:
+        """None if there were no samples where the beat is supposed to be."""
+        peak = round(beat.t * RATE_HZ) + DELAY
+        if self._history.status(peak - 2, peak + 3).min() == MISSING:
+            return None
+        crosses_gap = self._gap_s[0] < beat.t and self._gap_s[1] > self.last_s
+        rr_s = None if crosses_gap or self.last_s < 0 else beat.t - self.last_s
+        self.last_s = beat.t
+
+        leads = self._leads
+        segment = self._history.trace(peak - templates.BEFORE, peak + templates.AFTER)
+        classed = self._classifier.classify(beat, rr_s, segment, leads.weights, leads.quality)
+        self.size_mv += (np.abs(segment).max(axis=0) - self.size_mv) / _SIZE_BEATS
+        p_wave = self._measure_p_wave(peak, rr_s, classed)
+        event = Beat(
+            t=round(beat.t, 3),
+            label=classed.label,
+            rr_ms=None if rr_s is None else round(1000 * rr_s),
+            p_ms=None if p_wave.length_ms is None else round(p_wave.length_ms),
+        )
+        return Measured(event, rr_s, classed, beat.confidence, p_wave.presence)
+
+    def _measure_p_wave(self, peak: int, rr_s: float | None, classed: Classed) -> pwave.PWave:
+        segment = self._history.trace(peak - pwave.R_ROW, peak - pwave.R_ROW + pwave.ROWS)
+        weights = self._leads.weights
+        if len(weights) > 2:
+            if weights[self._pair].sum() < 0.99:  # Another lead has come into use.
+                self._pair = np.sort(np.argsort(weights)[-2:])
+                self._delineator.reset()
+            segment, weights = np.ascontiguousarray(segment[:, self._pair]), weights[self._pair]
+        rr_ms = None if rr_s is None else 1000 * rr_s
+        return self._delineator.measure(segment, rr_ms=rr_ms, label=classed.label, weights=weights)

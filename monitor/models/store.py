@@ -1,0 +1,79 @@
+"""The model folder: a manifest and one `.npz` of plain arrays for each model."""
+
+import functools
+import json
+import zipfile
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor.arrays import F64
+from monitor.errors import InputError
+from monitor.models.trees import Trees
+
+FORMAT_VERSION = 1
+"""Covers the arrays and the meaning of each model's inputs. Older folders must keep loading."""
+
+SHIPPED = Path(__file__).parent / "weights"
+NETWORKS = ("waveform", "intervals")
+JUDGES = ("v_beat", "s_beat", "ventricular", "af_early", "af_early_ecg", "af_confirm")
+
+Arrays = Mapping[str, NDArray[Any]]
+Judge = Callable[[F64], float]
+"""From a vector of features to log-odds."""
+
+
+@dataclass(frozen=True)
+class Models:
+    """One consistent set of models, shared by every bed."""
+
+    networks: Mapping[str, Arrays]
+    judges: Mapping[str, Judge]
+    patients: frozenset[str]
+    """Everyone whose records went into training."""
+
+
+def _read_arrays(path: Path) -> Arrays:
+    with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
+        return dict(archive)
+
+
+@functools.lru_cache(maxsize=8)
+def load_models(folder: Path | None = None) -> Models:
+    """Read a folder that `ecgmon train` wrote, or the shipped one."""
+    folder = Path(folder or SHIPPED)
+    try:
+        manifest = json.loads((folder / "manifest.json").read_bytes())
+        if manifest["version"] > FORMAT_VERSION:
+            raise InputError(
+                f"the models in {folder} have format {manifest['version']}, but this release "
+                f"reads up to {FORMAT_VERSION}; upgrade ecgmon"
+            )
+        return Models(
+            {name: _read_arrays(folder / f"{name}.npz") for name in NETWORKS},
+            {name: Trees(**_read_arrays(folder / f"{name}.npz")) for name in JUDGES},
+            frozenset(manifest["patients"]),
+        )
+    except InputError:
+        raise
+    except (OSError, EOFError, ValueError, KeyError, TypeError, zipfile.BadZipFile) as error:
+        raise InputError(
+            f"cannot load models from {folder} ({error}); name a folder that `ecgmon train` wrote"
+        ) from error
+
+
+def save_models(folder: Path, models: Mapping[str, Arrays], patients: Iterable[str]) -> None:
+    """Write a model folder. The manifest goes last, so an interrupted write does not load."""
+    folder.mkdir(parents=True, exist_ok=True)
+    manifest = folder / "manifest.json"
+    manifest.unlink(missing_ok=True)
+    for name, arrays in models.items():
+        np.savez_compressed(folder / f"{name}.npz", allow_pickle=False, **arrays)
+    manifest.write_text(
+        json.dumps({"version": FORMAT_VERSION, "patients": sorted(patients)}) + "\n"
+    )
+    load_models.cache_clear()

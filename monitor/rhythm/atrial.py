@@ -1,0 +1,131 @@
+"""Evidence for AF in two stages: a quick look at every beat, and a longer one to confirm."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from monitor import entropy
+from monitor._jit import kernel
+from monitor.arrays import F64
+from monitor.models.intervals import IntervalNetwork
+from monitor.models.store import Models
+from monitor.rhythm.series import RR_STEP_MS
+
+EARLY_FEATURES = (
+    "intervals",
+    "intervals_mean",
+    "irregularity",
+    "irregularity_change",
+    "short_entropy",
+    "mean_rr_s",
+)
+ECG_FEATURES = ("waveform", "waveform_mean", "p_presence", "p_change", "ventricular", "quality")
+"""With a waveform, the early judge reads these too."""
+CONFIRM_FEATURES = (
+    "early_mean",
+    "early_share",
+    "early_recent",
+    "intervals_mean",
+    "sampen_total",
+    "sampen_mean",
+    *(f"kernen_{index}" for index in range(3)),
+    *(f"renyi_{index}" for index in range(1, 5)),
+)
+
+_SHORT = 10
+_LONG = 64
+_CONFIRM_S = 30.0
+_BASELINE_BEATS = 200
+_SIGMAS_MS = np.array([8.0, 24.0, 72.0])
+_SURE = 5.0
+"""Log-odds are capped here before averaging, so that a few sure beats do not outvote the rest."""
+
+_TIME, _RR, _NETWORK, _EARLY = range(4)
+
+
+class EcgView(NamedTuple):
+    """What the waveform adds to a beat."""
+
+    waveform: float
+    """The waveform network's log-odds of AF."""
+    p_presence: float
+    ventricular: float
+    """The probability that the beat is ventricular."""
+    quality: float
+
+
+@kernel
+def _note(recent: F64, t: float, rr_s: float, network: float) -> tuple[float, float, float]:
+    """Put a beat first in `recent`; return the short window's irregularity, entropy and mean."""
+    for row in range(len(recent) - 1, 0, -1):
+        for column in range(recent.shape[1]):
+            recent[row, column] = recent[row - 1, column]
+    recent[0, _TIME], recent[0, _RR], recent[0, _NETWORK] = t, rr_s, network
+    if np.isnan(recent[_SHORT - 1, _RR]):
+        return np.nan, np.nan, np.nan
+    mean_s = recent[:_SHORT, _RR].mean()
+    change = 0.0
+    alike = 1
+    for row in range(1, _SHORT):
+        change += min(abs(recent[row, _RR] - recent[row - 1, _RR]) / mean_s, 0.25)
+        for other in range(row):
+            alike += abs(recent[row, _RR] - recent[other, _RR]) < 0.04 * mean_s
+    return change / (_SHORT - 1), -math.log(alike / (_SHORT * (_SHORT - 1) / 2 + 1)), mean_s
+
+
+class AtrialEvidence:
+    def __init__(self, models: Models) -> None:
+        self._judges = models.judges
+        self._network = IntervalNetwork(models.networks["intervals"])
+        self._recent = np.full((_LONG, 4), np.nan)
+        self._beats = 0
+        self._usual_irregularity = self._usual_presence = 0.0
+        self._network_mean = self._waveform_mean = self._ventricular = 0.0
+        self.p_presence: float | None = None
+        self.irregularity = math.nan
+        """The mean change from one interval to the next, as a share of the interval."""
+
+    def add(self, t: float, rr_s: float, ecg: EcgView | None) -> float:
+        """Take an interval; return the early log-odds of AF."""
+        network = self._network.read(rr_s)
+        self.irregularity, short_entropy, mean_s = _note(self._recent, t, rr_s, network)
+        self._beats += 1
+        change = self.irregularity - self._usual_irregularity
+        if self._beats >= _SHORT:
+            self._usual_irregularity += change / min(self._beats - _SHORT + 1, _BASELINE_BEATS)
+        self._network_mean += (network - self._network_mean) / min(self._beats, 8)
+        features = [network, self._network_mean, self.irregularity, change, short_entropy, mean_s]
+        if ecg is None:
+            odds = self._judges["af_early"](np.array(features))
+        else:
+            odds = self._judges["af_early_ecg"](np.array(features + self._describe_ecg(ecg)))
+        self._recent[0, _EARLY] = odds
+        # A few intervals can be irregular by chance, and the waveform network needs time too.
+        return odds if self._beats >= _SHORT - 3 else min(odds, 0.0)
+
+    def _describe_ecg(self, ecg: EcgView) -> list[float]:
+        rate = 1 / min(self._beats, 8)
+        self._waveform_mean += rate * (ecg.waveform - self._waveform_mean)
+        self._ventricular += rate * (ecg.ventricular - self._ventricular)
+        self.p_presence = ecg.p_presence
+        change = ecg.p_presence - self._usual_presence
+        self._usual_presence += change / min(self._beats, _BASELINE_BEATS)
+        means = self._waveform_mean, ecg.p_presence, change, self._ventricular
+        return [ecg.waveform, *means, ecg.quality]
+
+    def confirm(self) -> float:
+        """The log-odds that the last 30 s were AF, with the entropies of the last 64 intervals."""
+        recent = self._recent[: self._beats]
+        latest = np.clip(recent[recent[:, _TIME] > recent[0, _TIME] - _CONFIRM_S], -_SURE, _SURE)
+        early = latest[:, _EARLY]
+        votes = early.mean(), np.mean(early > 0), early[:8].mean(), latest[:, _NETWORK].mean()
+        features = np.full(len(CONFIRM_FEATURES), np.nan)
+        features[:4] = votes
+        if len(recent) == _LONG:  # The profiles move with the length of the series.
+            rr_ms = 1000 * recent[::-1, _RR]
+            profile = entropy.sampen_profile(np.round(rr_ms / RR_STEP_MS))
+            features[4:6] = profile.total, profile.mean
+            features[6:9] = entropy.kernen_profile(np.round(rr_ms), _SIGMAS_MS)
+            features[9:] = entropy.multiscale_renyi(rr_ms)[:4]
+        return self._judges["af_confirm"](features)

@@ -1,0 +1,119 @@
+"""Evidence for VT and VF, from the beats and from the waveform itself.
+
+Fast VT and VF defeat beat detection, and slow VT looks like any wide rhythm without the
+patient's templates, so a judge weighs both kinds of evidence together.
+"""
+
+from collections import deque
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from monitor.arrays import F64
+from monitor.beats.tracker import Measured
+from monitor.models.store import Judge
+from monitor.rhythm import spectrum
+from monitor.signal.history import History
+from monitor.signal.leads import Leads
+
+VT_BEATS = 5
+VT_BPM = 100
+
+FEATURES = (
+    "network",
+    "network_1s",
+    "network_3s",
+    "fibrillation",
+    "quality",
+    "beats_v",
+    "beats_least_v",
+    "beats_template_v",
+    "beats_match",
+    "beats_confidence",
+    "beats_span_s",
+    "beats_age_s",
+)
+"""The judge reads these and then the `spectrum.BINS` values of the spectrum."""
+
+ABSENT = -10.0
+_WORTH_JUDGING = -3.0
+"""Below these log-odds from the network, and with no run of V beats, the judge is not asked."""
+_RUN_OVER_S = 1.4
+"""With no further V beat for this long, a run has ended; that includes the detector's lag."""
+_KEPT_BEATS = 64
+
+
+class Run(NamedTuple):
+    """Ventricular beats in a row."""
+
+    beats: int
+    start_s: float
+    bpm: float
+
+
+class Verdict(NamedTuple):
+    """Log-odds for one hop, and the run of V beats that meets the VT rule, if there is one."""
+
+    ventricular: float
+    fibrillation: float
+    run: Run | None
+
+
+class VentricularEvidence:
+    def __init__(self, history: History, leads: Leads, judge: Judge) -> None:
+        self._history, self._leads, self._judge = history, leads, judge
+        self._beats: deque[Measured] = deque(maxlen=VT_BEATS)
+        self._v_times_s: deque[float] = deque(maxlen=_KEPT_BEATS)
+        self._run: Run | None = None
+        self._mean_1s = self._mean_3s = ABSENT / 2
+
+    def add(self, beat: Measured) -> None:
+        self._beats.append(beat)
+        times_s = self._v_times_s
+        if beat.event.label != "V" or beat.rr_s is None:
+            times_s.clear()
+        if beat.event.label == "V":
+            times_s.appendleft(beat.event.t)
+        self._run = None
+        # The longest run that is fast as a whole, provided that it is fast at its end.
+        for gaps, start_s in islice(enumerate(times_s), VT_BEATS - 1, None):
+            bpm = 60 * gaps / (times_s[0] - start_s)
+            if bpm <= VT_BPM:
+                break
+            self._run = Run(gaps + 1, start_s, bpm)
+
+    def weigh(self, now_s: float, ventricular: float, fibrillation: float) -> Verdict:
+        """Take the network's log-odds for one hop."""
+        self._mean_1s += 0.2 * (max(ventricular, ABSENT / 2) - self._mean_1s)
+        self._mean_3s += 0.07 * (max(ventricular, ABSENT / 2) - self._mean_3s)
+        if self._run and now_s - self._v_times_s[0] > _RUN_OVER_S:
+            self._run = None
+        if ventricular < _WORTH_JUDGING and not self._run:
+            return Verdict(ABSENT, ABSENT, None)
+        window = ventricular, self._mean_1s, self._mean_3s, fibrillation, self._leads.quality
+        features = np.concatenate([window, self._describe_beats(now_s), self._spectrum()])
+        return Verdict(self._judge(features), fibrillation, self._run)
+
+    def wave_hz(self) -> float:
+        """The pace of the waveform, for when no beats can be counted."""
+        return spectrum.dominant_hz(self._spectrum())
+
+    def _spectrum(self) -> F64:
+        end = self._history.end
+        window = self._history.trace(end - spectrum.WINDOW, end)
+        return spectrum.magnitude_spectrum(window, self._leads.weights)
+
+    def _describe_beats(self, now_s: float) -> list[float]:
+        beats = self._beats
+        if len(beats) < VT_BEATS or now_s - beats[-1].event.t > 3:
+            return [np.nan] * 7
+        return [
+            sum(beat.classed.v for beat in beats) / VT_BEATS,
+            min(beat.classed.v for beat in beats),
+            sum(beat.classed.template_v for beat in beats) / VT_BEATS,
+            sum(beat.classed.match for beat in beats) / VT_BEATS,
+            sum(beat.confidence for beat in beats) / VT_BEATS,
+            beats[-1].event.t - beats[0].event.t,
+            now_s - beats[-1].event.t,
+        ]

@@ -1,0 +1,46 @@
+"""The last seconds of the conditioned trace."""
+
+import numpy as np
+
+from monitor.arrays import F32, U8
+from monitor.signal.conditioning import DELAY, MISSING, RATE_HZ
+
+KEPT = 8 * RATE_HZ
+_SPARE = 2 * RATE_HZ
+"""Room to append into, so that the kept part moves only now and then."""
+
+
+class History:
+    """Samples are addressed by their index in the trace; before the stream began they are zero."""
+
+    def __init__(self, leads: int) -> None:
+        self._trace = np.zeros((KEPT + _SPARE, leads), np.float32)
+        self._status = np.zeros((KEPT + _SPARE, leads), np.uint8)
+        self._first = -KEPT
+        self.end = 0
+        """The index after the newest sample."""
+
+    def append(self, trace: F32, status: U8) -> None:
+        row = self.end - self._first
+        if row + len(trace) > len(self._trace):
+            self._trace[:KEPT] = self._trace[row - KEPT : row]
+            self._status[:KEPT] = self._status[row - KEPT : row]
+            self._first, row = self.end - KEPT, KEPT
+        self._trace[row : row + len(trace)] = trace
+        self._status[row : row + len(trace)] = status
+        self.end += len(trace)
+
+    def trace(self, start: int, stop: int) -> F32:
+        """A view that holds until the next append."""
+        return self._trace[start - self._first : stop - self._first]
+
+    def status(self, start: int, stop: int) -> U8:
+        """The status of the same samples, with the trace's lag made up for."""
+        return self._status[start - DELAY - self._first : stop - DELAY - self._first]
+
+    def for_display(self, start: int) -> tuple[float, F32]:
+        """The time of the first kept sample from `start` on, and a copy with NaN where missing."""
+        start = max(start, self.end - KEPT + DELAY, DELAY)
+        stop = max(start, self.end)
+        missing = self.status(start, stop) == MISSING
+        return (start - DELAY) / RATE_HZ, np.where(missing, np.nan, self.trace(start, stop))
