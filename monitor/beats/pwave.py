@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor._jit import fast_kernel
+from monitor._jit import fast_kernel, kernel
 from monitor.arrays import F32, F64, I64
 from monitor.beats.pwave_marks import QRS_ROWS, R_ROW, ROW_MS, ROWS, mark
 from monitor.events import BeatLabel
@@ -104,7 +104,7 @@ def _remove(part: F64, whole: F64) -> float:
     return multiple
 
 
-@fast_kernel
+@kernel
 def _fit(beat: F64, average: F64, weights: F64, first: int, stop: int) -> tuple[float, float]:
     """The likeness of a beat to the average over some rows, and the share by which it is longer.
 
@@ -149,7 +149,7 @@ def _log_misfit(beat: F64, average: F64) -> float:
     return math.log(max(power - total**2 / (stop - first), 1e-8 * _dot(beat, beat)))
 
 
-@fast_kernel
+@kernel
 def _measure(
     segment: F32, quality: F32, rr_ms: float, average: F64, log_noise: F64, seen: I64
 ) -> tuple[float, float]:

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from monitor._jit import fast_kernel
+from monitor._jit import kernel
 from monitor.arrays import F64
 
 ROWS = 175
@@ -39,7 +39,7 @@ _FAINTEST = 0.003
 """Of the QRS complex's top speed. Anything slower is a flat line, however well it repeats."""
 
 
-@fast_kernel
+@kernel
 def _median(values: F64) -> float:
     """By rank. As quick as numpy's on so few values, and seconds quicker to compile."""
     median = -math.inf
@@ -52,7 +52,7 @@ def _median(values: F64) -> float:
     return median
 
 
-@fast_kernel
+@kernel
 def _speed(beat: F64, weights: F64, first: int, stop: int) -> F64:
     """The speed at each row, less the drift of the baseline between two rows."""
     squares = np.zeros(ROWS)
@@ -63,7 +63,7 @@ def _speed(beat: F64, weights: F64, first: int, stop: int) -> F64:
     return np.sqrt(squares)
 
 
-@fast_kernel
+@kernel
 def _fastest(speed: F64, first: int, stop: int) -> int:
     fastest = first
     for i in range(first, stop):
@@ -72,7 +72,7 @@ def _fastest(speed: F64, first: int, stop: int) -> int:
     return fastest
 
 
-@fast_kernel
+@kernel
 def _qrs_onset(speed: F64, quiet_level: float) -> int:
     quiet = 0
     for i in range(_fastest(speed, R_ROW - QRS_ROWS, R_ROW + 1), R_ROW - 36, -1):
@@ -85,17 +85,15 @@ def _qrs_onset(speed: F64, quiet_level: float) -> int:
     return _fastest(-speed, R_ROW - 30, R_ROW - 8)
 
 
-@fast_kernel
+@kernel
 def _apex(beat: F64, weights: F64, first: int, qrs: int) -> int:
     """Where the trace turns most, with a mild preference for the usual place."""
     best, apex = -1.0, qrs - _FLANK_ROWS
     for row in range(first + _FLANK_ROWS // 2, qrs - _FLANK_ROWS + 1):
         turn = 0.0
         for lead in range(len(beat)):
-            before = after = 0.0
-            for i in range(1, _FLANK_ROWS + 1):
-                before += beat[lead, row - i]
-                after += beat[lead, row + i]
+            before = beat[lead, row - _FLANK_ROWS : row].sum()
+            after = beat[lead, row + 1 : row + 1 + _FLANK_ROWS].sum()
             # A step, like the tail of a T wave, has flanks that add up; a wave's cancel.
             turn += weights[lead] * max((before - after) ** 2 - (before + after) ** 2 / 2, 0.0)
         turn *= math.exp(-0.5 * ((qrs - row) / _APEX_LEAD_ROWS - 1) ** 2)
@@ -104,7 +102,7 @@ def _apex(beat: F64, weights: F64, first: int, qrs: int) -> int:
     return apex
 
 
-@fast_kernel
+@kernel
 def _edge(speed: F64, start: int, limit: int, direction: int, level: float) -> float:
     """Walk outwards to where the stretch that is mostly above `level` ends."""
     credit = best = 0.0
@@ -120,7 +118,7 @@ def _edge(speed: F64, start: int, limit: int, direction: int, level: float) -> f
     return edge + direction * beyond
 
 
-@fast_kernel
+@kernel
 def mark(beat: F64, weights: F64, rr_ms: float) -> tuple[float, float, int]:
     """The rows of the P wave's onset and end, NaN on a flat line, and of the QRS onset."""
     speed = _speed(beat, weights, R_ROW - 75, R_ROW - 15)

@@ -16,7 +16,8 @@ from monitor.events import BeatLabel, Features
 
 RR_STEP_MS = 8
 """TotalSampEn grows with timing resolution, so every device is put on the grid of the coarsest."""
-P_STEP_MS = 4
+P_STEP_MS = 2
+"""Lengths are fitted between samples, and vary by only a few milliseconds."""
 MIN_VALUES = 20
 """With fewer, no figure is reported."""
 MAX_VALUE_MS = 10_000
