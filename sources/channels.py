@@ -9,7 +9,7 @@ from monitor.stream import MAX_LEADS
 
 log = logging.getLogger(__name__)
 
-_LEAD = r"(ml|d|m)?i{1,3}|a?v[rlf]|(mod\.?|m)?v[1-9]?r?|v[xyz]|mcl\d?|(ml|cm|cc|cs|d)[1-6]"
+_LEAD = r"(ml|d|m)?i{1,3}|a?v[rlf]|(mod\.?)?v[1-9]?r?|v[xyz]|mcl\d?|(ml|mv|cm|cc|cs|d)[1-6]"
 _ECG = re.compile(rf"e[ck]g|экг|心电|心電|^lead|^({_LEAD})(-({_LEAD}))?$")
 _OTHER = re.compile(
     r"pleth|ppg|resp|spo2|sao2|pulse|press|temp(?!s|o)|accel|gyro|flow|thor|abdo|snor|e[emo]g"
@@ -33,7 +33,7 @@ def is_other(name: str) -> bool:
 
 def millivolts_per(unit: str) -> float | None:
     """The size of a unit of voltage in mV; None for any other unit."""
-    unit = re.sub(r"volts?$", "v", unit.strip().lower())
+    unit = re.sub(r"volts?$", "v", unit.replace(" ", "").lower())
     for word, letter in _PREFIXES.items():
         unit = unit.replace(word, letter)
     # The micro sign comes in two code points, and mangled by every code page.

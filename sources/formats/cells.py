@@ -4,6 +4,7 @@ import codecs
 import csv
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
@@ -21,8 +22,11 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_MISSING = {"", "-", "--", "!", "?", "na", "n/a", "#n/a", "nan", "null", "none"}
-_PADDING = " \t\xa0\u202f\u200b\ufeff\x1a'\""
+_MISSING = {
+    *("", "-", "--", "!", "?", "na", "n/a", "nan", "null", "none", "inf", "-inf", "infinity"),
+    *("#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#name?"),
+}
+_PADDING = " \t\u200b\ufeff\x1a'\""
 _CLOCK = re.compile(
     r"(?<![\d:])(?:(\d{1,4}):)?(\d{1,4}):(\d\d(?:[.,]\d+)?)(?![\d:])"
     r"\s*(?:([ap])\.?m\.?)?\s*(?:([+-])(\d\d):?(\d\d))?",
@@ -45,8 +49,10 @@ def read_lines(path: Path) -> Iterator[tuple[int, str]]:
                 )
             if len(line) == MAX_LINE_CHARS:
                 raise InputError(f"line {number} is too long; save one sample to a line")
+            if not line.isascii():  # Full-width digits, no-break spaces and true minus signs.
+                line = unicodedata.normalize("NFKC", line).replace("−", "-")
             if line.strip(_PADDING + "\n"):
-                yield number, line.rstrip("\n").replace("−", "-")
+                yield number, line.rstrip("\n")
             elif line.startswith('""'):  # How a file of one column writes an empty cell.
                 yield number, "nan"
 
@@ -87,7 +93,7 @@ def parse_number(cell: str, decimal: str) -> float:
         return math.nan
     if "_" in cell:
         raise ValueError(cell)
-    cell = re.sub(r"(?<=\d)[ \xa0\u202f'’](?=\d{3}(?!\d))", "", cell)
+    cell = re.sub(r"(?<=\d)[ '’](?=\d{3}(?!\d))", "", cell)
     grouping = "," if decimal == "." else "."
     if grouping in cell:
         if not _GROUPED[grouping].fullmatch(cell.partition(decimal)[0]):

@@ -27,7 +27,7 @@ _RATE_KEY = re.compile(
     r"(?:\bfs|sampl\w*[ _]?(?:rate|freq\w*))[\s_(\[]*(?:hz)?\W*(\d[\d.,]*)\s*(k?)", re.IGNORECASE
 )
 _NOT_A_RATE = re.compile(r"filter|pass|notch|mains|band|cut", re.IGNORECASE)
-_NAME_AND_UNIT = re.compile(r"(.*?)\s*[(\[]\s*(.*?)\s*[)\]]|(.*)[_ /]([^_ /]+)")
+_NAME_AND_UNIT = re.compile(r"(.*?)\s*[(\[]\s*(.*?)\s*[)\]]|(.*?)[_ /]([mu] v|[^_ /]+)", re.I)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -122,7 +122,9 @@ def _first_sample_row(rows: Sequence[Row]) -> int | None:
         return bool(held) and all(_is_value(cell) or is_missing(cell) for cell in held)
 
     # A lone number in a title, such as a year, is not yet the start of the samples.
-    for index in range(len(rows)):
+    for index, (_, first) in enumerate(rows):
+        if not "".join(first).strip("-"):  # A units row, for columns that have none.
+            continue
         if all(fits(cells) for _, cells in rows[index : index + 3]):
             return index
     return None
@@ -136,8 +138,16 @@ def _header(
     above: Sequence[tuple[int, str]], delimiter: str | None, width: int
 ) -> tuple[list[str], list[str]]:
     """The names and units of the columns, from the last lines above the samples."""
-    rows = [_header_cells(line, delimiter, width) for _, line in above[-8:]]
-    rows = [cells for cells in rows if any(re.search(r"\w", cell) for cell in cells)]
+    rows: list[list[str]] = []
+    for number, line in above[-8:]:
+        cells = _header_cells(line, delimiter, width)
+        if delimiter == _NO_DELIMITER and re.search("[,:=]", line):
+            continue  # A title such as `Sample Rate,512 hertz`.
+        is_last = number == above[-1][0] and not line.startswith(("#", "%"))
+        if is_last and rows and len(rows[-1]) == len(cells) == width and _is_spoilt(cells):
+            raise InputError(f"line {number} is neither names nor numbers; correct or delete it")
+        if any(re.search(r"\w", cell) for cell in cells) and not any(map(_is_value, cells[1:])):
+            rows.append(cells)
     unit_row = rows.pop() if len(rows) > 1 and _is_unit_row(rows[-1]) else []
     known = [cells for cells in rows if any(map(_is_known_name, cells))]
     fitting = [cells for cells in known if len(cells) >= width] or rows[-1:]
@@ -155,6 +165,12 @@ def _header(
     for index, unit in enumerate(unit_row[: len(units)]):
         units[index] = unit.strip("()[] ") or units[index]
     return names, units
+
+
+def _is_spoilt(cells: Sequence[str]) -> bool:
+    """True for a row of samples with a slip in it, which must not pass for a title."""
+    has_digits = all(re.search(r"\d", cell) for cell in cells)
+    return has_digits and not any(map(_is_known_name, cells)) and not _is_unit_row(cells)
 
 
 def _header_cells(line: str, delimiter: str | None, width: int) -> list[str]:
@@ -185,7 +201,8 @@ def _name_and_unit(cell: str) -> tuple[str, str]:
     if found := _NAME_AND_UNIT.fullmatch(cell):
         if found[1] is not None:
             return found[1] or found[2], found[2]
-        if seconds_per(found[4]) or (millivolts_per(found[4]) and found[3].lower() != "lead"):
+        # A V without brackets is as likely the lead as the unit.
+        if seconds_per(found[4]) or (millivolts_per(found[4]) and len(found[4]) > 1):
             return found[3], found[4]
     if len(cell) > 1 and (millivolts_per(cell) or seconds_per(cell)):
         return cell, cell

@@ -195,7 +195,9 @@ def _rate(table: Table, timing: Timing | None, request: Request) -> float:
                 f"its time column rises by {timing.period:.4g} a row in no known unit; pass --fs HZ"
             )
         if any(map(is_time_name, table.names)):
-            raise InputError("its time column does not rise; sort the rows, or pass --fs HZ")
+            raise InputError(
+                "its time column is not rising numbers or clock times; correct it, or pass --fs HZ"
+            )
     stated = request.fs or table.fs
     if stated and measured and abs(stated / measured - 1) > 0.02:
         if request.fs is None:

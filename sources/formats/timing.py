@@ -154,8 +154,9 @@ class GapFinder:
         return [(int(row), round(size)) for row, size in found]
 
     def _check_rate(self, excess: F64, is_hole: NDArray[np.bool_], lines: list[int]) -> None:
-        span = self._fs * (2.0 if self._timing.steady else _RATE_SPAN_S)
-        drifted = len(excess) > span and abs(excess.mean()) > _RATE_TOLERANCE
+        span = round(self._fs * (2.0 if self._timing.steady else _RATE_SPAN_S))
+        pieces = np.array_split(excess, len(excess) // span) if len(excess) >= span else []
+        drifted = any(abs(piece.mean()) > _RATE_TOLERANCE for piece in pieces)
         if drifted or (len(is_hole) > span and is_hole.mean() > 0.25):
             raise InputError(
                 f"its sampling rate changes between lines {lines[0]} and {lines[-1]}; "

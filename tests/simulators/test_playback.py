@@ -1,0 +1,57 @@
+import asyncio
+
+import numpy as np
+import pytest
+
+from simulators.playback import Faults, play, resampled
+
+
+class Notebook:
+    """A link that writes down what is done to it. A block's bytes are its number."""
+
+    def __init__(self):
+        self.log = []
+        self.encoded = 0
+
+    def encode(self, samples):
+        self.encoded += 1
+        return b"%d" % self.encoded
+
+    async def send(self, data):
+        self.log.append(data)
+
+    async def unplug(self):
+        self.log.append("unplug")
+
+    async def plug(self):
+        self.log.append("plug")
+
+
+def played(fault):
+    link = Notebook()  # Unpaced blocks are 2 s long, so the fault strikes the seventh.
+    asyncio.run(play(link, [np.zeros((2400, 1))], 100, 0, Faults((fault,), every_s=12)))
+    return link.log[5:]
+
+
+def test_dropout_loses_what_falls_within_it():
+    assert played("dropout")[:2] == [b"6", b"8"]
+
+
+def test_burst_loses_nothing():
+    assert played("burst")[:3] == [b"6", b"7", b"8"]
+
+
+def test_garbage_is_added_to_one_block():
+    assert [len(data) for data in played("garbage")[:3]] == [1, 41, 1]
+
+
+def test_disconnect_unplugs_for_ten_seconds():
+    assert played("disconnect") == [b"6", "unplug", "plug", b"12"]
+
+
+@pytest.mark.parametrize(("fs", "new_fs"), [(250, 256), (360, 125), (128, 500)])
+def test_resampling_keeps_the_time_of_every_sample(fs, new_fs):
+    wave = np.sin(2 * np.pi * 3 * np.arange(4 * fs) / fs)[:, None]
+    out = np.concatenate(list(resampled(np.split(wave, [3, 4, 300]), fs, new_fs)))[:, 0]
+    assert len(out) > 3.9 * new_fs
+    np.testing.assert_allclose(out, np.sin(2 * np.pi * 3 * np.arange(len(out)) / new_fs), atol=0.03)
