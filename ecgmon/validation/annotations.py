@@ -46,7 +46,8 @@ def read_reference(
         start_s, end_s = beats[0].time_s, beats[-1].time_s
     else:
         raise InputError(
-            f"{path}: it has neither a signal file nor beat times; put its signal beside the header"
+            f"{path}: it has no beat times (.atr or .qrs), so it needs its signal; "
+            "put the signal file beside the header, and leave out --beat-times"
         )
     marks = [mark for mark in marks if mark.time_s <= end_s]
     beats = [mark for mark in beats if mark.time_s <= end_s]

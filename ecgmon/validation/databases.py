@@ -48,7 +48,7 @@ _KNOWN = (
     Database("svdb", r"(8\d\d)", 128, labels_af=False),
     Database("cudb", r"(cu\d\d)", 250, classes_beats=False, labels_af=False),
     Database("vfdb", r"(4[1-3]\d|6[01]\d)", 250),
-    Database("afdb", r"(0\d{4})", 250, annotators=("atr", "qrs"), labels_ventricular=False),
+    Database("afdb", r"(0\d{4})", 250, labels_ventricular=False),
     Database("ltafdb", r"([12]?\d\d)", 128, min_hours=4),
     Database("afpdb", r"([npt]\d{2,3})c?", 128, annotators=()),
     # The subjects of these two were chosen for their sinus rhythm.

@@ -62,7 +62,7 @@ def strips(
         heights = [0.75, *([1.3] * len(leads) or [1.8])]
         figure = Figure(figsize=(_WIDTH_IN, sum(heights) + 0.4))
         top, *panels = figure.subplots(len(heights), sharex=True, height_ratios=heights)
-        figure.subplots_adjust(0.07, 0.3 / figure.get_figheight(), 0.99, 0.99, hspace=0.08)
+        figure.subplots_adjust(0.07, 0.3 / figure.get_figheight(), 0.975, 0.99, hspace=0.08)
         _draw_labels(top, reference, observed, window)
         for axes, (name, (times_s, samples)) in zip(panels, leads.items(), strict=False):
             _draw_lead(axes, name, times_s, samples)

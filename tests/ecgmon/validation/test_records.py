@@ -1,0 +1,206 @@
+import pickle
+
+import numpy as np
+import pytest
+import scipy.io
+
+from ecgmon.validation.records import find_records
+from ecgmon.validation.reference import ChallengeAlarm, PWave
+from monitor.errors import InputError
+
+pytestmark = pytest.mark.filterwarnings("ignore:The inplace keyword")  # wfdb's own use of pandas.
+
+BEATS = [(t, "N") for t in range(1, 20)]
+
+
+def only(path):
+    (record,) = find_records(path.parent)
+    return record
+
+
+@pytest.mark.parametrize(
+    ("header", "database", "patient"),
+    [
+        ("100 2 360 650000", "mitdb", "mitdb/100"),
+        ("202 2 360 650000", "mitdb", "mitdb/201"),
+        ("x_108 2 360 216000", "mitdb", "mitdb/108"),
+        ("100 2 128 11005440 9:30:11 02/05/2005", "ltafdb", "ltafdb/100"),
+        ("202 2 128 11005440", "ltafdb", "ltafdb/202"),
+        ("118e06 2 360 650000", "nstdb", "mitdb/118"),
+        ("119e_6 2 360 650000", "nstdb", "mitdb/119"),
+        ("sel100 2 250/360 225000", "qtdb", "mitdb/100"),
+        ("sel803 2 250 225000", "qtdb", "svdb/803"),
+        ("803 2 128 230400", "svdb", "svdb/803"),
+        ("sel16265 2 250 225000", "qtdb", "nsrdb/16265"),
+        ("16265 2 128 11730944", "nsrdb", "nsrdb/16265"),
+        ("sel30 2 250 225000", "qtdb", "sddb/30"),
+        ("30 2 128 11005440", "ltafdb", "ltafdb/30"),
+        ("p01 2 128 230400", "afpdb", "afpdb/p01"),
+        ("p02c 2 128 38400", "afpdb", "afpdb/p01"),
+        ("p03 2 128 230400", "afpdb", "afpdb/p03"),
+        ("n02 2 128 230400", "afpdb", "afpdb/n01"),
+        ("00735 0 250 0", "afdb", "afdb/00735"),
+    ],
+)
+def test_database_and_patient_come_from_the_header(tmp_path, header, database, patient):
+    folder = tmp_path / "cudb"
+    folder.mkdir()
+    (folder / f"{header.split()[0]}.hea").write_text(header)
+    (record,) = find_records(folder)
+    assert (record.database, record.patient) == (database, patient)
+
+
+def test_own_records_of_one_name_are_different_patients(write_record, tmp_path):
+    write_record("north/100", fs=500)
+    write_record("south/100", fs=128)
+    records = find_records(tmp_path)
+    assert {record.database for record in records} == {"other"}
+    assert len({record.patient for record in records}) == 2
+
+
+def test_a_record_survives_pickling(write_record):
+    record = only(write_record("bed"))
+    assert pickle.loads(pickle.dumps(record)) == record
+
+
+def test_the_signal_is_the_first_two_ecg_leads(write_record):
+    record = only(write_record("bed", channels=("RESP", "I", "II", "V1")))
+    assert np.array_equal(record.read_signal(), np.tile([2.0, 3.0], (5000, 1)))
+
+
+def test_subfolders_that_the_index_leaves_out_are_skipped(write_record, tmp_path):
+    for name in ("a", "old/a", "more/b"):
+        write_record(name)
+    (tmp_path / "RECORDS").write_text("a\nmore/\n")
+    assert [r.path for r in find_records(tmp_path)] == [tmp_path / "a", tmp_path / "more/b"]
+
+
+def test_a_link_back_to_the_folder_is_followed_once(write_record, tmp_path):
+    write_record("a")
+    (tmp_path / "loop").symlink_to(tmp_path)
+    assert len(find_records(tmp_path)) == 1
+
+
+def test_segments_are_not_records(write_record, tmp_path):
+    write_record("part1")
+    write_record("part2")
+    (tmp_path / "whole.hea").write_text("whole/2 2 250 10000\npart1 5000\npart2 5000\n")
+    assert only(tmp_path / "whole").read_signal().shape == (10_000, 2)
+
+
+def test_an_empty_folder_is_refused(tmp_path):
+    with pytest.raises(InputError, match=r"no \.hea file"):
+        find_records(tmp_path)
+
+
+@pytest.mark.parametrize("text", ["", "<html>Not Found</html>", "a 2 0 100", "a 2 nan 100"])
+def test_a_broken_header_is_found_and_fails_when_read(tmp_path, text):
+    (tmp_path / "a.hea").write_text(text)
+    record = only(tmp_path / "a")
+    with pytest.raises(InputError, match="not valid WFDB"):
+        record.read_reference()
+
+
+def test_a_known_database_must_have_its_annotations(write_record):
+    with pytest.raises(InputError, match=r"100\.atr is missing"):
+        only(write_record("100", fs=360)).read_reference()
+
+
+def test_a_cut_annotation_file_is_refused(write_record):
+    path = write_record("bed", atr=BEATS).with_suffix(".atr")
+    path.write_bytes(path.read_bytes()[:20])
+    with pytest.raises(InputError, match="damaged"):
+        only(path).read_reference()
+
+
+def test_noise_records_have_nothing_to_score(write_record):
+    assert not only(write_record("em", fs=360)).read_reference().is_scorable
+
+
+def test_only_beat_symbols_are_beats(write_record):
+    marks = [(t, symbol) for t, symbol in enumerate("N~V|x!/", 1)]
+    reference = only(write_record("bed", atr=marks)).read_reference()
+    assert "".join(reference.beat_symbols) == "NV/"
+    assert reference.beat_times_s.tolist() == [1, 3, 7]
+
+
+def test_episodes_close_gaps_under_3_s_and_run_to_the_end(write_record):
+    changes = {1: "VFL", 2: "N", 4.9: "VFIB", 6: "VT", 9: "VF", 10: "AFL", 11: "AFIB"}
+    marks = [(t, "+", f"({note}\0") for t, note in changes.items()]
+    marks += [(13, "["), (14, "]"), (18, "["), (15, "~", "(N")]
+    reference = only(write_record("bed", atr=marks)).read_reference()
+    assert reference.vf.tolist() == [[1, 6], [9, 10], [13, 14], [18, 20]]
+    assert (reference.vt.tolist(), reference.flutter.tolist()) == ([[6, 9]], [[10, 11]])
+    assert reference.af.tolist() == [[11, 20]]
+    assert [span.note for span in reference.rhythms] == list(changes.values())
+
+
+def test_cudb_beats_are_audited_but_not_classed(write_record):
+    reference = only(write_record("cu03", atr=BEATS)).read_reference()
+    assert (reference.beats_audited, reference.beats_classed) == (True, False)
+
+
+def test_afdb_with_its_signal_is_scored_for_af_alone(write_record):
+    reference = only(write_record("04015", atr=[(1, "+", "(AFIB")], qrs=BEATS)).read_reference()
+    assert (reference.has_signal, reference.labels_af) == (True, True)
+    assert (reference.beats_audited, reference.labels_ventricular) == (False, False)
+
+
+def test_without_a_signal_a_record_spans_its_beats(write_record):
+    path = write_record("04015", seconds=60, atr=[(1, "+", "(AFIB")], qrs=BEATS)
+    path.with_suffix(".dat").unlink()
+    reference = only(path).read_reference()
+    assert (reference.has_signal, reference.start_s, reference.duration_s) == (False, 1, 19)
+    assert reference.af.tolist() == [[1, 19]]
+
+
+def test_p_waves_need_both_brackets_and_lead_to_the_next_beat(write_record):
+    marks = [(1 + i / 10, symbol) for i, symbol in enumerate("(p)(p)(N)t)p)(N)")]
+    reference = only(write_record("sel30", q1c=marks)).read_reference()
+    assert reference.p_waves == (PWave(1, 1.2, None), PWave(1.3, 1.5, 1.7))
+
+
+@pytest.mark.parametrize(("seconds", "alarm_s"), [(330, 300), (300, 300), (90, 90)])
+def test_challenge_2015_in_its_original_layout(tmp_path, seconds, alarm_s):
+    counts = np.full((3, 250 * seconds), [[100], [200], [300]], dtype=np.int16)
+    scipy.io.savemat(tmp_path / "b1l.mat", {"val": counts}, format="4")
+    (tmp_path / "b1l.hea").write_text(
+        f"b1l 3 250 {250 * seconds}\n"
+        "b1l.mat 16+24 100/mV 16 0 0 0 0 II\n"
+        "b1l.mat 16+24 100/NU 16 0 0 0 0 PLETH\n"
+        "b1l.mat 16+24 100/mV 16 0 0 0 0 V\n"
+        "#Bradycardia\n#True alarm\n"
+    )
+    record = only(tmp_path / "b1l")
+    assert record.read_reference().alarm == ChallengeAlarm("extreme_brady", True, alarm_s)
+    assert record.read_signal()[-1].tolist() == [1, 3]
+
+
+def test_challenge_2017_prefers_corrected_labels_from_a_folder_above(write_record, tmp_path):
+    path = write_record("training/A00/A00001", fs=300)
+    (tmp_path / "training/REFERENCE.csv").write_text("A00/A00001,N\n")
+    assert only(path).read_reference().short_class == "N"
+    (tmp_path / "REFERENCE-v3.csv").write_text("A00001,~\n")
+    assert only(path).read_reference().short_class == "~"
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_challenge_2017_labels_as_a_spreadsheet_saves_them(write_record, tmp_path, encoding):
+    path = write_record("A00001", fs=300)
+    (tmp_path / "REFERENCE.csv").write_bytes('"A00001";"A"\r\n'.encode(encoding))
+    assert only(path).short_class == "A"
+
+
+def test_challenge_2017_without_a_label_fails(write_record):
+    with pytest.raises(InputError, match=r"REFERENCE\.csv"):
+        only(write_record("A00001", fs=300)).read_reference()
+
+
+def test_every_public_record_is_recognised(data):
+    for record in find_records(data):
+        assert record.database == record.path.relative_to(data).parts[0]
+
+
+def test_cu01_is_in_vf_from_214_s(data):
+    record = next(record for record in find_records(data / "cudb") if record.name == "cu01")
+    assert record.read_reference().vf.round().tolist() == [[214, 509]]
