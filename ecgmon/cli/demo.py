@@ -1,0 +1,34 @@
+"""`ecgmon demo`."""
+
+from ecgmon.cli.options import DataDir, Host, Port
+
+# Each event comes round again, so there is always something to see.
+BEDS = (
+    "sim:sinus?bed=Bed 1&seed=1",
+    "sim:vt?bed=Bed 2&seed=2&onset=14&duration=20&rest=130",
+    "sim:paf?bed=Bed 3&seed=3&onset=45&duration=120&rest=120",
+    "sim:bigeminy?bed=Bed 4&seed=4&onset=30&duration=50&rest=150",
+    "sim:vf?bed=Bed 5&seed=5&onset=65&duration=25&rest=155",
+    "sim:brady?bed=Bed 6&seed=6&onset=95&duration=45&rest=165",
+)
+
+
+def demo(host: Host = None, port: Port = None, data_dir: DataDir = None) -> None:
+    """Show a simulated ward of six beds; it needs no data or device.
+
+    Its journal is deleted at the end, unless --data-dir is given.
+    """
+    from pathlib import Path
+    from tempfile import TemporaryDirectory
+
+    from ecgmon.config import load_config
+    from ecgmon.daemon.monitor import Monitor
+    from ecgmon.daemon.parts import open_sources
+    from ecgmon.daemon.service import serve
+
+    config = load_config(sources=list(BEDS), host=host, port=port)
+    config = config.model_copy(update={"name": "Simulated ward"})
+    with TemporaryDirectory(prefix="ecgmon-") as scratch:
+        monitor = Monitor(config, open_sources(config), data_dir or Path(scratch))
+        monitor.prepare()
+        serve(monitor.hub, monitor.pipeline.run)

@@ -1,0 +1,236 @@
+"""The configuration file. Its keys are a promise: add to them, and never change their meaning."""
+
+import codecs
+import socket
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any, get_args
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidationInfo,
+)
+from pydantic_core import ErrorDetails
+
+from monitor.alarms.board import REMINDER_S
+from monitor.errors import InputError
+from monitor.pipeline.hub import AUDIO_PAUSE_S
+from monitor.pipeline.message import EVENT_TYPES, MessageType
+from monitor.rhythm.series import FeatureSettings
+from monitor.settings import MAX_LIMIT_BPM, MIN_LIMIT_BPM, Settings
+
+VERSION = 1
+MAX_FILE_BYTES = 1_000_000
+
+
+def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
+    if not str(path).isprintable():
+        raise ValueError("a path cannot hold control characters; write a backslash as \\\\")
+    folder: Path = (info.context or {}).get("folder", Path())
+    return folder / (path.expanduser() if path.parts[:1] == ("~",) else path)
+
+
+FilePath = Annotated[Path, Field(strict=False), AfterValidator(_beside_the_file)]
+Rate = Annotated[float, Field(ge=MIN_LIMIT_BPM, le=MAX_LIMIT_BPM)]
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False)
+
+
+class LimitsTable(_Table):
+    brady_bpm: Rate = Settings.brady_bpm
+    tachy_bpm: Rate = Settings.tachy_bpm
+
+
+class BedTable(_Table):
+    source: str | None = None
+    brady_bpm: Rate | None = None
+    tachy_bpm: Rate | None = None
+
+
+class AlarmsTable(_Table):
+    audio_pause_s: float = Field(default=AUDIO_PAUSE_S, ge=1, le=600)
+    reminder_s: float = Field(default=REMINDER_S, ge=1, le=3600)
+
+
+class AnalysisTable(_Table):
+    models: FilePath | None = None
+    rr_window_beats: int = FeatureSettings.rr_window_beats
+    pwave_window_beats: int = FeatureSettings.pwave_window_beats
+    features_every_s: float = Field(default=FeatureSettings.every_s, ge=1, le=3600)
+
+
+class FeedTable(_Table):
+    host: str = Field(default="127.0.0.1", min_length=1)
+    port: int = Field(default=8765, ge=0, le=65_535)
+    token_file: FilePath | None = None
+    cert_file: FilePath | None = None
+    key_file: FilePath | None = None
+    allowed_hosts: list[str] = []
+    allowed_origins: list[str] = []
+    max_clients: int = Field(default=64, ge=1, le=1000)
+
+
+class JournalTable(_Table):
+    retention_days: float = Field(default=30, gt=0, le=36_500)
+
+
+class MqttTable(_Table):
+    url: str
+    types: list[MessageType] = ["vitals"]
+    read_only: bool = False
+
+
+class WebhookTable(_Table):
+    url: str
+    token_file: FilePath | None = None
+
+
+class JsonlTable(_Table):
+    path: FilePath
+    types: list[MessageType] = Field(default=list(EVENT_TYPES))
+
+
+class Config(_Table):
+    version: int = Field(default=VERSION, ge=1)
+    name: str | None = Field(default=None, min_length=1, max_length=64)
+    data_dir: FilePath | None = None
+    sources: list[str] = []
+    beds: dict[str, BedTable] = {}
+    limits: LimitsTable = LimitsTable()
+    alarms: AlarmsTable = AlarmsTable()
+    analysis: AnalysisTable = AnalysisTable()
+    feed: FeedTable = FeedTable()
+    journal: JournalTable = JournalTable()
+    mqtt: MqttTable | None = None
+    webhook: WebhookTable | None = None
+    jsonl: JsonlTable | None = None
+
+    @property
+    def daemon_name(self) -> str:
+        return self.name or f"{socket.gethostname()}-{self.feed.port}"
+
+    def settings_for(self, bed: str | None) -> Settings:
+        """Those of one bed, or with None those of any bed that has no table."""
+        own = self.beds.get(bed, BedTable()) if bed else BedTable()
+        analysis = self.analysis
+        try:
+            features = FeatureSettings(
+                rr_window_beats=analysis.rr_window_beats,
+                pwave_window_beats=analysis.pwave_window_beats,
+                every_s=analysis.features_every_s,
+            )
+        except ValueError as error:
+            raise InputError(f"analysis: {error}") from None
+        try:
+            return Settings(
+                brady_bpm=own.brady_bpm or self.limits.brady_bpm,
+                tachy_bpm=own.tachy_bpm or self.limits.tachy_bpm,
+                features=features,
+                models=analysis.models,
+            )
+        except ValueError as error:
+            table = f"beds.{bed}" if bed in self.beds else "limits"
+            raise InputError(f"{table}: {error}") from None
+
+
+def load_config(
+    path: Path | None = None,
+    *,
+    sources: list[str] | None = None,
+    host: str | None = None,
+    port: int | None = None,
+    data_dir: Path | None = None,
+) -> Config:
+    """The file, if there is one, with what the command line adds to it or overrides."""
+    config = Config()
+    if path is not None:
+        try:
+            config = _validate(_parse(read_text(path)), path.parent)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+    given = {key: value for key, value in (("host", host), ("port", port)) if value is not None}
+    changes = {
+        "sources": [*config.sources, *(sources or ())],
+        "data_dir": data_dir or config.data_dir,
+        "feed": config.feed.model_copy(update=given),
+    }
+    return config.model_copy(update=changes)
+
+
+def read_text(path: Path) -> str:
+    """A small text file, as any editor saves it. Errors leave naming it to the caller."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{error.strerror}; check the path and its permissions") from None
+    if len(data) > MAX_FILE_BYTES:
+        raise InputError("it is over 1 MB; check that it is the right file")
+    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        text = data.decode("utf-16" if wide else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"line {line} is not UTF-8; save the file as UTF-8") from None
+    if "\0" in text:
+        raise InputError("it is not UTF-8 text; save the file as UTF-8")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        remedy = 'write it as TOML: [table], key = "text", key = 1.5'
+        if any(mark in text for mark in "“”‘’\u00a0"):
+            remedy = "replace its curly quotes and non-breaking spaces with plain ones"
+        raise InputError(f"{error}; {remedy}") from None
+
+
+def _validate(tables: dict[str, Any], folder: Path) -> Config:
+    version = tables.get("version")
+    if isinstance(version, int) and version > VERSION:
+        raise InputError(f"version is {version}, and this ecgmon knows up to {VERSION}; upgrade it")
+    try:
+        config = Config.model_validate(tables, context={"folder": folder})
+    except ValidationError as error:
+        # A misspelt key is also a missing one, and the misspelling is the more useful to hear of.
+        errors = sorted(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
+        raise InputError(_explain(errors[0])) from None
+    for bed in (None, *config.beds):
+        config.settings_for(bed)
+    return config
+
+
+def _explain(error: ErrorDetails) -> str:
+    """The key and what is allowed. Text is never repeated, since it could be a secret."""
+    location = error["loc"]
+    key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in location)[1:]
+    match error["type"]:
+        case "extra_forbidden":
+            return f"there is no key {key}; use {', '.join(_table_at(location[:-1]).model_fields)}"
+        case "missing":
+            return f"{key} is missing; add it"
+        case "model_type" | "dict_type":
+            return f"{key} should be a table; write [{key}{'.NAME' * (key == 'beds')}]"
+        case "path_type":
+            return f"{key} should be a path, in quotes"
+        case "int_type" | "float_type" | "bool_type" if isinstance(error["input"], str):
+            return f"{key} {error['msg'].removeprefix('Input ')}, without quotes"
+    given = f", not {error['input']}" if type(error["input"]) in (int, float) else ""
+    rule = error["msg"].removeprefix("Input ").removeprefix("String ").removeprefix("Value error, ")
+    return f"{key}{' ' if rule.startswith('should') else ': '}{rule}{given}"
+
+
+def _table_at(location: tuple[int | str, ...]) -> type[_Table]:
+    if not location:
+        return Config
+    annotation = Config.model_fields[str(location[0])].annotation
+    choices = get_args(annotation) or (annotation,)
+    return next(c for c in choices if isinstance(c, type) and issubclass(c, _Table))

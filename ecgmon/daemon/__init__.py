@@ -1,0 +1,1 @@
+"""Joins sources, the pipeline and sinks into a running process. Private."""

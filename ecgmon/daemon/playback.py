@@ -1,0 +1,35 @@
+"""A recording through the same pipeline as a live bed."""
+
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from ecgmon.daemon import service
+from monitor.pipeline.hub import Hub
+from monitor.pipeline.runner import Pipeline
+from monitor.pipeline.sink import Sink
+from monitor.stream import Source
+
+
+def play(source: Source, output: Sink, *, serve: bool, host: str | None, port: int | None) -> float:
+    """Play to the end, and return the seconds of signal that there were."""
+    sources = {"replay": source}
+    if not serve:
+        hub = Hub()
+        pipeline = Pipeline(sources, hub)
+        pipeline.expect_declared()
+        return _run(hub, pipeline, output)
+
+    from ecgmon.config import load_config
+    from ecgmon.daemon.monitor import Monitor
+
+    config = load_config(host=host, port=port).model_copy(update={"name": "Replay"})
+    with TemporaryDirectory(prefix="ecgmon-") as scratch:
+        monitor = Monitor(config, sources, Path(scratch))
+        monitor.prepare()
+        return _run(monitor.hub, monitor.pipeline, output)
+
+
+def _run(hub: Hub, pipeline: Pipeline, output: Sink) -> float:
+    hub.sinks.append(output)
+    service.run(hub, pipeline.play)
+    return max(bed.t for bed in pipeline.beds.values())

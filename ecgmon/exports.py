@@ -1,0 +1,92 @@
+"""The journal's contents for people, spreadsheets and other programs."""
+
+import csv
+import json
+import sys
+from collections.abc import Iterable
+from contextlib import nullcontext
+from pathlib import Path
+
+from rich.console import Console
+from rich.text import Text
+
+from monitor.errors import InputError
+from monitor.pipeline.message import Fields
+from sinks.journal.reader import COLUMNS, Table, read_strip
+from sinks.terminal import MARKS, STYLES, describe_alarm, printable
+
+_FORMULA_STARTS = tuple("=+-@＝＋－＠")
+
+
+def print_json(table: Table, rows: Iterable[Fields]) -> None:
+    for row in rows:
+        print(row["json"] if table == "events" else json.dumps(row, separators=(",", ":")))
+
+
+def print_table(table: Table, rows: Iterable[Fields]) -> None:
+    console = Console(highlight=False, soft_wrap=True)
+    describe = {"alarms": _alarm_line, "events": _event_line, "trends": _trend_line}[table]
+    empty = True
+    for row in rows:
+        line = f"{row['time'][:19]}Z  {row['bed'] or '(all beds)':12}  {describe(row)}"
+        console.print(Text(printable(line), STYLES.get(row.get("priority", ""), "")))
+        empty = False
+    if empty:
+        print(f"The journal has no such {table}.", file=sys.stderr)
+
+
+def _alarm_line(alarm: Fields) -> str:
+    state = "acknowledged" if alarm["acknowledged"] else "ended" if alarm["ended"] else "open"
+    mark = MARKS[alarm["priority"]]
+    return f"{alarm['id']}  {mark:3} {alarm['kind']:13} {state:12} {alarm['reason']}"
+
+
+def _event_line(row: Fields) -> str:
+    event = json.loads(row["json"])
+    if row["type"] == "alarm":
+        return describe_alarm(event)
+    if row["type"] == "limits":
+        return f"limits set to {event['brady_bpm']:g} and {event['tachy_bpm']:g} bpm"
+    return f"audio paused for {event['seconds']:g} s" if event["seconds"] else "audio resumed"
+
+
+def _trend_line(row: Fields) -> str:
+    return "  ".join(f"{key} {'-' if row[key] is None else row[key]}" for key in list(row)[2:])
+
+
+def write_csv(table: Table, rows: Iterable[Fields], out: Path | None) -> None:
+    """To a file, with the byte-order mark that Excel needs, or else to standard output."""
+    if out and out.suffix.lower() != ".csv":
+        raise InputError("a list is exported as .csv; rename --out, or add --strip ID for an ECG")
+    with (
+        out.open("w", encoding="utf-8-sig", newline="") if out else nullcontext(sys.stdout) as file
+    ):
+        writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
+        writer.writerow(COLUMNS[table])
+        writer.writerows([_cell(value) for value in row.values()] for row in rows)
+
+
+def _cell(value: object) -> object:
+    """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
+    if not isinstance(value, str):
+        return value
+    text = printable(value)
+    return f"'{text}" if text.lstrip().startswith(_FORMULA_STARTS) else text
+
+
+def write_strip(folder: Path, alarm_id: str, out: Path | None, lead: int) -> None:
+    from sinks import strips
+
+    suffixes = (".hea", *strips.PICTURE_SUFFIXES)
+    if out is None or out.suffix not in suffixes:
+        raise InputError(f"--strip needs --out with a name that ends in {', '.join(suffixes)}")
+    found = read_strip(folder, alarm_id)
+    if found is None or not len(found[1].samples):
+        raise InputError(f"the journal has no ECG for {alarm_id!r}; `ecgmon history` lists the ids")
+    alarm, strip = found
+    if out.suffix == ".hea":
+        strips.write_wfdb(alarm, strip, out)
+    elif lead > len(strip.lead_names):
+        raise InputError(f"--lead is {lead}; this strip has {len(strip.lead_names)}")
+    else:
+        strips.draw(alarm, strip, out, lead - 1)

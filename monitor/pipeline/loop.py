@@ -1,0 +1,44 @@
+"""An event loop that can tell when its sockets have nothing more to give.
+
+An MQTT client reads one message in each turn of the loop. Analysis that took every turn it
+could would leave the backlog in the socket, where it would pass for a gap in the signal.
+"""
+
+import asyncio
+import selectors
+import time
+
+_QUIET_TURNS = 3
+
+
+class _CountingSelector(selectors.DefaultSelector):
+    busy_turns = 0
+
+    def select(self, timeout: float | None = None) -> list[tuple[selectors.SelectorKey, int]]:
+        ready = super().select(timeout)
+        self.busy_turns += bool(ready)
+        return ready
+
+
+class Loop(asyncio.SelectorEventLoop):
+    """Pass it to `asyncio.Runner` as the `loop_factory`."""
+
+    def __init__(self) -> None:
+        self.counter = _CountingSelector()
+        super().__init__(self.counter)
+
+
+async def drain(most_s: float) -> bool:
+    """Give way to input and output for up to `most_s`; say whether they ran dry."""
+    loop = asyncio.get_running_loop()
+    if not isinstance(loop, Loop):
+        raise TypeError("the pipeline runs only on monitor.pipeline.loop.Loop")
+    deadline = time.monotonic() + most_s
+    quiet_turns = 0
+    while quiet_turns < _QUIET_TURNS:
+        busy_turns = loop.counter.busy_turns
+        await asyncio.sleep(0)
+        quiet_turns = quiet_turns + 1 if loop.counter.busy_turns == busy_turns else 0
+        if not quiet_turns and time.monotonic() > deadline:
+            return False
+    return True

@@ -1,0 +1,200 @@
+"""Reads the sources and takes the beds through analysis in rounds."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable, Mapping
+from contextlib import aclosing
+from dataclasses import dataclass, field
+
+from monitor.errors import InputError
+from monitor.pipeline.bed import RECOVERY_S, Bed
+from monitor.pipeline.hub import Hub
+from monitor.pipeline.loop import drain
+from monitor.pipeline.message import Message, Strip
+from monitor.settings import Settings
+from monitor.stream import Source
+
+log = logging.getLogger(__name__)
+
+MAX_BEDS = 1_000
+MAX_NAME_LENGTH = 64
+ROUND_S = 0.04
+"""Samples gather for this long, since one call to an analyzer costs as much as many samples."""
+SHED_S = 1.0
+"""At this lag the display gives way to the analysis."""
+_SLICE_S = 0.005
+_INTAKE_S = 0.025
+_DRAINED_S = 0.5
+_RETRY_S = 1.0
+
+
+def check_bed_name(name: str) -> None:
+    if not (0 < len(name) <= MAX_NAME_LENGTH and name.isprintable()):
+        raise InputError(
+            f"{name!r} cannot name a bed; use 1 to {MAX_NAME_LENGTH} printable characters"
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Hooks:
+    """How the pipeline asks about its beds, and tells what is worth keeping."""
+
+    settings_for: Callable[[str], Settings] = field(default=lambda bed: Settings())
+    keep_strip: Callable[[Strip], None] = field(default=lambda strip: None)
+    discovered: Callable[[str, str], None] = field(default=lambda bed, source: None)
+
+
+class Pipeline:
+    """`sources` are keyed by a label that is fit to show: it holds no secret."""
+
+    def __init__(self, sources: Mapping[str, Source], hub: Hub, hooks: Hooks | None = None) -> None:
+        self.sources = sources
+        self.beds: dict[str, Bed] = {}
+        self._hub = hub
+        self._hooks = hooks or Hooks()
+        self._owners: dict[str, str] = {}
+        self._stand_ins: dict[str, Bed] = {}
+        self._drained_at = self._shed_until = self._refused_until = 0.0
+        for label, source in sources.items():
+            for name in source.beds:
+                check_bed_name(name)
+                if name in self._owners:
+                    raise InputError(f"two sources name the bed {name!r}; add bed=NAME to one")
+                self._owners[name] = label
+
+    def expect_declared(self) -> None:
+        """Call just before running, since each bed's silence is timed from here."""
+        for name in self._owners:
+            self.expect(name)
+
+    def expect(self, name: str, *, removable: bool = False) -> Bed:
+        """Put a bed on display, so that its silence raises an alarm."""
+        if name not in self.beds:
+            bed = self.beds[name] = self._new_bed(name)
+            state = self._hub.edit(name)
+            state.listed, state.removable = True, removable
+            state.limits = {key: getattr(bed.settings, key) for key in ("brady_bpm", "tachy_bpm")}
+        return self.beds[name]
+
+    def set_limits(self, name: str, *, brady_bpm: float, tachy_bpm: float) -> None:
+        bed = self.beds[name]
+        bed.set_limits(brady_bpm=brady_bpm, tachy_bpm=tachy_bpm)
+        change = Message.of("limits", t=round(bed.t, 3), brady_bpm=brady_bpm, tachy_bpm=tachy_bpm)
+        self._hub.publish(name, change.fields)
+
+    def remove(self, name: str) -> None:
+        """Stop watching a bed, until it sends again."""
+        bed = self.beds.pop(name)
+        bed.flush(time.monotonic())
+        bed.stop("the bed was removed")
+        self._owners.pop(name, None)
+        self._hub.edit(name).listed = False
+
+    async def play(self) -> None:
+        """Analyse recordings to their end. No deadline applies, and a source's error is raised."""
+        rounds = asyncio.create_task(self._rounds(watch=False))
+        try:
+            await asyncio.gather(*map(self._read, self.sources))
+        finally:
+            rounds.cancel()
+            for bed in self.beds.values():
+                bed.flush(time.monotonic(), ended=True)
+
+    async def run(self) -> None:
+        """Monitor until cancelled."""
+        # A wildcard that has found no bed yet raises `no_data` under its own label.
+        for label, source in self.sources.items():
+            if not source.beds:
+                self._stand_ins[label] = self._new_bed(label)
+        try:
+            async with asyncio.TaskGroup() as tasks:
+                for label in self.sources:
+                    tasks.create_task(self._keep_reading(label))
+                await self._rounds(watch=True)
+        finally:
+            for bed in self.beds.values():
+                bed.flush(time.monotonic())
+
+    def _new_bed(self, name: str) -> Bed:
+        settings = self._hooks.settings_for(name)
+        return Bed(name, settings, self._hub, self._hooks.keep_strip, time.monotonic())
+
+    async def _keep_reading(self, label: str) -> None:
+        source = self.sources[label]
+        while True:
+            reason = "the recording has ended"
+            try:
+                await self._read(label)
+            except Exception as error:
+                log.error("%s: %s", label, error, exc_info=not isinstance(error, InputError))
+                reason = "the source failed; see the log"
+            if not source.live:
+                break
+            await asyncio.sleep(_RETRY_S)
+        log.info("%s: %s", label, reason)
+        for name in source.beds:
+            self.beds[name].flush(time.monotonic(), ended=True)
+            self.beds[name].stop(reason)
+
+    async def _read(self, label: str) -> None:
+        source = self.sources[label]
+        live = source.live
+        async with aclosing(source.blocks()) as blocks:
+            async for block in blocks:
+                now = time.monotonic()
+                if self._owners.get(block.bed) == label or self._admit(block.bed, label, now):
+                    keeping_up = now - self._drained_at < _DRAINED_S
+                    self.beds[block.bed].receive(block, now, live=live, keeping_up=keeping_up)
+
+    def _admit(self, name: str, label: str, now: float) -> bool:
+        if name in self._owners:
+            refusal = f"{name!r} comes from two sources, and {label} is ignored for it"
+        elif name not in self.beds and len(self.beds) >= MAX_BEDS:
+            refusal = f"beds beyond the first {MAX_BEDS} are not monitored"
+        else:
+            self._owners[name] = label
+            if name not in self.beds:
+                self.expect(name, removable=True)
+                self._hooks.discovered(name, label)
+            if stand_in := self._stand_ins.pop(label, None):
+                stand_in.stop("a bed was found")
+            return True
+        if "beds" not in self._hub.faults:
+            log.error("%s", refusal)
+        self._hub.faults["beds"], self._refused_until = refusal, now + RECOVERY_S
+        return False
+
+    async def _rounds(self, *, watch: bool) -> None:
+        while True:
+            await self._take_in()
+            started = sliced = now = time.monotonic()
+            for bed in (*self.beds.values(), *self._stand_ins.values()):
+                if self.beds.get(bed.name) is not bed and bed.name not in self._stand_ins:
+                    continue  # It went during this round.
+                if watch:
+                    bed.watch(now, keeping_up=now - self._drained_at < _DRAINED_S)
+                    if bed.lag_s > SHED_S:
+                        self._shed_until = now + RECOVERY_S
+                    bed.shedding = now < self._shed_until
+                bed.analyse(now)
+                if (now := time.monotonic()) - sliced > _SLICE_S:
+                    await self._take_in()
+                    sliced = now = time.monotonic()
+            self._show_faults(now)
+            await asyncio.sleep(started + ROUND_S - now)
+
+    async def _take_in(self) -> None:
+        """Let the live sources catch up, so that a backlog gathers here, where it is seen."""
+        if await drain(_INTAKE_S):
+            self._drained_at = time.monotonic()
+
+    def _show_faults(self, now: float) -> None:
+        faults = self._hub.faults
+        if now >= self._refused_until:
+            faults.pop("beds", None)
+        if now >= self._shed_until:
+            faults.pop("overload", None)
+        elif "overload" not in faults:
+            faults["overload"] = "traces and entropy are withheld so that alarms stay on time"
+            log.warning("overload: %s", faults["overload"])

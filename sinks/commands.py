@@ -1,0 +1,120 @@
+"""What a client may ask, in one form on the feed and over MQTT."""
+
+import json
+import logging
+from collections.abc import Awaitable, Callable
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
+
+from monitor.pipeline.message import EVENT_TYPES, Fields, Message, MessageType
+
+log = logging.getLogger(__name__)
+
+MAX_COMMAND_BYTES = 32_768
+Name = Annotated[str, Field(max_length=200)]
+
+
+class CommandError(Exception):
+    """A command cannot be carried out; the message tells the client why."""
+
+
+class _Command(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
+    ref: Name | int | None = None
+    """Returned in the reply."""
+
+
+class Subscribe(_Command):
+    type: Literal["subscribe"] = "subscribe"
+    types: list[MessageType] = Field(default=list(EVENT_TYPES))
+    beds: list[Name] | None = None
+    only: dict[MessageType, list[Name]] = {}
+    """Further types, each with beds of its own."""
+
+    def wanted(self) -> dict[str, frozenset[str] | None]:
+        """The beds for each type of message; None is all of them."""
+        beds = None if self.beds is None else frozenset(self.beds)
+        wanted: dict[str, frozenset[str] | None] = dict.fromkeys(self.types, beds)
+        return wanted | {type_: frozenset(names) for type_, names in self.only.items()}
+
+
+class Acknowledge(_Command):
+    type: Literal["acknowledge"] = "acknowledge"
+    id: Name
+
+
+class Pause(_Command):
+    type: Literal["pause"]
+    on: bool = True
+
+
+class SetLimits(_Command):
+    type: Literal["set_limits"]
+    bed: Name
+    brady_bpm: int | float
+    tachy_bpm: int | float
+
+
+class RemoveBed(_Command):
+    type: Literal["remove_bed"]
+    bed: Name
+
+
+class GetHistory(_Command):
+    type: Literal["get_history"]
+    bed: Name
+    before: int | None = Field(default=None, ge=0, lt=2**63)
+    limit: int = Field(default=50, ge=1, le=500)
+
+
+class GetTrends(_Command):
+    type: Literal["get_trends"]
+    bed: Name
+    hours: float = Field(default=1, gt=0, le=72)
+
+
+class GetStrip(_Command):
+    type: Literal["get_strip"]
+    bed: Name
+    id: Name
+
+
+BedCommand = SetLimits | RemoveBed | GetHistory | GetTrends | GetStrip
+Command = Acknowledge | Pause | BedCommand
+Execute = Callable[[Command], Awaitable[Fields]]
+"""Carries out a command and returns the fields of its reply, or raises `CommandError`."""
+
+_PARSER: TypeAdapter[Subscribe | Command] = TypeAdapter(
+    Annotated[Subscribe | Command, Field(discriminator="type")]
+)
+
+
+async def answer(
+    data: str | bytes, execute: Execute, subscribe: Callable[[Subscribe], None]
+) -> Message:
+    """The reply to whatever a client sent."""
+    try:
+        command = _PARSER.validate_json(data)
+    except ValidationError as error:
+        first = error.errors()[0]
+        where = "".join(f"{part}: " for part in first["loc"][1:2])
+        return Message.of("reply", ref=_ref_of(data), ok=False, error=(where + first["msg"])[:400])
+    try:
+        if isinstance(command, Subscribe):
+            subscribe(command)
+            return Message.of("reply", ref=command.ref, ok=True)
+        return Message.of("reply", ref=command.ref, ok=True, **await execute(command))
+    except CommandError as error:
+        return Message.of("reply", ref=command.ref, ok=False, error=str(error))
+    except Exception:
+        log.exception("the command %s failed", command.type)
+        return Message.of("reply", ref=command.ref, ok=False, error="it failed; see the log")
+
+
+def _ref_of(data: str | bytes) -> str | int | None:
+    try:
+        ref = json.loads(data)["ref"]
+    except (ValueError, TypeError, KeyError, RecursionError):
+        return None
+    return ref if isinstance(ref, str | int) else None

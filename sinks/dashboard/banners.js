@@ -1,0 +1,95 @@
+// What frames both views: the header, faults, the list of beds in alarm, and the lost feed.
+
+import { byUrgency, caption, leading, mark, title } from "./alarms.js";
+import { $, clockTime, element, setText, syncChildren, toast } from "./dom.js";
+import { Sounder } from "./sound.js";
+import { linkTo } from "./ward.js";
+
+const HUSH_MS = 120_000;
+const CROWDED = 24;
+const PRIORITIES = ["high", "medium", "low"];
+
+export class Banners {
+  #status = { name: "ecgmon", faults: {} };
+  #pausedUntil = 0;
+  #hushedUntil = 0;
+
+  constructor(link, onChange) {
+    this.link = link;
+    this.sounder = new Sounder(onChange);
+    $("#pause").onclick = () =>
+      link.ask({ type: "pause", on: !this.#pausedFor() }).catch((error) => toast(`Not paused: ${error.message}`));
+    $("#hush").onclick = () => (this.#hushedUntil = performance.now() + HUSH_MS);
+    $("#login").onsubmit = (event) => {
+      event.preventDefault();
+      link.connect(event.target.elements.token.value.trim());
+    };
+  }
+
+  setStatus(status) {
+    this.#status = status;
+    this.#pausedUntil = performance.now() + 1000 * status.paused_s;
+    this.#hushedUntil = 0;
+  }
+
+  announce(alarm) {
+    setText($("#announcer"), `${alarm.bed}: ${alarm.priority} priority, ${alarm.reason}`);
+  }
+
+  update(beds, serverTime) {
+    const alarming = beds.filter((bed) => bed.alarms.length);
+    alarming.sort((a, b) => byUrgency(a.alarms[0], b.alarms[0]));
+    this.#showHeader(beds, serverTime);
+    this.#showAlarming(alarming);
+    this.#showLost();
+    this.#sound(alarming.flatMap((bed) => bed.alarms).filter((alarm) => !alarm.acknowledged));
+    const worst = alarming.length ? `${title(alarming[0].alarms[0])} ${alarming[0].name}` : this.#status.name;
+    document.title = `${this.link.lostAt ? "NO CONNECTION" : worst} · ecgmon`;
+  }
+
+  #pausedFor() {
+    return Math.max(0, Math.ceil((this.#pausedUntil - performance.now()) / 1000));
+  }
+
+  #showHeader(beds, serverTime) {
+    const seconds = this.#pausedFor();
+    const left = `${Math.floor(seconds / 60)}:${String(seconds % 60).padStart(2, "0")}`;
+    setText($("#name"), this.#status.name);
+    setText($("#count"), `${beds.length} bed${beds.length === 1 ? "" : "s"}`);
+    setText($("#clock"), clockTime(serverTime));
+    setText($("#pause"), seconds ? `Audio paused ${left}` : "Pause audio");
+    $("#pause").ariaPressed = String(seconds > 0);
+    $("#blocked").hidden = !this.sounder.blocked;
+    const faults = Object.entries(this.#status.faults).map(([part, fault]) => `Fault in ${part}: ${fault}`);
+    syncChildren($("#faults"), faults, String, (text) => element("p", { className: "notice" }, text));
+  }
+
+  #showAlarming(beds) {
+    const make = (bed) => element("a", { className: "signal", href: linkTo(bed.name) });
+    $("#alarming").classList.toggle("crowded", beds.length > Math.min(CROWDED, innerWidth / 60));
+    syncChildren($("#alarming"), beds, (bed) => bed.name, make, (chip, bed) => {
+      // A lesser alarm that is sounding does not take the place of a graver one.
+      const [first, sounding] = [bed.alarms[0], leading(bed.alarms)];
+      const alarm = first.priority === sounding.priority ? sounding : first;
+      mark(chip, alarm);
+      setText(chip, `${bed.name}\u2002${caption(alarm)}`);
+    });
+  }
+
+  #showLost() {
+    const { lostAt, needsToken } = this.link;
+    document.body.classList.toggle("offline", Boolean(lostAt));
+    $("#lost").hidden = !lostAt;
+    $("#login").hidden = !needsToken;
+    $("#hush").disabled = performance.now() < this.#hushedUntil;
+    const state = needsToken ? "This monitor needs its token." : `Lost at ${clockTime(lostAt)}. Trying again.`;
+    if (lostAt) setText($("#lost-detail"), `${state}${this.sounder.blocked ? " Sound is blocked: press anywhere." : ""}`);
+  }
+
+  #sound(alarms) {
+    if (this.link.lostAt) return this.sounder.update(performance.now() < this.#hushedUntil ? null : "lost");
+    const priority = PRIORITIES.find((level) => alarms.some((alarm) => alarm.priority === level));
+    const ids = alarms.filter((alarm) => alarm.priority === priority).map(({ id }) => id);
+    this.sounder.update(this.#pausedFor() ? null : priority, ids);
+  }
+}

@@ -1,0 +1,65 @@
+// Small line charts, as SVG.
+
+import { $, setText } from "./dom.js";
+
+const MARGIN = { left: 32, right: 6, top: 10, bottom: 20 };
+
+function shape(tag, attributes, text = "") {
+  const node = document.createElementNS("http://www.w3.org/2000/svg", tag);
+  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
+  node.textContent = text;
+  return node;
+}
+
+/** Round values that enclose `low` to `high`, in about `count` steps. */
+export function roundTicks(low, high, count = 3) {
+  const rough = (high - low || 1) / count;
+  const power = 10 ** Math.floor(Math.log10(rough));
+  const step = power * [1, 2, 5, 10].find((multiple) => multiple * power >= rough * 0.8);
+  const first = Math.floor(low / step);
+  const length = Math.max(2, Math.ceil(high / step) - first + 1);
+  return Array.from({ length }, (_, n) => Number(((first + n) * step).toPrecision(6)));
+}
+
+/**
+ * `series` are `{ points: [[x, y]], className, area }`, where a null y breaks the line.
+ * `ticks` are `[x, label]`, and the y axis covers `include` as well as the points.
+ */
+export function drawChart(figure, { series, domain, ticks, include = [], value = "", empty }) {
+  const svg = $("svg", figure);
+  const { clientWidth: width, clientHeight: height } = svg;
+  const values = series.flatMap(({ points }) => points.map(([, y]) => y)).filter(Number.isFinite);
+  setText($("b", figure), value);
+  svg.ariaLabel = $("figcaption", figure).textContent;
+  if (!values.length) {
+    return svg.replaceChildren(shape("text", { x: "50%", y: "50%", "text-anchor": "middle" }, empty));
+  }
+  const levels = roundTicks(Math.min(...values, ...include), Math.max(...values, ...include));
+  const [right, bottom] = [width - MARGIN.right, height - MARGIN.bottom];
+  const xOf = (x) => MARGIN.left + ((x - domain[0]) / (domain[1] - domain[0])) * (right - MARGIN.left);
+  const yOf = (y) => bottom - ((y - levels[0]) / (levels.at(-1) - levels[0])) * (bottom - MARGIN.top);
+  const nodes = levels.flatMap((level) => [
+    shape("path", { class: "rule", d: `M${MARGIN.left} ${Math.round(yOf(level)) + 0.5}H${right}` }),
+    shape("text", { x: MARGIN.left - 6, y: yOf(level) + 4, "text-anchor": "end" }, level),
+  ]);
+  for (const [x, label] of ticks.filter(([x]) => x >= domain[0] && x <= domain[1])) {
+    nodes.push(shape("text", { x: xOf(x), y: height - 5, "text-anchor": "middle" }, label));
+  }
+  for (const { points, className, area } of series) {
+    for (const run of unbroken(points)) {
+      const line = `M${run.map(([x, y]) => `${xOf(x).toFixed(1)} ${yOf(y).toFixed(1)}`).join("L")}h0`;
+      if (area) nodes.push(shape("path", { class: `area ${className}`, d: `${line}V${bottom}H${xOf(run[0][0])}Z` }));
+      nodes.push(shape("path", { class: `line ${className}`, d: line }));
+    }
+  }
+  svg.replaceChildren(...nodes);
+}
+
+function unbroken(points) {
+  const runs = [[]];
+  for (const point of points) {
+    if (Number.isFinite(point[1])) runs.at(-1).push(point);
+    else runs.push([]);
+  }
+  return runs.filter((run) => run.length);
+}

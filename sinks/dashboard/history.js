@@ -1,0 +1,109 @@
+// A bed's past alarms, and the strip of the one that is chosen.
+
+import { title } from "./alarms.js";
+import { $, clockTime, element, fitCanvas, setText, syncChildren, toast } from "./dom.js";
+import { MM_PER_MV, MM_PER_S, describeGain, drawBeat, drawGrid, drawLine, drawText, gainToFit } from "./paper.js";
+import { rangeOf } from "./trace.js";
+
+const PAGE = 50;
+const MOST = 500;
+const SIDE_S = 30;
+const ROW_MM = 25;
+
+const when = (time) => clockTime(time, { date: new Date(time).toDateString() !== new Date().toDateString() });
+
+function outcome({ time, ended, acknowledged }) {
+  const seconds = Math.round((Date.parse(ended) - Date.parse(time)) / 1000);
+  const lasted = seconds < 120 ? `${seconds} s` : `${Math.round(seconds / 60)} min`;
+  return `${ended ? `Lasted ${lasted}` : "Going on"}${acknowledged ? ` · acknowledged ${when(acknowledged)}` : ""}`;
+}
+
+export class History {
+  #name = null;
+  #limit = PAGE;
+  #shown = null;
+
+  constructor(link) {
+    this.link = link;
+    $("#earlier").onclick = () => {
+      this.#limit += PAGE;
+      this.refresh();
+    };
+    $("#strip select").onchange = () => this.#drawStrip();
+    addEventListener("resize", () => $("#strip").open && this.#drawStrip());
+  }
+
+  open(name) {
+    [this.#name, this.#limit] = [name, PAGE];
+    $("#strip").close();
+    $("#history ol").replaceChildren();
+  }
+
+  async refresh() {
+    const bed = this.#name;
+    const reply = await this.link.ask({ type: "get_history", bed, limit: this.#limit }).catch((error) => error);
+    if (bed !== this.#name) return;
+    if (reply instanceof Error) return setText($("#history p"), `Not up to date: ${reply.message}`);
+    const make = () =>
+      element("li", {}, element("button", { type: "button" }, ...["b", "time", "span", "small"].map((tag) => element(tag))));
+    syncChildren($("#history ol"), reply.alarms, (alarm) => alarm.id, make, (item, alarm) => {
+      const texts = [title(alarm), when(alarm.time), alarm.reason, outcome(alarm)];
+      item.dataset.priority = alarm.priority;
+      item.firstChild.onclick = () => this.#openStrip(bed, alarm);
+      texts.forEach((text, n) => setText(item.firstChild.children[n], text));
+    });
+    setText($("#history p"), reply.alarms.length ? "" : "No alarms so far");
+    $("#earlier").hidden = reply.alarms.length < this.#limit || this.#limit >= MOST;
+  }
+
+  async #openStrip(bed, alarm) {
+    const reply = await this.link.ask({ type: "get_strip", bed, id: alarm.id }).catch((error) => error);
+    if (reply instanceof Error) return toast(`No strip: ${reply.message}`);
+    if (bed !== this.#name) return;
+    const dialog = $("#strip");
+    this.#shown = { alarm, strip: reply.strip };
+    dialog.dataset.priority = alarm.priority;
+    setText($("h2", dialog), `${bed}\u2003${title(alarm)}\u2003${clockTime(alarm.time, { date: true })}`);
+    $("select", dialog).replaceChildren(...reply.strip.leads.map((name, n) => new Option(name, n)));
+    dialog.show();
+    this.#drawStrip();
+    const scroller = $(".scroller", dialog);
+    scroller.scrollTop = (scroller.scrollHeight - scroller.clientHeight) / 2;
+  }
+
+  #drawStrip() {
+    const { alarm, strip } = this.#shown;
+    const canvas = $("#strip canvas");
+    const lead = Number($("#strip select").value);
+    const width = canvas.clientWidth;
+    const row_s = width < 700 ? 5 : width < 1300 ? 10 : 15;
+    const mm = width / (row_s * MM_PER_S);
+    const [rows, room] = [(2 * SIDE_S) / row_s, (row_s > 10 ? 40 : ROW_MM) * mm];
+    const at = (n) => strip.samples[n]?.[lead] ?? NaN;
+    const [low, high] = rangeOf(at, 0, strip.samples.length);
+    const gain = mm * MM_PER_MV * gainToFit(Math.max(1, high - low) * mm * MM_PER_MV, 1.2 * room);
+    setText($("#strip p"), `${alarm.reason} · ${MM_PER_S} mm/s, ${describeGain(gain / mm)}`);
+
+    fitCanvas(canvas, width, rows * room);
+    const pen = canvas.getContext("2d");
+    pen.setTransform(devicePixelRatio, 0, 0, devicePixelRatio, 0, 0);
+    pen.clearRect(0, 0, width, rows * room);
+    drawGrid(pen, width, rows * room, mm);
+    for (let row = 0; row < rows; row++) {
+      const [start, top] = [alarm.t - SIDE_S + row * row_s, row * room];
+      const xOf = (t) => (t - start) * MM_PER_S * mm;
+      const inRow = (t) => t >= start - 0.001 && t < start + row_s - 0.001;
+      const first = Math.floor((start - strip.t) * strip.fs);
+      const yOf = (n) => top + 0.55 * room - (at(n) - (high + low) / 2) * gain;
+      drawLine(pen, first, first + row_s * strip.fs + 1, (n) => xOf(strip.t + n / strip.fs), yOf, 1.5);
+      for (const [t, label] of strip.beats) if (inRow(t)) drawBeat(pen, label, xOf(t), top + 15);
+      for (const [name, t] of [["onset", alarm.onset], ["alarm", alarm.t]]) {
+        if (!inRow(t)) continue;
+        drawText(pen, name, xOf(t) + 7, top + room - (name === "alarm" ? 22 : 36), { colour: "#fff" });
+        pen.fillRect(xOf(t), top + 4, 2, room - 8);
+      }
+      const offset_s = row * row_s - SIDE_S;
+      drawText(pen, `${offset_s > 0 ? "+" : ""}${offset_s} s`, 7, top + room - 7);
+    }
+  }
+}

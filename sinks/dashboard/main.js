@@ -1,0 +1,127 @@
+// Holds the beds as the feed describes them, and drives the views. The monitor decides what is
+// in alarm, latched or acknowledged; this page only shows it.
+
+import { byUrgency, flashInStep } from "./alarms.js";
+import { Banners } from "./banners.js";
+import { BedView } from "./bed.js";
+import { $ } from "./dom.js";
+import { ALWAYS, Link } from "./link.js";
+import { Trace } from "./trace.js";
+import { RecentTrend } from "./trends.js";
+import { WardView } from "./ward.js";
+
+const UPDATE_MS = 250;
+const FRESH_MS = 2000;
+const byName = new Intl.Collator(undefined, { numeric: true }).compare;
+
+const beds = new Map();
+const link = new Link({ onMessage: receive, onChange: update });
+const banners = new Banners(link, update);
+const wardView = new WardView(link, updateSoon);
+const bedView = new BedView(link);
+let clockOffset = 0;
+let subscribed = null;
+let updateDue = false;
+
+function describe({ bed: name, limits, alarms, removable }) {
+  if (!beds.has(name)) {
+    beds.set(name, { name, vitalsAt: -Infinity, trace: new Trace(), trend: new RecentTrend() });
+  }
+  return Object.assign(beds.get(name), { limits, removable, alarms: alarms.sort(byUrgency) });
+}
+
+function takeSnapshot(snapshot) {
+  const names = new Set(snapshot.beds.map(({ bed }) => bed));
+  for (const name of beds.keys()) if (!names.has(name)) beds.delete(name);
+  for (const described of snapshot.beds) {
+    const bed = describe(described);
+    const age = Date.parse(snapshot.time) - Date.parse(described.vitals?.time);
+    if (age < FRESH_MS) Object.assign(bed, { vitals: described.vitals, vitalsAt: performance.now() });
+  }
+  subscribed = null;
+  if (bedView.bed) bedView.refresh();
+}
+
+function receive(message) {
+  const bed = beds.get(message.bed);
+  if (bed && bed === bedView.bed) bedView.receive(message);
+  switch (message.type) {
+    case "waveform":
+      return bed?.trace.add(message);
+    case "vitals":
+      bed?.trend.add(message, bed.features);
+      return bed && Object.assign(bed, { vitals: message, vitalsAt: performance.now() });
+    case "features":
+      return bed === bedView.bed && Object.assign(bed, { features: message });
+    case "alarm":
+      return ["raised", "escalated"].includes(message.state) && banners.announce(message);
+    case "bed":
+      if (message.removed) beds.delete(message.bed);
+      else describe(message);
+      return updateSoon();
+    case "snapshot":
+      takeSnapshot(message); // It carries the status too, and falls through.
+    case "status":
+      clockOffset = Date.parse(message.time) - Date.now();
+      banners.setStatus(message);
+      return update();
+  }
+}
+
+/** Ask only for the waveforms that are in sight. */
+function subscribe() {
+  const open = bedView.bed && [bedView.bed.name];
+  const only = open ? { waveform: open, beat: open, features: open } : { waveform: wardView.inSight };
+  if (link.lostAt || subscribed === JSON.stringify(only)) return;
+  subscribed = JSON.stringify(only);
+  link.ask({ type: "subscribe", types: ALWAYS, only }).catch(() => (subscribed = null));
+}
+
+function update() {
+  updateDue = false;
+  const sorted = [...beds.values()].sort((a, b) => byName(a.name, b.name));
+  const chosen = beds.get(new URLSearchParams(location.hash.slice(1)).get("bed")) ?? null;
+  const serverTime = Date.now() + clockOffset;
+  if (link.lostAt) {
+    for (const bed of sorted) Object.assign(bed, { vitalsAt: -Infinity, trace: new Trace() });
+  }
+  banners.update(sorted, serverTime);
+  wardView.node.hidden = Boolean(chosen);
+  bedView.node.hidden = !chosen;
+  const left = bedView.bed;
+  if (chosen !== left) bedView.open(chosen);
+  if (chosen) bedView.update(serverTime);
+  else wardView.update(sorted);
+  if (left && !chosen) wardView.focus(left.name);
+  subscribe();
+}
+
+function updateSoon() {
+  if (!updateDue) setTimeout(update, 20);
+  updateDue = true;
+}
+
+function animate(now, before = now) {
+  requestAnimationFrame((next) => animate(next, now));
+  for (const { trace } of beds.values()) trace.advance((now - before) / 1000);
+  (bedView.bed ? bedView : wardView).draw(now);
+}
+
+function takeToken() {
+  const fragment = new URLSearchParams(location.hash.slice(1));
+  const token = fragment.get("token");
+  fragment.delete("token");
+  if (token) history.replaceState(null, "", `#${fragment}`);
+  return token;
+}
+
+addEventListener("hashchange", update);
+addEventListener("resize", update);
+addEventListener("keydown", ({ key }) => {
+  if (key === "Escape" && $("#strip").open) $("#strip").close();
+  else if (key === "Escape") location.hash = "";
+});
+flashInStep();
+link.connect(takeToken());
+setInterval(update, UPDATE_MS);
+requestAnimationFrame(animate);

@@ -1,0 +1,1 @@
+"""One port for the WebSocket feed, the dashboard, health and metrics."""

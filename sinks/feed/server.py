@@ -1,0 +1,147 @@
+"""The server, as a sink that fans out to its viewers."""
+
+import asyncio
+import json
+import logging
+from collections.abc import Callable
+from http import HTTPStatus
+
+from websockets.asyncio.server import Server, ServerConnection, serve
+from websockets.http11 import Request, Response
+
+from monitor.pipeline.hub import Hub
+from monitor.pipeline.message import Message
+from monitor.pipeline.sink import Sink
+from sinks.commands import MAX_COMMAND_BYTES, Execute
+from sinks.feed.access import Access
+from sinks.feed.pages import load_dashboard, refuse, respond
+from sinks.feed.viewer import Viewer, parse_query
+
+_PING_S = 10.0
+_CLOSE_S = 1.0
+_TRY_AGAIN_LATER = 1013
+
+# The library logs each page served, and each probe of the port, as a failed handshake.
+_library_log = logging.getLogger("sinks.feed.websockets")
+_library_log.setLevel(logging.ERROR)
+_library_log.addFilter(lambda record: record.msg != "opening handshake failed")
+
+
+class Feed(Sink):
+    name = "feed"
+
+    def __init__(
+        self, hub: Hub, access: Access, execute: Execute, metrics: Callable[[], bytes]
+    ) -> None:
+        super().__init__()
+        self.viewers: set[Viewer] = set()
+        self._hub = hub
+        self._access = access
+        self._execute = execute
+        self._metrics = metrics
+        self._pages = load_dashboard()
+        self._server: Server | None = None
+        self._closed = asyncio.Event()
+        self._dropped_by_gone = 0
+
+    @property
+    def queued(self) -> int:
+        return sum(len(viewer.outbox) for viewer in self.viewers)
+
+    @property
+    def dropped(self) -> int:
+        return self._dropped_by_gone + sum(viewer.outbox.dropped for viewer in self.viewers)
+
+    async def start(self) -> str:
+        """Listen, and return the dashboard's URL."""
+        access = self._access
+        listener = access.listen()
+        self._server = await serve(
+            self._serve,
+            sock=listener,
+            ssl=access.tls,
+            process_request=self._route,
+            compression=None,
+            max_size=MAX_COMMAND_BYTES,
+            ping_interval=_PING_S,
+            ping_timeout=_PING_S,
+            close_timeout=_CLOSE_S,
+            server_header=None,
+            logger=_library_log,
+        )
+        host = f"[{access.host}]" if ":" in access.host else access.host
+        return f"{'https' if access.tls else 'http'}://{host}:{listener.getsockname()[1]}/"
+
+    def wants(self, type_: str, bed: str) -> bool:
+        return any(viewer.wants(type_, bed) for viewer in self.viewers)
+
+    def offer(self, message: Message) -> None:
+        for viewer in self.viewers:
+            viewer.offer(message)
+
+    async def run(self) -> None:
+        await self._closed.wait()
+        if self._server:
+            self._server.close(close_connections=False)
+            for viewer in self.viewers:
+                viewer.outbox.close()
+            # Browsers hold spare connections open, which the server would wait long for.
+            closing = asyncio.ensure_future(self._server.wait_closed())
+            await asyncio.wait([closing], timeout=_CLOSE_S)
+            closing.cancel()
+
+    def close(self) -> None:
+        self._closed.set()
+
+    def _route(self, connection: ServerConnection, request: Request) -> Response | None:
+        access, path = self._access, request.path.partition("?")[0]
+        if not access.knows_host(request):
+            return refuse(HTTPStatus.FORBIDDEN, "unknown Host; add it to feed.allowed_hosts")
+        if path in self._pages:
+            return respond(HTTPStatus.OK, *self._pages[path])
+        if path == "/healthz":
+            return self._health()
+        if path not in ("/feed", "/metrics"):
+            return refuse(HTTPStatus.NOT_FOUND, "no such page")
+        if not access.knows_origin(request):
+            return refuse(HTTPStatus.FORBIDDEN, "unknown Origin; add it to feed.allowed_origins")
+        if not access.has_token(request):
+            return refuse(HTTPStatus.UNAUTHORIZED, "give the token, as Bearer or as ?token=")
+        if path == "/metrics":
+            return respond(HTTPStatus.OK, self._metrics(), "text/plain; version=0.0.4")
+        if len(self.viewers) >= access.max_clients:
+            return refuse(HTTPStatus.SERVICE_UNAVAILABLE, "too many clients; see feed.max_clients")
+        try:
+            parse_query(request.path)
+        except ValueError as error:
+            return refuse(HTTPStatus.BAD_REQUEST, str(error))
+        return None
+
+    def _health(self) -> Response:
+        """Needs no token, so it names only the parts at fault."""
+        faults = sorted(self._hub.status()["faults"])
+        status = HTTPStatus.SERVICE_UNAVAILABLE if faults else HTTPStatus.OK
+        body = json.dumps({"ok": not faults, "faults": faults})
+        return respond(status, f"{body}\n".encode(), "application/json")
+
+    async def _serve(self, connection: ServerConnection) -> None:
+        if len(self.viewers) >= self._access.max_clients:  # Several were let in at once.
+            return await connection.close(_TRY_AGAIN_LATER, "too many clients")
+        assert connection.request
+        subscription, since = parse_query(connection.request.path)
+        viewer = Viewer(connection)
+        viewer.subscribe(subscription)
+        # Nothing is awaited from the snapshot to the first live message, so none falls between.
+        snapshot = self._hub.snapshot()
+        if subscription.beds is not None:
+            snapshot["beds"] = [bed for bed in snapshot["beds"] if bed["bed"] in subscription.beds]
+        missed, complete = ([], None) if since is None else self._hub.alarms_since(since)
+        viewer.outbox.put(Message.of("snapshot", **snapshot, resumed=complete))
+        for message in missed:
+            viewer.offer(message)
+        self.viewers.add(viewer)
+        try:
+            await viewer.serve(self._execute)
+        finally:
+            self.viewers.remove(viewer)
+            self._dropped_by_gone += viewer.outbox.dropped

@@ -1,0 +1,1 @@
+"""The SQLite journal of alarms, strips, limit changes and trends."""

@@ -1,0 +1,90 @@
+"""Writes to the journal. Every call may block, and may raise `sqlite3.Error` or `OSError`."""
+
+import json
+import sqlite3
+import zlib
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from monitor.pipeline.message import Strip, utc
+from sinks.journal import schema
+
+_PRUNED_AT_ONCE = 200
+"""Few enough that an alarm never waits long behind them."""
+
+
+class Database:
+    """Opens on first use, and again after a failure."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._lock: sqlite3.Connection | None = None
+        self._db: sqlite3.Connection | None = None
+
+    def open(self) -> sqlite3.Connection:
+        if self._lock is None:
+            self._folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            self._lock = schema.lock(self._folder)
+        if self._db is None:
+            self._db = schema.open_for_writing(self._folder)
+        return self._db
+
+    def is_in_place(self) -> bool:
+        """False if the file has been deleted, when writes to it would succeed and be lost."""
+        return self._db is None or (self._folder / schema.FILE_NAME).exists()
+
+    def close(self) -> None:
+        connections, self._db, self._lock = (self._db, self._lock), None, None
+        for connection in filter(None, connections):
+            connection.close()
+
+    def add_events(self, texts: Sequence[str]) -> None:
+        # One statement, since the thread must win the interpreter's lock back after each.
+        self.open().execute(
+            "INSERT OR IGNORE INTO events SELECT json_extract(value, '$.seq'),"
+            " json_extract(value, '$.time'), json_extract(value, '$.bed'),"
+            " json_extract(value, '$.type'), value FROM json_each(?)",
+            (json.dumps(texts),),
+        )
+
+    def add_trends(self, rows: Sequence[Sequence[Any]]) -> None:
+        columns = ", ".join(f"json_extract(value, '$[{n}]')" for n in range(len(rows[0])))
+        self.open().execute(
+            f"INSERT INTO trends SELECT {columns} FROM json_each(?)", (json.dumps(rows),)
+        )
+
+    def add_strip(self, strip: Strip) -> None:
+        leads, beats = json.dumps(strip.lead_names), json.dumps(strip.beats)
+        samples = zlib.compress(strip.samples.astype("<f4").tobytes(), 1)
+        self.open().execute(
+            "INSERT OR REPLACE INTO strips VALUES (?, ?, ?, ?, ?, ?, ?)",
+            (strip.alarm_id, utc(), strip.t, strip.fs, leads, beats, samples),
+        )
+
+    def set_notes(self, notes: Mapping[tuple[str, str], Any]) -> None:
+        """None removes a note."""
+        rows = [
+            (*key, None if value is None else json.dumps(value)) for key, value in notes.items()
+        ]
+        self.open().execute(
+            "INSERT OR REPLACE INTO notes SELECT json_extract(value, '$[0]'),"
+            " json_extract(value, '$[1]'), coalesce(json_extract(value, '$[2]'), 'null')"
+            " FROM json_each(?)",
+            (json.dumps(rows),),
+        )
+        if None in notes.values():
+            self.open().execute("DELETE FROM notes WHERE json = 'null'")
+
+    def prune(self, before: str) -> bool:
+        """Delete some of what is older than a time, and say if more may remain."""
+        for table in ("strips", "trends", "events", "alarms"):
+            spared = f"AND NOT ({schema.ON_DISPLAY})" if table == "alarms" else ""
+            deleted = self.open().execute(
+                f"DELETE FROM {table} WHERE rowid IN"
+                f" (SELECT rowid FROM {table} WHERE time < ? {spared} LIMIT {_PRUNED_AT_ONCE})",
+                (before,),
+            )
+            if deleted.rowcount:
+                return True
+        return False

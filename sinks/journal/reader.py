@@ -1,0 +1,96 @@
+"""Questions to the journal. Each opens its own connection, so any thread or process may ask."""
+
+import json
+import sqlite3
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from monitor.pipeline.hub import RESUMABLE_ALARMS
+from monitor.pipeline.message import Fields, Message, Strip
+from sinks.journal.schema import ON_DISPLAY, open_for_reading
+
+Table = Literal["alarms", "events", "trends"]
+COLUMNS: dict[Table, tuple[str, ...]] = {
+    "alarms": (
+        *("time", "bed", "kind", "priority", "reason", "ended", "acknowledged"),
+        *("t", "onset", "id", "seq"),
+    ),
+    "events": ("time", "bed", "type", "seq", "json"),
+    "trends": ("time", "bed", "hr", "hr_min", "hr_max", "af_burden", "sampen_total", "kernen"),
+}
+_MOST_RESTORED = 20_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Memory:
+    """What a daemon needs to carry on from the last one."""
+
+    seq: int = 0
+    recent: list[Message] = field(default_factory=list)
+    forgotten_seq: int = 0
+    on_display: list[Fields] = field(default_factory=list)
+    notes: dict[tuple[str, str], Any] = field(default_factory=dict)
+
+
+def read_memory(folder: Path) -> Memory:
+    with open_for_reading(folder) as db:
+        rows = db.execute(
+            "SELECT seq, json FROM events WHERE type = 'alarm' ORDER BY seq DESC LIMIT ?",
+            (RESUMABLE_ALARMS + 1,),
+        ).fetchall()
+        shown = db.execute(
+            f"SELECT * FROM alarms WHERE {ON_DISPLAY} ORDER BY seq DESC LIMIT {_MOST_RESTORED}"
+        ).fetchall()
+        notes = db.execute("SELECT bed, key, json FROM notes")
+        return Memory(
+            seq=db.execute("SELECT max(seq) FROM events").fetchone()[0] or 0,
+            forgotten_seq=rows.pop()["seq"] if len(rows) > RESUMABLE_ALARMS else 0,
+            recent=[Message(json.loads(row["json"])) for row in reversed(rows)],
+            on_display=[dict(row) for row in reversed(shown)],
+            notes={(bed, key): json.loads(text) for bed, key, text in notes},
+        )
+
+
+def read_rows(
+    folder: Path,
+    table: Table,
+    *,
+    bed: str | None = None,
+    kind: str | None = None,
+    since: str | None = None,
+    before: int | None = None,
+    last: int | None = None,
+) -> Iterator[Fields]:
+    """Oldest first. `since` is a time and `before` a seq; `last` keeps only so many, the latest."""
+    tests = {"bed = ?": bed, "kind = ?": kind, "time >= ?": since, "seq < ?": before}
+    given = {test: value for test, value in tests.items() if value is not None}
+    order = "time" if table == "trends" else "seq"
+    query = f"SELECT {', '.join(COLUMNS[table])} FROM {table} WHERE {' AND '.join(given) or 1}"
+    if last is not None:
+        query = f"SELECT * FROM ({query} ORDER BY {order} DESC LIMIT {last:d})"
+    with open_for_reading(folder) as db:
+        yield from map(dict, db.execute(f"{query} ORDER BY {order}", tuple(given.values())))
+
+
+def read_strip(folder: Path, alarm_id: str) -> tuple[Fields, Strip] | None:
+    """An alarm and its strip; None if there is no such alarm, or it has no strip."""
+    with open_for_reading(folder) as db:
+        alarm = db.execute("SELECT * FROM alarms WHERE id = ?", (alarm_id,)).fetchone()
+        row = db.execute("SELECT * FROM strips WHERE alarm_id = ?", (alarm_id,)).fetchone()
+    if alarm is None or row is None:
+        return None
+    leads = tuple(json.loads(row["leads"]))
+    try:
+        samples = np.frombuffer(zlib.decompress(row["samples"]), "<f4").reshape(-1, len(leads))
+    except (zlib.error, ValueError) as error:
+        raise sqlite3.DataError("the strip is damaged") from error
+    beats = tuple((t, label) for t, label in json.loads(row["beats"]))
+    strip = Strip(
+        alarm_id=alarm_id, t=row["t"], fs=row["fs"], lead_names=leads, samples=samples, beats=beats
+    )
+    return dict(alarm), strip

@@ -1,0 +1,121 @@
+"""The journal's layout on disk. Every later release must open what this one wrote."""
+
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+from monitor.errors import InputError
+
+VERSION = 1
+FILE_NAME = "journal.sqlite3"
+
+# Times are UTC in ISO 8601. `events` is the record, and triggers keep `alarms` as its summary, so
+# that a batch of events is stored by one statement.
+_TABLES = """
+CREATE TABLE events (
+    seq INTEGER PRIMARY KEY, time TEXT NOT NULL, bed TEXT, type TEXT NOT NULL, json TEXT NOT NULL
+);
+CREATE INDEX events_by_time ON events (time);
+
+CREATE TABLE alarms (
+    seq INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE, bed TEXT NOT NULL, kind TEXT NOT NULL,
+    priority TEXT NOT NULL, reason TEXT NOT NULL, t REAL, onset REAL,
+    time TEXT NOT NULL, ended TEXT, acknowledged TEXT
+);
+CREATE INDEX alarms_by_bed ON alarms (bed, seq);
+CREATE INDEX alarms_settled ON alarms (time)
+    WHERE NOT (ended IS NULL OR (priority = 'high' AND acknowledged IS NULL));
+CREATE INDEX alarms_on_display ON alarms (seq)
+    WHERE ended IS NULL OR (priority = 'high' AND acknowledged IS NULL);
+
+CREATE TRIGGER summarise AFTER INSERT ON events WHEN new.type = 'alarm' BEGIN
+    INSERT INTO alarms (seq, id, bed, kind, priority, reason, t, onset, time)
+        SELECT new.seq, json_extract(new.json, '$.id'), new.bed, json_extract(new.json, '$.kind'),
+            json_extract(new.json, '$.priority'), json_extract(new.json, '$.reason'),
+            json_extract(new.json, '$.t'), json_extract(new.json, '$.onset'), new.time
+        WHERE json_extract(new.json, '$.state') = 'raised';
+    UPDATE alarms SET acknowledged = NULL, priority = json_extract(new.json, '$.priority'),
+            reason = json_extract(new.json, '$.reason')
+        WHERE id = json_extract(new.json, '$.id')
+            AND json_extract(new.json, '$.state') = 'escalated';
+    UPDATE alarms SET ended = new.time
+        WHERE id = json_extract(new.json, '$.id') AND json_extract(new.json, '$.state') = 'ended';
+    UPDATE alarms SET acknowledged = new.time
+        WHERE id = json_extract(new.json, '$.id')
+            AND json_extract(new.json, '$.state') = 'acknowledged'
+            AND priority = json_extract(new.json, '$.priority');
+END;
+
+-- `samples` is rows of little-endian float32 mV, under zlib. `leads` and `beats` are JSON.
+CREATE TABLE strips (
+    alarm_id TEXT NOT NULL UNIQUE, time TEXT NOT NULL, t REAL NOT NULL, fs REAL NOT NULL,
+    leads TEXT NOT NULL, beats TEXT NOT NULL, samples BLOB NOT NULL
+);
+CREATE INDEX strips_by_time ON strips (time);
+
+CREATE TABLE trends (
+    bed TEXT NOT NULL, time TEXT NOT NULL, hr REAL, hr_min INTEGER, hr_max INTEGER,
+    af_burden REAL, sampen_total REAL, kernen REAL
+);
+CREATE INDEX trends_by_bed ON trends (bed, time);
+CREATE INDEX trends_by_time ON trends (time);
+
+-- What must outlast a restart about a bed, as JSON.
+CREATE TABLE notes (
+    bed TEXT NOT NULL, key TEXT NOT NULL, json TEXT NOT NULL, PRIMARY KEY (bed, key)
+);
+"""
+ON_DISPLAY = "ended IS NULL OR (priority = 'high' AND acknowledged IS NULL)"
+
+
+def open_for_writing(folder: Path) -> sqlite3.Connection:
+    """In autocommit mode, for use by one thread at a time."""
+    db = sqlite3.connect(folder / FILE_NAME, isolation_level=None, check_same_thread=False)
+    try:
+        version = _version(db, folder)
+        db.execute("PRAGMA journal_mode = WAL")
+        db.execute("PRAGMA synchronous = FULL")
+        db.execute("PRAGMA journal_size_limit = 16777216")
+        if not version:
+            db.executescript(f"BEGIN; {_TABLES} PRAGMA user_version = {VERSION}; COMMIT;")
+    except BaseException:
+        db.close()
+        raise
+    return db
+
+
+def open_for_reading(folder: Path) -> closing[sqlite3.Connection]:
+    db = sqlite3.connect(f"{(folder / FILE_NAME).absolute().as_uri()}?mode=ro", uri=True)
+    try:
+        _version(db, folder)
+    except BaseException:
+        db.close()
+        raise
+    db.row_factory = sqlite3.Row
+    return closing(db)
+
+
+def lock(folder: Path) -> sqlite3.Connection:
+    """Claim the folder until the result is closed or the process dies. It writes nothing."""
+    db = sqlite3.connect(folder / "lock", timeout=0, isolation_level=None, check_same_thread=False)
+    try:
+        db.execute("PRAGMA journal_mode = OFF")
+        db.execute("BEGIN EXCLUSIVE")
+    except sqlite3.Error as error:
+        db.close()
+        if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
+            raise InputError(
+                f"another ecgmon is using {folder}; give this one its own --data-dir"
+            ) from None
+        raise
+    return db
+
+
+def _version(db: sqlite3.Connection, folder: Path) -> int:
+    version: int = db.execute("PRAGMA user_version").fetchone()[0]
+    if version > VERSION:
+        raise InputError(
+            f"the journal in {folder} is version {version}, and this ecgmon knows up to {VERSION}; "
+            "upgrade ecgmon, or choose another --data-dir"
+        )
+    return version

@@ -1,0 +1,50 @@
+"""Events appended to a file, one JSON object to a line."""
+
+import asyncio
+import os
+from collections.abc import Collection
+from pathlib import Path
+
+from monitor.pipeline.message import Message
+from monitor.pipeline.sink import Sink
+from sinks.threads import detached
+
+_RETRY_S = 1.0
+
+
+class JsonLines(Sink):
+    """The file is opened for each batch, so it can be rotated by renaming it."""
+
+    name = "jsonl"
+
+    def __init__(self, path: Path, types: Collection[str]) -> None:
+        super().__init__()
+        self._path = path
+        self._types = frozenset(types)
+
+    def offer(self, message: Message) -> None:
+        if message.type in self._types:
+            self.outbox.put(message)
+
+    async def run(self) -> None:
+        async for batch in self.outbox.batches(2_000):
+            try:
+                await detached(self._append, "".join(f"{m.text}\n" for m in batch).encode())
+                self.report(None)
+            except OSError as error:
+                self.report(f"cannot write {self._path.name}: {error.strerror}")
+                if self.outbox.closed:
+                    return
+                self.outbox.put_back(batch)
+                await asyncio.sleep(_RETRY_S)
+
+    def _append(self, lines: bytes) -> None:
+        with self._path.open("ab", buffering=0) as file:
+            size = os.fstat(file.fileno()).st_size
+            try:
+                while lines:
+                    lines = lines[file.write(lines) :]
+            except OSError:
+                if self._path.is_file():  # Half a line would spoil the next one too.
+                    file.truncate(size)
+                raise

@@ -1,0 +1,51 @@
+"""Events on standard output, for people or for programs."""
+
+import sys
+
+from rich.console import Console
+from rich.text import Text
+
+from monitor.pipeline.message import EVENT_TYPES, Fields, Message
+from monitor.pipeline.sink import Sink
+
+STYLES = {"high": "bold red", "medium": "yellow", "low": "cyan"}
+MARKS = {"high": "***", "medium": "**", "low": "*"}
+
+
+def printable(text: str) -> str:
+    """Outside text, with nothing left in it that a terminal would obey."""
+    return "".join(c if c.isprintable() else "?" for c in text)
+
+
+def signal_time(t: float) -> str:
+    minutes, tenths = divmod(round(t * 10), 600)
+    return f"{minutes // 60}:{minutes % 60:02}:{tenths / 10:04.1f}"
+
+
+def describe_alarm(alarm: Fields) -> str:
+    return f"{MARKS[alarm['priority']]:3} {alarm['kind']:13} {alarm['state']:9} {alarm['reason']}"
+
+
+class Terminal(Sink):
+    """Writes at once, so a slow reader slows the pipeline and loses nothing: for recordings."""
+
+    name = "terminal"
+
+    def __init__(self, *, as_json: bool) -> None:
+        super().__init__()
+        self.beats = 0
+        self.raised = dict.fromkeys(STYLES, 0)
+        self._console = None if as_json else Console(highlight=False, soft_wrap=True)
+
+    def offer(self, message: Message) -> None:
+        fields = message.fields
+        self.beats += message.type == "beat"
+        if message.type == "alarm" and fields["state"] == "raised":
+            self.raised[fields["priority"]] += 1
+        if self._console is None:
+            if message.type in EVENT_TYPES:
+                print(message.text, file=sys.stdout, flush=message.type != "beat")
+        elif message.type == "alarm":
+            new = fields["state"] in ("raised", "escalated")
+            line = printable(f"{signal_time(fields['t'])}  {describe_alarm(fields)}")
+            self._console.print(Text(line, STYLES[fields["priority"]] if new else "dim"))

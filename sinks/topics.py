@@ -1,0 +1,23 @@
+"""Where a daemon's messages are on the broker: `PREFIX/DAEMON/LEAF[/BED]`."""
+
+from urllib.parse import quote
+
+from monitor.broker import Broker
+from monitor.errors import InputError
+
+DEFAULT_PREFIX = "ecgmon"
+LEASE_S = 10.0
+"""How long a `subscribe` command has effect."""
+KEEPALIVE_S = 5
+
+
+def prefix_of(broker: Broker) -> str:
+    prefix = broker.topic.strip("/") or DEFAULT_PREFIX
+    if not prefix.isprintable() or any(c in prefix for c in "+#"):
+        raise InputError("the broker's URL must end in a plain prefix, with no + or #, or in none")
+    return prefix
+
+
+def topic(prefix: str, *levels: str) -> str:
+    """Each level is percent-encoded, so that no name can act as a separator or a wildcard."""
+    return "/".join((prefix, *(quote(level, safe="") for level in levels)))
