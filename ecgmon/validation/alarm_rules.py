@@ -14,6 +14,7 @@ from ecgmon.validation.tallies import Decisions, FalseAlarms, Raised, Timeliness
 from monitor.arrays import F64
 from monitor.events import AlarmKind
 
+RED_KINDS: tuple[AlarmKind, ...] = ("vf", "vt", "asystole")
 IN_TIME_S = 10.0
 GRACE_S = 10.0
 """How long an alarm may lag behind a change of rhythm without being wrong."""
@@ -52,7 +53,7 @@ def af_seconds(reference: Reference, alarms: Sequence[AlarmSpan]) -> Decisions:
 
 def false_red(reference: Reference, observed: Observed) -> tuple[FalseAlarms, list[Mistake]]:
     causes = spans.merge(reference.vf, _ventricular_runs(reference), _pauses(reference))
-    mistakes = _unfounded("false_red", of_kind(observed.raised, "vf", "vt", "asystole"), causes)
+    mistakes = _unfounded("false_red", of_kind(observed.raised, *RED_KINDS), causes)
     return FalseAlarms(len(mistakes), (reference.duration_s - reference.start_s) / 3600), mistakes
 
 

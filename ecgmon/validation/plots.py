@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, MultipleLocator
 from PIL import Image
 
-from ecgmon.validation.alarm_rules import CHALLENGE_WINDOW_S, IN_TIME_S
+from ecgmon.validation.alarm_rules import CHALLENGE_WINDOW_S, IN_TIME_S, RED_KINDS
 from ecgmon.validation.mistakes import Mistake
-from ecgmon.validation.observed import Observed
+from ecgmon.validation.observed import Observed, of_kind
 from ecgmon.validation.records import SCORED_LEADS, Record
 from ecgmon.validation.reference import Reference
 from ecgmon.validation.tallies import Timeliness
@@ -25,6 +25,7 @@ _INK, _RED, _AMBER, _BLUE, _GREY, _PAPER = (
     "#77828e",
     "#f6dcdc",
 )
+_ALARM_LANES = {"Red alarms": _RED, "AF": _AMBER, "Other": _GREY}
 _WIDTH_IN, _DPI = 12.0, 120
 _LAST_BIN_S = 30
 _MAX_SHORT_RECORD_S = 61.0
@@ -59,7 +60,7 @@ def strips(
     windows = [_window(mistake, reference) for mistake in mistakes]
     traces = _read_windows(record, windows) if record.has_signal else [{} for _ in windows]
     for mistake, window, leads in zip(mistakes, windows, traces, strict=True):
-        heights = [0.75, *([1.3] * len(leads) or [1.8])]
+        heights = [1.05, *[1.3] * len(leads)] if leads else [0.75, 1.8]
         figure = Figure(figsize=(_WIDTH_IN, sum(heights) + 0.4))
         top, *panels = figure.subplots(len(heights), sharex=True, height_ratios=heights)
         figure.subplots_adjust(0.07, 0.3 / figure.get_figheight(), 0.975, 0.99, hspace=0.08)
@@ -136,24 +137,30 @@ def _draw_tachogram(axes: Axes, beat_times_s: F64, window: Window) -> None:
 
 
 def _draw_labels(axes: Axes, reference: Reference, observed: Observed, window: Window) -> None:
-    """Four lanes: the reference's rhythms and beats, then the monitor's beats and alarms."""
+    """Lanes from the top: the reference's rhythms and beats, the monitor's beats and alarms."""
+    beats = {
+        "Ref. beats": (reference.beat_times_s, reference.beat_symbols),
+        "Beats": (observed.beat_times_s, observed.beat_labels),
+    }
+    if not reference.has_signal:
+        beats.clear()
+    alarms: dict[str, list[tuple[float, float, str]]] = {name: [] for name in _ALARM_LANES}
+    for alarm in observed.raised:
+        name = "Red alarms" if alarm.kind in RED_KINDS else "AF" if alarm.kind == "af" else "Other"
+        alarms[name].append((alarm.start_s, alarm.end_s, alarm.kind))
+    alarms["AF"] += [(a.start_s, a.end_s, "confirmed") for a in of_kind(observed.escalated, "af")]
+    lanes = ["Ref. rhythm", *beats, *alarms]
+
     rhythms = [*reference.rhythms, *((start, end, "VF") for start, end in reference.vf.tolist())]
-    _draw_spans(axes, 3, rhythms, window, _BLUE)
-    raised = [(alarm.start_s, alarm.end_s, alarm.kind) for alarm in observed.raised]
-    confirmed = [(alarm.start_s, alarm.end_s, "confirmed") for alarm in observed.escalated]
-    _draw_spans(axes, 0, [*raised, *confirmed], window, _RED)
-    if reference.has_signal:
-        for lane, times_s, labels in (
-            (2, reference.beat_times_s, reference.beat_symbols),
-            (1, observed.beat_times_s, observed.beat_labels),
-        ):
-            for i in range(*np.searchsorted(times_s, window)):
-                colour = _RED if labels[i] == "V" else _GREY
-                axes.text(times_s[i], lane, labels[i], ha="center", va="center", size=7, c=colour)
-        axes.set_yticks(range(4), ["Alarms", "Beats", "Ref. beats", "Ref. rhythm"])
-    else:
-        axes.set_yticks([0, 3], ["Alarms", "Ref. rhythm"])
-    axes.set_ylim(-0.6, 3.6)
+    _draw_spans(axes, 0, rhythms, window, _BLUE)
+    for lane, (times_s, labels) in enumerate(beats.values(), 1):
+        for i in range(*np.searchsorted(times_s, window)):
+            colour = _RED if labels[i] == "V" else _GREY
+            axes.text(times_s[i], lane, labels[i], ha="center", va="center", size=7, c=colour)
+    for name, colour in _ALARM_LANES.items():
+        _draw_spans(axes, lanes.index(name), alarms[name], window, colour)
+    axes.set_yticks(range(len(lanes)), lanes)
+    axes.set_ylim(len(lanes) - 0.4, -0.6)
     axes.tick_params(length=0, labelsize=8, colors=_GREY, which="both")
     axes.spines[:].set_visible(False)
 
