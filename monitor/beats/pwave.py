@@ -29,7 +29,7 @@ _LENGTH_MS = (40.0, 220.0)
 _PRESENCE_RATE = 0.3
 """Five beats carry 83 % of the weight."""
 _MIN_LIKENESS = 0.35
-_MIN_PRESENCE = 0.45
+_MIN_PRESENCE = 0.5
 """Below this, a beat that fits does so by chance."""
 
 
@@ -150,10 +150,10 @@ def _log_misfit(beat: F64, average: F64) -> float:
 
 
 @kernel
-def _measure(
-    segment: F32, quality: F32, rr_ms: float, average: F64, log_noise: F64, seen: I64
-) -> tuple[float, float]:
-    """Return the beat's likeness and length, then learn from it; NaN where there is no telling."""
+def _prepare(
+    segment: F32, quality: F32, average: F64, log_noise: F64, seen: I64
+) -> tuple[F64, F64, F64]:
+    """The beat lined up with the average; how much each lead counts; how fast each should learn."""
     beat = _slopes(segment, 0)
     shift = _qrs_shift(beat, average, quality)
     if shift:
@@ -162,6 +162,7 @@ def _measure(
     weights, rates = np.zeros(len(beat)), np.zeros(len(beat))
     for lead in range(len(beat)):
         if not (quality[lead] > 0 and 0 < _dot(beat[lead], beat[lead]) < math.inf):
+            beat[lead] = 0.0
             continue
         seen[lead] += 1
         rates[lead] = 1 / min(seen[lead], _MEMORY_BEATS)
@@ -172,19 +173,7 @@ def _measure(
             # A lead counts inversely to its noise, and a noisy beat moves the average less.
             weights[lead] = quality[lead] * math.exp(-max(log_noise[lead], misfit - 2))
             rates[lead] *= math.exp(min(-0.6 * excess, 0.6))
-
-    likeness = length_ms = math.nan
-    if weights.any():
-        likeness = 0.0
-        onset, end, qrs = mark(average, weights, rr_ms)
-        if _LENGTH_MS[0] <= (end - onset) * ROW_MS <= _LENGTH_MS[1]:
-            # The foot of the QRS complex repeats in any rhythm, so the fit keeps clear of it.
-            likeness, stretch = _fit(beat, average, weights, int(onset), min(int(end) + 1, qrs - 2))
-            length_ms = (end - onset) * ROW_MS * (1 + _STRETCH_TRUST * stretch)
-    for lead in range(len(beat)):
-        for i in range(ROWS if rates[lead] else 0):
-            average[lead, i] += rates[lead] * (beat[lead, i] - average[lead, i])
-    return likeness, length_ms
+    return beat, weights, rates
 
 
 class PWaveDelineator:
@@ -218,10 +207,32 @@ class PWaveDelineator:
         if rr_ms is not None and rr_ms > 0:
             self._intervals += 1
             self._rr_ms += (min(rr_ms, 1500) - self._rr_ms) / min(self._intervals, _MEMORY_BEATS)
-        likeness, length_ms = _measure(
-            segment, weights, self._rr_ms, self._average, self._log_noise, self._seen
-        )
-        if not math.isnan(likeness):
+        beat, trust, rates = _prepare(segment, weights, self._average, self._log_noise, self._seen)
+        length_ms = None
+        if trust.any():
+            likeness, fitted_ms = self._compare(beat, trust)
             self._presence += _PRESENCE_RATE * (likeness - self._presence)
-        found = likeness > _MIN_LIKENESS and self._presence > _MIN_PRESENCE
-        return PWave(length_ms=length_ms if found else None, presence=self._presence)
+            if likeness > _MIN_LIKENESS and self._presence > _MIN_PRESENCE:
+                length_ms = fitted_ms
+        self._average += rates[:, None] * (beat - self._average)
+        return PWave(length_ms=length_ms, presence=self._presence)
+
+    def _compare(self, beat: F64, weights: F64) -> tuple[float, float]:
+        """The beat's likeness to the average's P wave, 0 if that has none, and its length."""
+        onset, end, qrs = mark(self._average, weights, self._rr_ms)
+        usual_ms = (end - onset) * ROW_MS
+        if not _LENGTH_MS[0] <= usual_ms <= _LENGTH_MS[1]:
+            return 0.0, math.nan
+        # The foot of the QRS complex repeats in any rhythm, so the fit keeps clear of it.
+        stop = min(int(end) + 1, qrs - 2)
+        likeness, stretch = _fit(beat, self._average, weights, int(onset), stop)
+        return likeness, usual_ms * (1 + _STRETCH_TRUST * stretch)
+
+
+def warm_up() -> None:
+    """Compile or load every kernel: some run only once a P wave has been seen."""
+    rows = np.arange(ROWS)[:, None] - R_ROW
+    beat = np.exp(-((rows / 4) ** 2)) + 0.1 * np.exp(-(((rows + 38) / 7) ** 2))
+    delineator, weights = PWaveDelineator(1), np.ones(1, np.float32)
+    for _ in range(2):
+        delineator.measure(beat.astype(np.float32), rr_ms=800.0, label="N", weights=weights)

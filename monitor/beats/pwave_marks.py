@@ -21,9 +21,9 @@ QRS_ROWS = 20
 _QUIET = 0.04
 """Of the QRS complex's top speed. The complex starts where the speed was last this low."""
 _QUIET_ROWS = 4
-_R_TO_T_END_MS = 350.0
+_R_TO_T_END_MS = 380.0
 """At 60 bpm; it goes with the square root of the interval. The search starts after it."""
-_SEARCH_ROWS = (24, 85)
+_SEARCH_ROWS = (30, 85)
 """The least and most that is searched before the QRS complex: PR intervals up to 340 ms."""
 _FLANK_ROWS = 12
 _APEX_LEAD_ROWS = 25
@@ -89,7 +89,7 @@ def _qrs_onset(speed: F64, quiet_level: float) -> int:
 def _apex(beat: F64, weights: F64, first: int, qrs: int) -> int:
     """Where the trace turns most, with a mild preference for the usual place."""
     best, apex = -1.0, qrs - _FLANK_ROWS
-    for row in range(first + _FLANK_ROWS // 2, qrs - _FLANK_ROWS + 1):
+    for row in range(first + _FLANK_ROWS, qrs - _FLANK_ROWS + 1):
         turn = 0.0
         for lead in range(len(beat)):
             before = beat[lead, row - _FLANK_ROWS : row].sum()
@@ -100,6 +100,18 @@ def _apex(beat: F64, weights: F64, first: int, qrs: int) -> int:
         if turn > best:
             best, apex = turn, row
     return apex
+
+
+@kernel
+def _foot(beat: F64, weights: F64, rise: int, earliest: int) -> int:
+    """The row since which the trace has been moving the way it does at `rise`."""
+    for row in range(rise, earliest, -1):
+        along = 0.0
+        for lead in range(len(beat)):
+            along += weights[lead] * beat[lead, row] * beat[lead, rise]
+        if along <= 0:
+            return row
+    return earliest
 
 
 @kernel
@@ -125,16 +137,18 @@ def mark(beat: F64, weights: F64, rr_ms: float) -> tuple[float, float, int]:
     qrs_speed = speed[_fastest(speed, R_ROW - QRS_ROWS, R_ROW + QRS_ROWS)]
     qrs = _qrs_onset(speed, _QUIET * qrs_speed)
     t_end = int(R_ROW - (rr_ms - _R_TO_T_END_MS * math.sqrt(rr_ms / 1000)) / ROW_MS)
-    first = min(max(t_end, qrs - _SEARCH_ROWS[1], _FLANK_ROWS), qrs - _SEARCH_ROWS[0])
+    first = min(max(t_end, qrs - _SEARCH_ROWS[1]), qrs - _SEARCH_ROWS[0])
     apex = _apex(beat, weights, first, qrs)
 
     earliest, latest = max(apex - _HALF_LENGTH_ROWS, first), min(apex + _HALF_LENGTH_ROWS, qrs)
     speed = _speed(beat, weights, earliest, latest)
-    rise = _fastest(speed, max(apex - _FLANK_ROWS, first), apex)
+    rise = _fastest(speed, apex - _FLANK_ROWS, apex)
     fall = _fastest(speed, apex, apex + _FLANK_ROWS)
     top = (speed[rise] + speed[fall]) / 2
     if top <= _FAINTEST * qrs_speed:
         return math.nan, math.nan, qrs
+    if t_end > apex - _HALF_LENGTH_ROWS:  # At a fast rate the T wave runs into the P wave.
+        earliest = _foot(beat, weights, rise, earliest)
     onset = end = 0.0
     for spread in _LEVEL_SPREAD:
         onset += _edge(speed, rise, earliest, -1, spread * _ONSET_LEVEL * top)

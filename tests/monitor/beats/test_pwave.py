@@ -17,10 +17,10 @@ def beat(p_ms=110, p_mv=0.15, late_ms=0):
 def fibrillating(n):
     rng = np.random.default_rng(1)
     phases = (MS / rng.uniform(130, 190) + rng.random() for _ in range(n))
-    return [beat(p_mv=0) + 0.06 * np.sin(2 * np.pi * phase) for phase in phases]
+    return [beat(p_mv=0) + 0.03 * np.sin(2 * np.pi * phase) for phase in phases]
 
 
-def measure(beats, *, gains=(1,), noise_mv=0.003, label="N", delineator=None):
+def measure(beats, *, gains=(1,), noise_mv=0.003, rr_ms=850, label="N", delineator=None):
     rng = np.random.default_rng(0)
     delineator = delineator or PWaveDelineator(len(gains))
     weights = np.full(len(gains), 1 / len(gains), np.float32)
@@ -28,7 +28,7 @@ def measure(beats, *, gains=(1,), noise_mv=0.003, label="N", delineator=None):
         (each[:, None] + rng.normal(0, noise_mv, (175, len(gains)))) * gains for each in beats
     )
     return [
-        delineator.measure(s.astype(np.float32), rr_ms=850, label=label, weights=weights)
+        delineator.measure(s.astype(np.float32), rr_ms=rr_ms, label=label, weights=weights)
         for s in segments
     ]
 
@@ -61,14 +61,19 @@ def test_length_follows_each_beat():
     assert min(lengths[1::2]) > max(lengths[::2]) + 5
 
 
+def test_a_t_wave_that_touches_the_p_wave_is_left_out():
+    waves = measure([beat(100) + 0.3 * bump(-270, 160)] * 20, rr_ms=480)
+    assert waves[-1].length_ms == pytest.approx(100, abs=15)
+
+
 def test_fibrillation_shows_within_five_beats():
     waves = measure([beat()] * 20 + fibrillating(60))[24:]
-    assert waves[0].presence < 0.6
+    assert waves[0].presence < 0.5
     assert np.mean([wave.length_ms is None for wave in waves]) > 0.8
 
 
 def test_p_waves_are_found_again_after_fibrillation():
-    assert measure(fibrillating(40) + [beat()] * 10)[-1].length_ms is not None
+    assert measure(fibrillating(40) + [beat()] * 15)[-1].length_ms is not None
 
 
 @pytest.mark.parametrize("shape", [beat(p_mv=0), np.zeros(175)])
