@@ -1,11 +1,13 @@
 """Where an MQTT broker is and how to log in, for every part that talks to one."""
 
+import asyncio
 import os
 import ssl
-from collections.abc import Sequence
+from collections.abc import AsyncIterator, Sequence
+from contextlib import AbstractAsyncContextManager, asynccontextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 from urllib.parse import unquote, urlsplit
 
 from monitor.errors import InputError
@@ -17,6 +19,8 @@ _DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883}
 _TLS_OPTIONS = ("ca_file", "cert_file", "key_file")
 _LOGIN_OPTIONS = ("password_env", "password_file")
 _FORM = "write it as mqtt://[USER@]HOST[:PORT]/TOPIC, or mqtts:// for TLS"
+
+_Client = TypeVar("_Client")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,6 +85,24 @@ def parse_broker(url: str, *, options: Sequence[str] = ()) -> Broker:
         password=_password(given) if username else None,
         tls=_tls_context(given) if parts.scheme == "mqtts" else None,
     )
+
+
+@asynccontextmanager
+async def connected(client: AbstractAsyncContextManager[_Client]) -> AsyncIterator[_Client]:
+    """`async with client`, for an aiomqtt client, which leaks if cancelled as it connects."""
+    entering = asyncio.ensure_future(client.__aenter__())
+    try:
+        yield await asyncio.shield(entering)
+    finally:
+        await asyncio.wait([entering])
+        if not entering.exception():
+            await client.__aexit__(None, None, None)
+
+
+def stop_if_cancelled() -> None:
+    """Call after awaiting aiomqtt, which on Python 3.11 can swallow a cancellation."""
+    if (task := asyncio.current_task()) and task.cancelling():
+        raise asyncio.CancelledError
 
 
 def _password(options: Options) -> str | None:

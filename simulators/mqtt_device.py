@@ -11,7 +11,7 @@ from contextlib import AsyncExitStack, suppress
 import aiomqtt
 
 from monitor.arrays import F64
-from monitor.broker import Broker
+from monitor.broker import Broker, connected, stop_if_cancelled
 from monitor.errors import InputError
 from simulators.playback import Faults, play
 
@@ -64,6 +64,7 @@ class MqttDevice:
             except aiomqtt.MqttError:
                 log.warning("%s: lost the broker; retrying", self._topic)
                 await self.unplug()
+        stop_if_cancelled()
 
     async def plug(self) -> None:
         with suppress(aiomqtt.MqttError):
@@ -77,7 +78,7 @@ class MqttDevice:
 
     async def _connect(self) -> None:
         client = aiomqtt.Client(**self._broker.client_arguments(), timeout=_TIMEOUT_S)
-        self._client = await self._connection.enter_async_context(client)
+        self._client = await self._connection.enter_async_context(connected(client))
 
 
 def bed_topics(topic: str, n_beds: int) -> list[str]:

@@ -10,7 +10,7 @@ from dataclasses import replace
 import aiomqtt
 import numpy as np
 
-from monitor.broker import parse_broker
+from monitor.broker import connected, parse_broker, stop_if_cancelled
 from monitor.errors import InputError
 from monitor.stream import Block
 from sources.bedside import GAIN_RANGE, Bedside
@@ -82,14 +82,16 @@ class MqttSource:
 
         delays = retry_delays()
         while True:
+            client = aiomqtt.Client(
+                **self._broker.client_arguments(),
+                queue_type=Tap,
+                keepalive=_KEEPALIVE_S,
+                timeout=_KEEPALIVE_S,
+            )
             try:
-                async with aiomqtt.Client(
-                    **self._broker.client_arguments(),
-                    queue_type=Tap,
-                    keepalive=_KEEPALIVE_S,
-                    timeout=_KEEPALIVE_S,
-                ) as client:
+                async with connected(client):
                     (granted,) = await client.subscribe(self._broker.topic)
+                    stop_if_cancelled()
                     if getattr(granted, "is_failure", False):
                         raise aiomqtt.MqttError("the broker forbids this topic")
                     log.info("%s: subscribed to %s", self._broker, self._broker.topic)
@@ -97,6 +99,7 @@ class MqttSource:
                     await anext(client.messages)  # Nothing comes this way but the disconnection.
             except aiomqtt.MqttError as error:
                 self._complaints.warn("no connection (%s); retrying", error)
+            stop_if_cancelled()
             await asyncio.sleep(next(delays))
 
     def _receive(self, message: aiomqtt.Message) -> None:

@@ -3,7 +3,7 @@ import asyncio
 import aiomqtt
 import pytest
 
-from monitor.broker import parse_broker
+from monitor.broker import connected, parse_broker
 from monitor.errors import InputError
 
 
@@ -59,3 +59,23 @@ def test_client_arguments_reach_a_real_broker(broker):
 
     broker.restart()
     assert asyncio.run(echo()) == b"hello"
+
+
+def test_cancelling_while_connecting_still_closes_the_connection():
+    class Client:
+        closed = False
+
+        async def __aenter__(self):
+            await asyncio.sleep(0.02)
+
+        async def __aexit__(self, *error):
+            self.closed = True
+
+    async def connect(client):
+        async with asyncio.timeout(0), connected(client):
+            pass
+
+    client = Client()
+    with pytest.raises(TimeoutError):
+        asyncio.run(connect(client))
+    assert client.closed
