@@ -98,7 +98,8 @@ class MqttSource:
                     delays = retry_delays()
                     await anext(client.messages)  # Nothing comes this way but the disconnection.
             except aiomqtt.MqttError as error:
-                self._complaints.warn("no connection (%s); retrying", error)
+                cause = "it was lost" if "Disconnected" in str(error) else error
+                self._complaints.warn("no connection to the broker (%s); retrying", cause)
             stop_if_cancelled()
             await asyncio.sleep(next(delays))
 

@@ -175,6 +175,8 @@ def _explain(error: OSError) -> str:
         errno.EAGAIN: "another program has the port; close that program",
         errno.EBUSY: "another program has the port; close that program",
     }
+    if "disconnected" in str(error):
+        return "the board was unplugged"
     return remedies.get(error.errno or 0, f"the port failed ({error})")
 
 

@@ -8,7 +8,7 @@ log = logging.getLogger("sources")
 
 _QUIET_S = 30.0
 _FIRST_RETRY_S = 0.25
-_LAST_RETRY_S = 3.0
+_LAST_RETRY_S = 2.0
 
 
 def retry_delays() -> Iterator[float]:

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from monitor.arrays import F64
 from monitor.errors import InputError
 from sources.channels import choose_leads, millivolts_per
-from sources.formats.recording import CHUNK_SAMPLES, Recording, Request, check_not_volts
-from sources.formats.timing import fit_timing
+from sources.formats.recording import CHUNK_SAMPLES, Recording, Request, check_not_volts, with_holes
+from sources.formats.timing import GapFinder, fit_timing
 
 _MAX_CHANNELS = 256
 
@@ -30,16 +30,20 @@ def open_npy(path: Path, request: Request) -> Recording:
     scale = millivolts_per(request.unit or "mV") or 1.0
 
     def chunks() -> Iterator[F64]:
+        finder = timing and GapFinder(timing, fs)
         for start in range(0, n_samples, CHUNK_SAMPLES):
             # Mapped afresh each time, or the pages already read would stay resident.
-            part = np.array(_mapped(path)[start : start + CHUNK_SAMPLES, columns], dtype=np.float64)
-            yield np.where(np.isfinite(part), part, np.nan) * scale
+            part = np.array(_mapped(path)[start : start + CHUNK_SAMPLES], dtype=np.float64)
+            part[np.isinf(part)] = np.nan
+            rows = range(start + 1, start + 1 + len(part))
+            holes = finder.holes(part[:, 0], rows) if finder else []
+            yield from with_holes(part[:, columns] * scale, holes)
 
     return Recording(
         name=path.stem,
         fs=fs,
         lead_names=tuple(names[column] for column in columns),
-        n_samples=n_samples,
+        n_samples=None if timing else n_samples,
         chunks=chunks,
     )
 

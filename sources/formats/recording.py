@@ -1,6 +1,6 @@
 """What every file reader returns."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -58,3 +58,14 @@ def missing(n_samples: int, n_leads: int) -> Iterator[F64]:
     """A hole in a recording, in chunks of bounded size."""
     for start in range(0, n_samples, CHUNK_SAMPLES):
         yield np.full((min(CHUNK_SAMPLES, n_samples - start), n_leads), np.nan)
+
+
+def with_holes(samples: F64, holes: Iterable[tuple[int, int]]) -> Iterator[F64]:
+    """The samples, with a hole of each given size put in before the given row."""
+    start = 0
+    for row, size in holes:
+        if row > start:
+            yield samples[start:row]
+        yield from missing(size, samples.shape[1])
+        start = row
+    yield samples[start:]

@@ -14,7 +14,6 @@ from sources.formats.cells import (
     is_clock,
     is_missing,
     is_number,
-    parse_number,
     split_rows,
 )
 from sources.formats.timing import is_time_name, seconds_per
@@ -214,10 +213,10 @@ def _title_rate(above: Sequence[tuple[int, str]]) -> float | None:
     found = [*map(_RATE_KEY.search, lines)]
     found += [_RATE.search(line) for line in lines if not _NOT_A_RATE.search(line)]
     for match in filter(None, found):
-        number = match[1].rstrip(".,")
-        if is_number(number):
-            decimal = "," if "," in number and not number.endswith(",000") else "."
-            return parse_number(number, decimal) * (1000 if match[2] else 1)
+        if number := re.fullmatch(r"(\d{1,6})(?:[.,](\d+))?[.,]*", match[1]):
+            whole, part = number[1], number[2] or ""
+            in_thousands = match[2] or (len(whole), len(part)) == (1, 3)  # As in `1,000 Hz`.
+            return float(f"{whole}.{part}") * (1000 if in_thousands else 1)
     return None
 
 

@@ -21,7 +21,7 @@ from sources.formats.cells import (
     read_lines,
     split_rows,
 )
-from sources.formats.recording import Recording, Request, check_not_volts, missing
+from sources.formats.recording import Recording, Request, check_not_volts, with_holes
 from sources.formats.table import Table, sniff_table
 from sources.formats.timing import GapFinder, Timing, fit_timing, is_time_name, seconds_per
 
@@ -56,15 +56,12 @@ def open_text(path: Path, request: Request) -> Recording:
         rows = _sample_rows(path, table, report=True)
         while batch := list(islice(rows, _ROWS_PER_CHUNK)):
             with np.errstate(over="ignore"):
-                samples, start = values(batch) * scale, 0
+                samples = values(batch) * scale
+            holes = []
             if timing and finder and time_column is not None:
                 times = _parse(batch, time_column, _clocks if timing.is_clock else numbers)
-                for row, size in finder.holes(times, [line for line, _ in batch]):
-                    if row > start:
-                        yield samples[start:row]
-                    yield from missing(size, len(columns))
-                    start = row
-            yield samples[start:]
+                holes = finder.holes(times, [line for line, _ in batch])
+            yield from with_holes(samples, holes)
 
     return Recording(name=path.stem, fs=fs, lead_names=names, n_samples=None, chunks=chunks)
 

@@ -1,6 +1,7 @@
 """The sampling rate, and the holes in a recording, from a column of times."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -130,7 +131,7 @@ class GapFinder:
         self._last = np.nan
         self._rows_since_last = 0
 
-    def holes(self, times: F64, lines: list[int]) -> list[tuple[int, int]]:
+    def holes(self, times: F64, lines: Sequence[int]) -> list[tuple[int, int]]:
         """Where samples are missing: the index of the row after each hole, and the hole's size."""
         timing = self._timing
         rows = np.flatnonzero(np.isfinite(times))
@@ -153,7 +154,7 @@ class GapFinder:
         found = zip(rows[is_hole], absent[is_hole], strict=True)
         return [(int(row), round(size)) for row, size in found]
 
-    def _check_rate(self, excess: F64, is_hole: NDArray[np.bool_], lines: list[int]) -> None:
+    def _check_rate(self, excess: F64, is_hole: NDArray[np.bool_], lines: Sequence[int]) -> None:
         span = round(self._fs * (2.0 if self._timing.steady else _RATE_SPAN_S))
         pieces = np.array_split(excess, len(excess) // span) if len(excess) >= span else []
         drifted = any(abs(piece.mean()) > _RATE_TOLERANCE for piece in pieces)

@@ -29,6 +29,12 @@ def test_time_column_gives_the_rate_and_is_no_lead(read):
     np.testing.assert_array_equal(samples, MV)
 
 
+def test_jump_in_time_becomes_missing_samples(read):
+    timed = np.column_stack([np.arange(len(MV)) / 360, MV])
+    samples = read(np.delete(timed, range(100, 150), axis=0))[1]
+    assert np.flatnonzero(np.isnan(samples[:, 0])).tolist() == list(range(100, 150))
+
+
 def test_without_a_rate_it_names_the_flag(read):
     with pytest.raises(InputError, match="--fs"):
         read(MV)

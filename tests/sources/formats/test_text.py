@@ -105,6 +105,7 @@ def test_microvolts_survive_any_encoding(read, encoding):
     [
         ("Sample Rate,512 hertz\n,\n,\nLead,Lead I\nUnit,µV\n,\n", ".", 512),
         ('Messrate,"511,422 Hertz"\n\nAbleitung,Ableitung I\nEinheit,µV\n\n', ",", 511.422),
+        ("Messrate,512,000\xa0Hertz\n\nAbleitung,Ableitung I\nEinheit,µV\n\n", ",", 512),
     ],
 )
 def test_apple_watch_export(read, title, mark, expected_fs):
@@ -112,7 +113,9 @@ def test_apple_watch_export(read, title, mark, expected_fs):
         'Name,A B\nRecorded Date,2024-03-01 10:00:00 +0100\nSoftware Version,1.90\nDevice,"W,2"\n'
     )
     micro = MV[:, 0] * 123.457
-    fs, samples = read(start + title + "".join(f"{x:.3f}\n".replace(".", mark) for x in micro))
+    fs, samples = read(
+        start + title + "".join(f"{round(x, 3):.9g}\n".replace(".", mark) for x in micro)
+    )
     assert fs == expected_fs
     np.testing.assert_allclose(samples[:, 0], micro / 1e3, atol=1e-6)
 
