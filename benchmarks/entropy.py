@@ -8,6 +8,7 @@ The sides take turns, on the same series, and each figure is the median of the r
 import itertools
 import statistics
 import time
+import warnings
 from collections.abc import Callable
 
 import antropy
@@ -15,6 +16,7 @@ import numpy as np
 import pywt
 
 from monitor import entropy
+from monitor.rhythm.series import BeatSeries, FeatureSettings, warm_up
 
 ROUNDS = 9
 ROUND_S = 0.08
@@ -87,6 +89,26 @@ def time_us(step: Step) -> float:
     return 1e6 * spent / calls
 
 
+def time_a_bed() -> None:
+    """What the daemon runs: both series, and an event every six beats."""
+    warm_up()
+    series, beats = BeatSeries(FeatureSettings()), SERIES[:18_000].tolist()
+    adding = describing = t = 0.0
+    for first in range(0, len(beats), 6):
+        start = time.process_time()
+        for beat in range(first, first + 6):
+            t += beats[beat] / 1000
+            series.add(t, beats[beat], "N", beats[-beat] / 7)
+        added = time.process_time()
+        series.features(t)
+        adding += added - start
+        describing += time.process_time() - added
+    print(
+        f"a bed: {1e6 * adding / len(beats):.0f} µs a beat, {6e6 * describing / len(beats):.0f} µs "
+        f"an event, {1e6 * (adding + describing) / t:.0f} µs a second of signal"
+    )
+
+
 def main() -> None:
     small, large = sliding_forms(300), sliding_forms(3000)
     peers = {
@@ -110,8 +132,7 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    import warnings
-
     # pywt warns that eight levels of so short a series are all edge, which is the method.
     warnings.filterwarnings("ignore", "Level value")
     main()
+    time_a_bed()

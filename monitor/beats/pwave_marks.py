@@ -29,13 +29,14 @@ _FLANK_ROWS = 12
 _APEX_LEAD_ROWS = 25
 """How long before the QRS complex the apex usually comes."""
 _HALF_LENGTH_ROWS = 28
-_ONSET_LEVEL, _OFFSET_LEVEL = 0.22, 0.3
-"""Of the wave's top speed. The end needs more, as atrial repolarisation keeps the trace moving."""
+_BODY_ROWS = 18
+_ONSET_LEVEL, _OFFSET_LEVEL = 0.44, 0.6
+"""Of the wave's mean speed. The end needs more, as atrial repolarisation keeps the trace moving."""
 _LEVEL_SPREAD = (0.67, 0.82, 1.0, 1.22, 1.5)
 """An edge is the mean over these multiples of its level, so that it does not jump at a shoulder."""
 _NOTCH_ROWS = 5.0
 """A pause this long is within the wave, if it then moves again."""
-_FAINTEST = 0.003
+_FAINTEST = 0.0015
 """Of the QRS complex's top speed. Anything slower is a flat line, however well it repeats."""
 
 
@@ -144,13 +145,14 @@ def mark(beat: F64, weights: F64, rr_ms: float) -> tuple[float, float, int]:
     speed = _speed(beat, weights, earliest, latest)
     rise = _fastest(speed, apex - _FLANK_ROWS, apex)
     fall = _fastest(speed, apex, apex + _FLANK_ROWS)
-    top = (speed[rise] + speed[fall]) / 2
-    if top <= _FAINTEST * qrs_speed:
+    # The mean, as the top speed of one sharp lobe would hide the slower rest of the wave.
+    mean = speed[max(apex - _BODY_ROWS, earliest) : min(apex + _BODY_ROWS, latest)].mean()
+    if mean <= _FAINTEST * qrs_speed:
         return math.nan, math.nan, qrs
     if t_end > apex - _HALF_LENGTH_ROWS:  # At a fast rate the T wave runs into the P wave.
         earliest = _foot(beat, weights, rise, earliest)
     onset = end = 0.0
     for spread in _LEVEL_SPREAD:
-        onset += _edge(speed, rise, earliest, -1, spread * _ONSET_LEVEL * top)
-        end += _edge(speed, fall, latest, 1, spread * _OFFSET_LEVEL * top)
+        onset += _edge(speed, rise, earliest, -1, spread * _ONSET_LEVEL * mean)
+        end += _edge(speed, fall, latest, 1, spread * _OFFSET_LEVEL * mean)
     return onset / len(_LEVEL_SPREAD), end / len(_LEVEL_SPREAD), qrs

@@ -24,8 +24,8 @@ MAX_VALUE_MS = 10_000
 """A longer interval is a gap, whatever it was called."""
 STALE_S = 120.0
 """A series that has gained nothing for this long no longer describes the patient, and restarts."""
-REFRESH_S = 60.0
-"""How often the figures that do not slide are worked out."""
+REFRESH_S = 120.0
+"""How often the figures that do not slide are worked out; also whenever a series doubles."""
 PROFILE_POINTS = 24
 SPREAD_AFTER_S = 600.0
 """Successive windows overlap, so the spread about a baseline takes this long to mean anything."""
@@ -129,7 +129,7 @@ class _Series:
     def describe(self, t: float, *, refresh: bool) -> dict[str, Any]:
         """The fields that both series have; `refresh` renews those that do not slide."""
         n = len(self)
-        if refresh or self._refreshed_n < MIN_VALUES <= n:
+        if refresh or n >= max(MIN_VALUES, 2 * self._refreshed_n):
             self._refresh()
         fields: dict[str, Any] = {"n": n, "window": self._window}
         held_s, self._described_t = t - self._described_t, t
@@ -245,6 +245,7 @@ class BeatSeries:
         refresh = t - self._refreshed_t >= REFRESH_S
         if refresh:
             self._refreshed_t = t
+        if refresh or math.isnan(self._cross_total):
             self._refresh_cross()
         found = self._p_found
         pwave = self._pwave.describe(t, refresh=refresh) | {

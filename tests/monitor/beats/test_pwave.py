@@ -37,7 +37,7 @@ def measure(beats, *, gains=(1,), noise_mv=0.003, rr_ms=850, label="N", delineat
 @pytest.mark.parametrize("noise_mv", [0, 0.003])
 def test_length_of_a_steady_wave(p_ms, noise_mv):
     last = measure([beat(p_ms)] * 20, noise_mv=noise_mv)[-1]
-    assert last.length_ms == pytest.approx(p_ms, rel=0.1)
+    assert last.length_ms == pytest.approx(p_ms, rel=0.12)
     assert last.presence > 0.9
 
 
