@@ -1,21 +1,17 @@
 """WFDB records, PhysioNet's format: a `.hea` header beside one or more signal files."""
 
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import wfdb
 
 from monitor.arrays import F64
 from monitor.errors import InputError
 from sources.channels import choose_leads, millivolts_per
 from sources.formats.recording import CHUNK_SAMPLES, Recording, Request
-
-# As it loads, wfdb makes calls that pandas has deprecated.
-with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
-    import wfdb
 
 _FRAMES_PER_READ = 4 * CHUNK_SAMPLES  # Each read parses the header again, so make them few.
 

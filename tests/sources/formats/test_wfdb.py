@@ -1,11 +1,9 @@
 import numpy as np
 import pytest
+import wfdb
 
 from monitor.errors import InputError
 from sources.formats import open_recording
-from sources.formats.wfdb import wfdb
-
-pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning:wfdb.*")
 
 COUNTS = np.random.default_rng(0).integers(-2000, 2000, (1001, 3))
 
