@@ -74,10 +74,11 @@ class Board:
 
     def shown(self) -> list[Entry]:
         """The most urgent first, and among equals the latest."""
-        return sorted(
-            list(self.entries.values())[::-1],
-            key=lambda entry: (-_RANKS[entry.priority], not entry.active, entry.acknowledged),
+        rising = sorted(
+            self.entries.values(),
+            key=lambda entry: (_RANKS[entry.priority], entry.active, not entry.acknowledged),
         )
+        return rising[::-1]
 
     def _raise(self, entry: Entry | None, alarm: Mapping[str, Any]) -> None:
         if entry is None:

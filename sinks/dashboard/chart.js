@@ -12,7 +12,7 @@ function shape(tag, attributes, text = "") {
 }
 
 /** Round values that enclose `low` to `high`, in about `count` steps. */
-export function roundTicks(low, high, count = 3) {
+function roundTicks(low, high, count = 3) {
   const rough = (high - low || 1) / count;
   const power = 10 ** Math.floor(Math.log10(rough));
   const step = power * [1, 2, 5, 10].find((multiple) => multiple * power >= rough * 0.8);

@@ -1,9 +1,11 @@
 // The entropy profiles of a `features` event.
 
-import { drawChart, roundTicks } from "./chart.js";
+import { drawChart } from "./chart.js";
 import { $, setText } from "./dom.js";
 
 const SERIES = ["rr", "pwave"];
+
+const xsOf = (series) => series.flatMap(({ points }) => points.map(([x]) => x));
 
 export function drawEntropy(features) {
   const rr = features?.rr ?? {};
@@ -12,20 +14,23 @@ export function drawEntropy(features) {
   const seriesOf = (pointsOf) =>
     SERIES.map((name) => ({ className: name, area: name === "rr", points: pointsOf(features?.[name] ?? {}) ?? [] }));
 
-  const sampen = seriesOf(({ sampen }) => sampen?.r_ms.map((r, n) => [r, sampen.values[n]]));
-  const tolerances = roundTicks(0, Math.max(8, ...sampen.flatMap(({ points }) => points.map(([r]) => r))), 4);
+  // Most of a profile's shape is at small tolerances, so that axis goes by the square root.
+  const sampen = seriesOf(({ sampen }) => sampen?.r_ms.map((r, n) => [Math.sqrt(r), sampen.values[n]]));
+  const widest = Math.max(4, ...xsOf(sampen));
+  const tolerances = [0, 4, 16, 50, 100, 200, 400, 800, 1600].filter((r) => !r || Math.sqrt(r) > widest / 5);
   drawChart($("#sampen"), {
     series: sampen,
-    domain: [0, tolerances.at(-1)],
-    ticks: tolerances.map((r) => [r, r]),
+    domain: [0, widest],
+    ticks: tolerances.map((r) => [Math.sqrt(r), r]),
     include: [0],
     value: figure("total ", rr.sampen?.total),
     empty,
   });
+  const kernen = seriesOf(({ kernen }) => kernen?.sigma_ms.map((sigma, n) => [Math.log2(sigma), kernen.values[n]]));
   drawChart($("#kernen"), {
-    series: seriesOf(({ kernen }) => kernen?.sigma_ms.map((sigma, n) => [Math.log2(sigma), kernen.values[n]])),
-    domain: [1, 7],
-    ticks: [1, 2, 3, 4, 5, 6, 7].map((power) => [power, 2 ** power]),
+    series: kernen,
+    domain: [Math.min(...xsOf(kernen)), Math.max(...xsOf(kernen))],
+    ticks: [0, 1, 2, 3, 4, 5, 6, 7, 8].map((power) => [power, 2 ** power]),
     value: figure("", rr.kernen?.value),
     empty,
   });

@@ -99,11 +99,11 @@ export class History {
       for (const [t, label] of strip.beats) if (inRow(t)) drawBeat(pen, label, xOf(t), top + 15);
       for (const [name, t] of [["onset", alarm.onset], ["alarm", alarm.t]]) {
         if (!inRow(t)) continue;
-        drawText(pen, name, xOf(t) + 7, top + room - (name === "alarm" ? 22 : 36), { colour: "#fff" });
-        pen.fillRect(xOf(t), top + 4, 2, room - 8);
+        drawText(pen, name, xOf(t) + 7, top + room - 7, { colour: "#fff" });
+        pen.fillRect(xOf(t), top + 20, 1.5, room - 24);
       }
       const offset_s = row * row_s - SIDE_S;
-      drawText(pen, `${offset_s > 0 ? "+" : ""}${offset_s} s`, 7, top + room - 7);
+      if (offset_s) drawText(pen, `${offset_s > 0 ? "+" : ""}${offset_s} s`, 7, top + room - 7);
     }
   }
 }

@@ -1,8 +1,10 @@
 // The heart rate with its limits, the rhythm and the signal quality.
 
+import { mark } from "./alarms.js";
 import { element, setText } from "./dom.js";
 
 const STALE_MS = 4000;
+const RATE_ALARMS = ["vf", "vt", "asystole", "extreme_brady", "extreme_tachy", "brady", "tachy"];
 const RHYTHMS = new Map(Object.entries({
   sinus: "Sinus",
   brady: "Brady",
@@ -33,6 +35,8 @@ export class Numbers {
   update(bed) {
     const vitals = performance.now() - bed.vitalsAt < STALE_MS ? bed.vitals : null;
     const quality = vitals?.quality ?? 0;
+    mark(this.node, bed.alarms.find(({ kind, active }) => active && RATE_ALARMS.includes(kind)));
+    this.node.classList.toggle("unknown", !Number.isFinite(vitals?.hr));
     setText(this.#limits, bed.limits ? `${bed.limits.brady_bpm}–${bed.limits.tachy_bpm}` : "");
     setText(this.#hr, String(vitals?.hr ?? "-?-"));
     setText(this.#rhythm, vitals ? (RHYTHMS.get(vitals.rhythm) ?? vitals.rhythm) : "No data");

@@ -59,7 +59,7 @@ export class Sweep {
     const [width, height] = [this.#width, this.#height];
     this.#left = this.paper ? (width < 500 ? 64 : 80) : height > 80 ? 30 : 14;
     this.#span = Math.floor(width - this.#left);
-    const wanted = this.paper ? (width < 500 ? 3.2 : 5) : Math.min(4, Math.max(2, height / 45));
+    const wanted = this.paper ? (width < 500 ? 3.2 : 5) : Math.min(6, Math.max(2, height / 68));
     this.#mm = Math.max(wanted, this.#span / (MM_PER_S * (KEPT / FS - 8)));
     this.#pxPerSample = (this.#mm * MM_PER_S) / FS;
     if (this.paper) {

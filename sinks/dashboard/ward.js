@@ -33,10 +33,9 @@ class Tile {
   update() {
     const alarms = (this.shown = this.bed.alarms);
     const first = leading(alarms);
-    const captions = first ? [first, ...alarms].map(caption) : [];
     mark(this.node, alarms[0]);
     mark(this.header, first);
-    setText(this.#message, [...new Set(captions)].join("\u2003"));
+    setText(this.#message, [...new Set(alarms.map(caption))].join("\u2003"));
     this.button.hidden = !first || first.acknowledged;
     this.#numbers.update(this.bed);
   }

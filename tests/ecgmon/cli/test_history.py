@@ -1,0 +1,82 @@
+import csv
+import json
+
+import numpy as np
+import pytest
+import wfdb
+
+from ecgmon.cli import main
+from monitor.pipeline.alarms import no_data
+from monitor.pipeline.message import Message, Strip
+from simulators import simulate
+from sinks.journal.database import Database
+
+BED = "=1+1 $x$ [red]"
+
+
+@pytest.fixture(scope="module")
+def samples():
+    samples = simulate("vf", duration_s=60, onset_s=25).samples.astype(np.float32)
+    samples[100:200, 1] = np.nan
+    return samples
+
+
+@pytest.fixture
+def history(tmp_path, samples, capsys):
+    alarm = no_data(30, "-why\x1b[2J").to_dict()
+    first = {"id": "one", "bed": BED, "kind": "vf", "seq": 1, "time": "2025-01-01T00:00:00.000Z"}
+    events = [
+        Message(alarm | first),
+        Message.of("limits", bed="b", seq=2, brady_bpm=40, tachy_bpm=130),
+        Message(Message.of("alarm", bed="b", seq=3).fields | alarm | {"id": "two"}),
+    ]
+    database = Database(tmp_path)
+    database.add_events([event.text for event in events])
+    database.add_strip(
+        Strip(alarm_id="one", t=0, fs=250, lead_names=("II", "II"), samples=samples, beats=())
+    )
+    database.close()
+
+    def history(*args, status=0):
+        assert main(["history", "--data-dir", str(tmp_path), *map(str, args)]) == status
+        return "".join(capsys.readouterr())
+
+    return history
+
+
+def test_list_keeps_outside_text_as_text(history):
+    assert BED in history()
+    assert "\x1b" not in history()
+
+
+def test_events_include_limit_changes(history):
+    assert "limits set to 40 and 130 bpm" in history("--show", "events")
+
+
+@pytest.mark.parametrize(
+    "args", [("--bed", "b"), ("--kind", "no_data"), ("--last", 1), ("--since", "2025-01-02")]
+)
+def test_filters(history, args):
+    assert json.loads(history("--json", *args))["id"] == "two"
+
+
+def test_csv_is_safe_in_a_spreadsheet(history, tmp_path):
+    history("--out", tmp_path / "alarms.csv")
+    row, _ = csv.DictReader((tmp_path / "alarms.csv").read_text("utf-8-sig").splitlines())
+    assert (row["bed"], row["reason"][:2], row["t"]) == (f"'{BED}", "'-", "30.0")
+
+
+def test_strip_as_wfdb_keeps_the_samples(history, tmp_path, samples):
+    history("--strip", "one", "--out", tmp_path / "strip.hea")
+    record = wfdb.rdrecord(tmp_path / "strip")
+    assert record.fs == 250
+    np.testing.assert_allclose(record.p_signal, samples, atol=0.00051)
+
+
+def test_strip_as_a_picture_is_a4(history, tmp_path):
+    history("--strip", "one", "--out", tmp_path / "strip.svg")
+    assert 'width="841.8' in (tmp_path / "strip.svg").read_text()
+
+
+def test_alarm_without_a_strip_is_refused(history, tmp_path):
+    assert "no ECG" in history("--strip", "two", "--out", tmp_path / "strip.png", status=2)

@@ -1,0 +1,122 @@
+import re
+import shutil
+import signal
+from urllib.parse import quote
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+VF = "sim:vf?bed=a&onset=10&speed=5"
+GREEN_PIXELS = """canvas => canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height)
+    .data.filter((value, n, data) => n % 4 == 1 && value > 200 && data[n - 1] < 100).length"""
+# Headless Chromium may play without a gesture, so the block that a desktop has is put back.
+AUDIO = """
+    window.bursts = 0;
+    const start = OscillatorNode.prototype.start;
+    OscillatorNode.prototype.start = function (at) { bursts++; start.call(this, at); };
+    window.AudioContext = class extends AudioContext {
+        state = "suspended";
+        resume() { this.state = "running"; }
+    };
+"""
+
+
+@pytest.fixture
+def visit():
+    """Opens a page, and afterwards fails on any error or any request to another host."""
+    program = shutil.which("chromium")
+    if not program:
+        pytest.skip("install chromium")
+    expect.set_options(timeout=90_000)
+    errors = []
+
+    def visit(url, width=1280, height=720):
+        page = browser.new_page(viewport={"width": width, "height": height})
+        page.set_default_timeout(90_000)
+        page.add_init_script(AUDIO)
+        page.on("pageerror", lambda error: errors.append(error))
+        page.on("request", lambda sent: "//127.0.0.1:" in sent.url or errors.append(sent.url))
+        page.goto(url)
+        return page
+
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=program)
+        yield visit
+        browser.close()
+    assert errors == []
+
+
+def test_vf_is_drawn_sounded_and_acknowledged_for_every_viewer(start, visit, until):
+    daemon = start("run", VF)
+    first, second = visit(daemon.url), visit(daemon.url, 390, 800)
+    until(lambda: first.locator(".tile canvas").evaluate(GREEN_PIXELS) > 200)
+    for page in (first, second):
+        expect(page.locator(".tile header")).to_contain_text("*** V-FIB")
+    expect(first.locator(".tile header")).to_have_css("animation-duration", "0.5s")
+    expect(first.locator("#blocked")).to_be_visible()
+    first.locator("#blocked").click()
+    expect(first.locator("#blocked")).to_be_hidden()
+    until(lambda: first.evaluate("bursts"))
+
+    first.get_by_role("button", name="Acknowledge a").press("Enter")
+    expect(second.locator(".tile header")).to_contain_text("*** V-FIB ✓")
+    second.get_by_role("button", name="Pause audio").click()
+    expect(first.locator("#pause")).to_have_text(re.compile(r"Audio paused \d:\d\d"))
+
+
+def test_lost_feed_is_shown_and_sounded_and_mends_itself(start, visit, until):
+    daemon = start("run", "sim:sinus")
+    page = visit(daemon.url)
+    page.locator("#blocked").click()
+    expect(page.locator(".tile .hr")).to_have_text(re.compile(r"\d+"))
+
+    daemon.process.send_signal(signal.SIGSTOP)
+    expect(page.locator("#lost")).to_be_visible()
+    expect(page.locator(".tile .hr")).to_have_text("-?-")
+    until(lambda: page.locator(".tile canvas").evaluate(GREEN_PIXELS) == 0)
+    daemon.process.send_signal(signal.SIGCONT)
+    expect(page.locator("#lost")).to_be_hidden()
+
+    bursts = page.evaluate("bursts")
+    daemon.kill()
+    expect(page.locator("#lost")).to_be_visible()
+    until(lambda: page.evaluate("bursts") > bursts)
+    daemon.start()
+    expect(page.locator("#lost")).to_be_hidden()
+
+
+def test_bed_view_by_keyboard_with_a_token_and_markup_for_a_name(start, visit, until):
+    name, token = "<b id=x>&amp;#1", "a-token-of-some-length"
+    source = f"sim:vt?bed={quote(name)}&onset=40&duration=8&speed=15"
+    daemon = start("run", source, env={"ECGMON_TOKEN": token})
+    page = visit(daemon.url)
+    page.get_by_label("Token").fill(token)
+    page.keyboard.press("Enter")
+    page.locator(".tile a").press("Enter")
+    expect(page.locator("#bed-name")).to_have_text(name)
+    until(lambda: page.locator("#leads canvas").evaluate(GREEN_PIXELS) > 200)
+    for chart in ("sampen", "kernen", "renyi", "trend-hr", "trend-entropy", "trend-af"):
+        expect(page.locator(f"#{chart} .line").first).to_be_attached()
+
+    page.get_by_label("Low limit").fill("42")
+    page.keyboard.press("Enter")
+    until(lambda: daemon.client(f"?token={token}").beds[name]["limits"]["brady_bpm"] == 42)
+    page.locator("#history button", has_text="V-TACH").last.press("Enter")
+    expect(page.locator("#strip")).to_be_visible()
+    assert page.locator("#strip canvas").evaluate(GREEN_PIXELS) > 200
+    page.keyboard.press("Escape")
+    page.keyboard.press("Escape")
+    expect(page.locator(".tile a")).to_be_focused()
+    assert page.locator("#x").count() == 0
+
+
+def test_32_beds_fit_and_an_alarm_stays_in_sight_when_they_do_not(start, visit):
+    beds = [f"sim:sinus?bed={n}&leads=1" for n in range(31)]
+    page = visit(start("run", *beds, "sim:vf?bed=last&onset=5&speed=5").url)
+    expect(page.locator(".tile")).to_have_count(32)
+    expect(page.locator(".tile").last).to_contain_text("V-FIB")
+    expect(page.locator(".tile").last).to_be_in_viewport(ratio=0.99)
+    page.set_viewport_size({"width": 390, "height": 800})
+    expect(page.locator(".tile").first).to_contain_text("last")
+    page.locator(".tile").last.scroll_into_view_if_needed()
+    expect(page.locator("#alarming a", has_text="last")).to_be_in_viewport(ratio=0.99)

@@ -1,0 +1,169 @@
+import asyncio
+import shutil
+import sqlite3
+import threading
+import time
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+from monitor.errors import InputError
+from monitor.pipeline.message import Strip, utc
+from sinks.journal import writer
+from sinks.journal.database import Database
+from sinks.journal.reader import read_memory, read_rows, read_strip
+from sinks.journal.schema import FILE_NAME, VERSION
+from sinks.journal.writer import Journal
+
+
+@pytest.fixture
+def journal(tmp_path, monkeypatch):
+    monkeypatch.setattr(writer, "RETRY_S", 0.01)
+    journal = Journal(tmp_path / "data")
+    journal.open()
+    yield journal
+    journal._database.close()
+
+
+@pytest.fixture
+def write(journal, running):
+    def write(*events):
+        async def scenario():
+            async with running(journal) as hub:
+                for event in events:
+                    hub.publish("a", event)
+
+        asyncio.run(scenario())
+
+    return write
+
+
+def stored(journal, table="alarms"):
+    return list(read_rows(journal.folder, table))
+
+
+def test_alarm_is_summarised_from_its_events(journal, write, alarm):
+    raised = alarm(kind="af", priority="low")
+    escalated = raised | {"state": "escalated", "priority": "medium", "reason": "confirmed"}
+    write(raised, raised | {"state": "acknowledged"}, escalated, escalated | {"state": "ended"})
+    (row,) = stored(journal)
+    assert (row["priority"], row["reason"], row["acknowledged"]) == ("medium", "confirmed", None)
+    assert row["ended"]
+    assert len(stored(journal, "events")) == 4
+
+
+def test_memory_holds_what_was_on_display(journal, write, alarm):
+    latched, done, going_on = alarm(), alarm(), alarm(priority="low")
+    ended = [a | {"state": "ended"} for a in (latched, done)]
+    write(latched, done, going_on, *ended, done | {"state": "acknowledged"})
+    memory = read_memory(journal.folder)
+    assert [row["id"] for row in memory.on_display] == [latched["id"], going_on["id"]]
+    assert memory.seq == len(memory.recent) == 6
+
+
+def test_later_strip_replaces_the_earlier(journal, write, alarm):
+    raised, samples = alarm(), np.float32([[1.5, np.nan], [8e6, -2]])
+    common = {"alarm_id": raised["id"], "t": 10, "fs": 360, "lead_names": ("I", "II")}
+    for rows in (1, 2):
+        journal.keep_strip(Strip(**common, samples=samples[:rows], beats=((11.0, "V"),)))
+    write(raised)
+    _, strip = read_strip(journal.folder, raised["id"])
+    assert np.array_equal(strip.samples, samples, equal_nan=True)
+    assert (strip.fs, strip.beats) == (360, ((11.0, "V"),))
+
+
+def test_trends_have_a_row_for_each_minute(journal, write):
+    rhythms = ["sinus"] * 30 + ["af"] * 10 + ["unknown"] * 21
+    vitals = [{"type": "vitals", "t": t, "hr": 60 + t, "rhythm": r} for t, r in enumerate(rhythms)]
+    write({"type": "features", "t": 0, "rr": {"sampen": {"total": 4.5}, "kernen": None}}, *vitals)
+    first, second = stored(journal, "trends")
+    assert list(first.values())[2:] == [89.5, 60, 119, 0.25, 4.5, None]
+    assert second["af_burden"] is None
+
+
+def test_retention_spares_unacknowledged_red_alarms(journal, running, until, alarm):
+    old = utc(time.time() - 31 * 86_400)
+    red, yellow, new = alarm(time=old), alarm(time=old, priority="medium"), alarm()
+
+    async def scenario():
+        async with running(journal) as hub:
+            for event in (red, yellow, red | {"state": "ended"}, yellow | {"state": "ended"}, new):
+                hub.publish("a", event)
+            await until(lambda: stored(journal))
+            journal._prune_at = 0
+            await until(lambda: len(stored(journal)) == 2)
+
+    asyncio.run(scenario())
+    assert [row["id"] for row in stored(journal)] == [red["id"], new["id"]]
+
+
+def test_clock_that_jumps_ahead_deletes_nothing(journal, running, until, alarm, monkeypatch):
+    async def scenario():
+        async with running(journal) as hub:
+            hub.publish("a", alarm())
+            await until(lambda: stored(journal) and journal._prune_at)
+            monkeypatch.setattr(time, "time", lambda: 4e9)
+            journal._prune_at = 0
+            await until(lambda: journal._prune_at)
+
+    asyncio.run(scenario())
+    assert len(stored(journal, "events")) == 1
+
+
+def test_full_disk_is_shown_and_loses_nothing(journal, running, until, alarm):
+    db = journal._database.open()
+    db.execute("PRAGMA max_page_count = 1")
+
+    async def scenario():
+        async with running(journal) as hub:
+            hub.publish("a", alarm(reason="long " * 5000))
+            await until(lambda: "a" in hub.ward.beds and "full" in (journal.fault or ""))
+            db.execute("PRAGMA max_page_count = 100000")
+            await until(lambda: not journal.fault)
+
+    asyncio.run(scenario())
+    assert len(stored(journal)) == 1
+
+
+def test_stalled_disk_is_shown_and_holds_no_alarm(journal, running, until, alarm, monkeypatch):
+    recovered, add = threading.Event(), Database.add_events
+    monkeypatch.setattr(Database, "add_events", lambda *args: recovered.wait(60) and add(*args))
+
+    async def scenario():
+        async with running(journal) as hub:
+            hub.publish("a", alarm())
+            await until(lambda: "a" in hub.ward.beds)
+            assert "stalled" in hub.status()["faults"]["journal"]
+            recovered.set()
+            await until(lambda: not journal.fault)
+
+    asyncio.run(scenario())
+    assert len(stored(journal)) == 1
+
+
+def test_deleted_journal_is_made_again(journal, write, alarm):
+    shutil.rmtree(journal.folder)
+    write(alarm())
+    assert len(stored(journal)) == 1
+
+
+def test_second_daemon_is_refused(journal):
+    with pytest.raises(InputError, match="another ecgmon"):
+        Journal(journal.folder).open()
+
+
+def test_newer_journal_is_refused(tmp_path):
+    with closing(sqlite3.connect(tmp_path / FILE_NAME)) as db:
+        db.execute(f"PRAGMA user_version = {VERSION + 1}")
+    with pytest.raises(InputError, match="upgrade ecgmon"):
+        Journal(tmp_path).open()
+
+
+def test_damaged_journal_is_a_fault_and_is_left_alone(tmp_path):
+    (tmp_path / FILE_NAME).write_text("not a database" * 100)
+    journal = Journal(tmp_path)
+    journal.open()
+    journal._database.close()
+    assert "not being stored" in journal.fault
+    assert (tmp_path / FILE_NAME).read_text() == "not a database" * 100

@@ -1,0 +1,62 @@
+import asyncio
+import json
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
+
+import pytest
+
+from monitor.errors import InputError
+from sinks import webhook
+from sinks.webhook import Webhook
+
+
+class Handler(BaseHTTPRequestHandler):
+    def do_POST(self):
+        body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+        self.server.posts.append((self.path, body["bed"], self.headers["Authorization"]))
+        if status := self.server.statuses.pop(0):
+            self.send_response(status)
+            self.send_header("Location", "/elsewhere")
+            self.end_headers()
+
+    def log_message(self, *args):
+        pass
+
+
+@pytest.fixture
+def post(running, until, alarm, monkeypatch):
+    """Sends alarms for beds a and b to a server that gives these statuses; None hangs up."""
+    monkeypatch.setattr(webhook, "FIRST_RETRY_S", 0.01)
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+
+    async def scenario(server):
+        sink = Webhook(f"http://127.0.0.1:{server.server_port}/hook", "secret")
+        async with running(sink) as hub:
+            hub.publish("a", alarm())
+            hub.publish("a", {"type": "beat", "t": 1})
+            hub.publish("b", alarm())
+            await until(lambda: not server.statuses)
+
+    def post(*statuses):
+        with HTTPServer(("127.0.0.1", 0), Handler) as server:
+            server.posts, server.statuses = [], list(statuses)
+            threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+            asyncio.run(scenario(server))
+            server.shutdown()
+        return server.posts
+
+    return post
+
+
+def test_alarms_are_retried_in_order_and_never_redirected(post):
+    assert post(503, None, 302, 200, 204) == [("/hook", bed, "Bearer secret") for bed in "aaaab"]
+
+
+def test_refused_alarm_does_not_hold_up_the_next(post):
+    assert [bed for _, bed, _ in post(400, 200)] == ["a", "b"]
+
+
+@pytest.mark.parametrize("url", ["ftp://localhost/", "http://", "http://u:p@localhost/", "hook"])
+def test_unusable_url_is_refused(url):
+    with pytest.raises(InputError):
+        Webhook(url)
