@@ -7,13 +7,10 @@ from collections.abc import Iterable
 from contextlib import nullcontext
 from pathlib import Path
 
-from rich.console import Console
-from rich.text import Text
-
 from monitor.errors import InputError
 from monitor.pipeline.message import Fields
 from sinks.journal.reader import COLUMNS, Table, read_strip
-from sinks.terminal import MARKS, STYLES, describe_alarm, printable
+from sinks.terminal import MARKS, STYLES, Lines, describe_alarm, printable
 
 _FORMULA_STARTS = tuple("=+-@＝＋－＠")
 
@@ -24,12 +21,12 @@ def print_json(table: Table, rows: Iterable[Fields]) -> None:
 
 
 def print_table(table: Table, rows: Iterable[Fields]) -> None:
-    console = Console(highlight=False, soft_wrap=True)
+    console = Lines()
     describe = {"alarms": _alarm_line, "events": _event_line, "trends": _trend_line}[table]
     empty = True
     for row in rows:
         line = f"{row['time'][:19]}Z  {row['bed'] or '(all beds)':12}  {describe(row)}"
-        console.print(Text(printable(line), STYLES.get(row.get("priority", ""), "")))
+        console.show(line, STYLES.get(row.get("priority", ""), ""))
         empty = False
     if empty:
         print(f"The journal has no such {table}.", file=sys.stderr)

@@ -86,6 +86,8 @@ class MqttSink(Sink):
         online = self._topic("online")
         async with aiomqtt.Client(
             **self._broker.client_arguments(),
+            # One identity, or the will of a dead connection could follow its successor's arrival.
+            identifier=self._topic(),
             will=aiomqtt.Will(online, "false", qos=1, retain=True),
             keepalive=KEEPALIVE_S,
             timeout=KEEPALIVE_S,

@@ -1,7 +1,5 @@
 """Events on standard output, for people or for programs."""
 
-import sys
-
 from rich.console import Console
 from rich.text import Text
 
@@ -26,6 +24,16 @@ def describe_alarm(alarm: Fields) -> str:
     return f"{MARKS[alarm['priority']]:3} {alarm['kind']:13} {alarm['state']:9} {alarm['reason']}"
 
 
+class Lines(Console):
+    """Whole lines on standard output, in colour if it is a terminal."""
+
+    def show(self, line: str, style: str) -> None:
+        self.print(Text(printable(line), style), soft_wrap=True)
+
+    def on_broken_pipe(self) -> None:
+        raise BrokenPipeError  # Rich would exit here, from inside the event loop.
+
+
 class Terminal(Sink):
     """Writes at once, so a slow reader slows the pipeline and loses nothing: for recordings."""
 
@@ -35,7 +43,7 @@ class Terminal(Sink):
         super().__init__()
         self.beats = 0
         self.raised = dict.fromkeys(STYLES, 0)
-        self._console = None if as_json else Console(highlight=False, soft_wrap=True)
+        self._console = None if as_json else Lines()
 
     def offer(self, message: Message) -> None:
         fields = message.fields
@@ -44,8 +52,8 @@ class Terminal(Sink):
             self.raised[fields["priority"]] += 1
         if self._console is None:
             if message.type in EVENT_TYPES:
-                print(message.text, file=sys.stdout, flush=message.type != "beat")
+                print(message.text, flush=message.type != "beat")
         elif message.type == "alarm":
             new = fields["state"] in ("raised", "escalated")
-            line = printable(f"{signal_time(fields['t'])}  {describe_alarm(fields)}")
-            self._console.print(Text(line, STYLES[fields["priority"]] if new else "dim"))
+            line = f"{signal_time(fields['t'])}  {describe_alarm(fields)}"
+            self._console.show(line, STYLES[fields["priority"]] if new else "dim")

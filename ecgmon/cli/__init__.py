@@ -5,6 +5,7 @@ Those modules import anything heavy inside their function, so that `--help` is i
 
 import importlib
 import importlib.util
+import io
 import logging
 import os
 import sys
@@ -35,6 +36,8 @@ def main(args: Sequence[str] | None = None) -> int:
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", datefmt="%H:%M:%S")
     for package in ("ecgmon", "monitor", "simulators", "sinks", "sources"):
         logging.getLogger(package).setLevel(logging.INFO)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A bed's name may not fit the locale.
+        sys.stdout.reconfigure(errors="backslashreplace")
     args = list(sys.argv[1:] if args is None else args) or ["--help"]
     try:
         status = _application()(args, prog_name="ecgmon", standalone_mode=False)

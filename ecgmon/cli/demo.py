@@ -1,6 +1,11 @@
 """`ecgmon demo`."""
 
-from ecgmon.cli.options import DataDir, Host, Port
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ecgmon.cli.options import Host, Port
 
 # Each event comes round again, so there is always something to see.
 BEDS = (
@@ -13,12 +18,14 @@ BEDS = (
 )
 
 
-def demo(host: Host = None, port: Port = None, data_dir: DataDir = None) -> None:
-    """Show a simulated ward of six beds; it needs no data or device.
-
-    Its journal is deleted at the end, unless --data-dir is given.
-    """
-    from pathlib import Path
+def demo(
+    host: Host = None,
+    port: Port = None,
+    data_dir: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Keep the journal here.")
+    ] = None,
+) -> None:
+    """Show a simulated ward of six beds; it needs no data or device."""
     from tempfile import TemporaryDirectory
 
     from ecgmon.config import load_config

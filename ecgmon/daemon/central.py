@@ -54,6 +54,7 @@ class Central:
             await self._watch()
 
     async def _stay_connected(self) -> None:
+        first = True
         while True:
             try:
                 async with aiomqtt.Client(
@@ -70,10 +71,9 @@ class Central:
                     async for message in client.messages:
                         self._receive(message)
             except aiomqtt.MqttError as error:
-                if self._client or not self._complained:
+                if self._client or first:
                     log.error("no connection to %s (%s); retrying", self._broker, error)
-                    self._complained.add("")
-            self._client = None
+            self._client, first = None, False
             await asyncio.sleep(_RETRY_S)
 
     def _receive(self, message: aiomqtt.Message) -> None:

@@ -1,5 +1,6 @@
 """The daemon that analyses beds: what it is made of, and what it remembers across a restart."""
 
+import logging
 import time
 from collections.abc import Mapping
 from dataclasses import replace
@@ -17,6 +18,8 @@ from sinks.feed.server import Feed
 from sinks.journal.reader import Memory
 from sinks.journal.writer import Journal
 from sinks.metrics import Metrics
+
+log = logging.getLogger(__name__)
 
 _SEQ_MARGIN = 10**10
 """More events than can have followed the last one journalled."""
@@ -51,6 +54,7 @@ class Monitor:
         """Do all that is slow or can be refused, before any sample flows."""
         self._access.listen().close()
         memory = self._journal.open()
+        log.info("loading the detectors; the very first start also compiles them")
         warm_up()
         self._edited_limits = {bed: v for (bed, key), v in memory.notes.items() if key == "limits"}
         self.pipeline.expect_declared()

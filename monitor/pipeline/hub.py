@@ -19,6 +19,7 @@ RESUMABLE_ALARMS = 2_000
 STATUS_EVERY_S = 1.0
 _FLUSH_S = 3.0
 _RESTART_S = 1.0
+_FAILURE_SHOWN_S = 60.0
 
 
 class Hub:
@@ -41,6 +42,7 @@ class Hub:
         self._paused_until = self._status_at = 0.0
         self._seq = self._announced_seq = self._forgotten_seq = 0
         self._recent: deque[Message] = deque()
+        self._failed_until: dict[str, float] = {}
         self._pending: list[Message] = []
         self._wake = asyncio.Event()
         self._closing = False
@@ -82,11 +84,14 @@ class Hub:
         self.publish(None, Message.of("pause", seconds=seconds).fields)
 
     def status(self) -> Fields:
+        now = time.monotonic()
         faults = self.faults | {sink.name: sink.fault for sink in self.sinks if sink.fault}
+        failed = [name for name, until in self._failed_until.items() if now < until]
+        faults |= dict.fromkeys(failed, "an internal error; see the log")
         return {
             "name": self.name,
-            "uptime_s": round(time.monotonic() - self._started, 2),
-            "paused_s": round(max(0.0, self._paused_until - time.monotonic()), 1),
+            "uptime_s": round(now - self._started, 2),
+            "paused_s": round(max(0.0, self._paused_until - now), 1),
             "faults": faults,
         }
 
@@ -141,7 +146,12 @@ class Hub:
         batch += self.ward.changes()
         for sink in self.sinks:
             for message in batch:
-                sink.offer(message)
+                try:
+                    sink.offer(message)
+                except OSError:  # Only standard output is written here, and it has gone.
+                    raise
+                except Exception:
+                    self._note_failure(sink)
 
     def _note_alarm(self, message: Message, now: float) -> None:
         self._recent.append(message)
@@ -157,7 +167,11 @@ class Hub:
             try:
                 return await sink.run()
             except Exception:
-                if sink.name not in self.faults:
-                    log.exception("%s failed and will be restarted", sink.name)
-                self.faults[sink.name] = "it failed and was restarted; see the log"
+                self._note_failure(sink)
                 await asyncio.sleep(_RESTART_S)
+
+    def _note_failure(self, sink: Sink) -> None:
+        now = time.monotonic()
+        if now > self._failed_until.get(sink.name, 0.0):
+            log.exception("%s failed", sink.name)
+        self._failed_until[sink.name] = now + _FAILURE_SHOWN_S

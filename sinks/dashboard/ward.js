@@ -6,10 +6,11 @@ import { Numbers } from "./numbers.js";
 import { Sweep } from "./sweep.js";
 
 const LEAST_WIDTH = 240;
-const LEAST_HEIGHT = 68;
+const LEAST_HEIGHT = 64;
 const SCROLLING_TILE = { width: 340, height: 112 };
-const BEST_ASPECT = 3;
+const BEST_ASPECT = 3.4;
 const GAP = 6;
+const HEADER_HEIGHT = 90;
 
 export const linkTo = (name) => `#${new URLSearchParams({ bed: name })}`;
 
@@ -47,7 +48,8 @@ function arrange(count, width, height) {
   for (let columns = 1; columns <= count; columns++) {
     const rows = Math.ceil(count / columns);
     const [across, down] = [width / columns - GAP, height / rows - GAP];
-    const size = Math.min(across / BEST_ASPECT, down);
+    // By the window's height, so that banners which come and go do not shuffle the beds.
+    const size = Math.min(across / BEST_ASPECT, (innerHeight - HEADER_HEIGHT) / rows);
     const fits = across >= LEAST_WIDTH && down >= LEAST_HEIGHT;
     if (fits && size > (best?.size ?? 0)) best = { columns, rows, size };
   }

@@ -37,12 +37,20 @@ def test_json_is_the_analyzers_events_with_bed_seq_and_time(vf, capsys, options,
     ]
 
 
-@pytest.mark.parametrize("stop", ["close the pipe", "interrupt"])
-def test_stopping_early_is_quiet(vf, stop):
-    options = "--fs=250", "--leads=1,2", "--json", "--speed=2"
-    command = [sys.executable, "-m", "ecgmon", "replay", vf, *options]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+def replaying(vf, *options):
+    command = [sys.executable, "-m", "ecgmon", "replay", vf, "--fs=250", "--leads=1,2", *options]
+    return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE)
+
+
+@pytest.mark.parametrize("options", [[], ["--json"]])
+def test_broken_pipe_is_quiet(vf, options):
+    with replaying(vf, *options) as process:
+        process.stdout.close()
+        assert (process.stderr.read(), process.wait()) == (b"", 1)
+
+
+def test_ctrl_c_is_quiet(vf):
+    with replaying(vf, "--json", "--speed=1") as process:
         process.stdout.readline()
-        process.send_signal(signal.SIGINT) if stop == "interrupt" else process.stdout.close()
-        assert process.stderr.read() == b""
-    assert process.returncode == (130 if stop == "interrupt" else 1)
+        process.send_signal(signal.SIGINT)
+        assert (process.stderr.read(), process.wait()) == (b"", 130)

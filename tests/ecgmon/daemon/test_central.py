@@ -1,3 +1,6 @@
+from paho.mqtt.subscribe import simple
+
+
 def test_two_daemons_on_one_station_and_one_dies(start, broker, until):
     def daemon(name):
         config = f"name = '{name}'\nmqtt.url = '{broker.url}'"
@@ -20,6 +23,8 @@ def test_two_daemons_on_one_station_and_one_dies(start, broker, until):
     west.kill()
     reason = "no word from daemon west"
     lost = station.expect(bed="west-1", kind="no_data", state="raised", reason=reason)
+    will = simple("ecgmon/west/online", hostname=broker.host, port=broker.port)
+    assert (will.payload, will.retain) == (b"false", True)
     assert station.ask("acknowledge", id=west_vf["id"])["ok"]
     assert "no_data" not in [alarm["kind"] for alarm in central.client().beds["east-1"]["alarms"]]
 

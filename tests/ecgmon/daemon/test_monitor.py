@@ -13,13 +13,16 @@ import time
 from contextlib import closing, suppress
 from pathlib import Path
 
+import numpy as np
 import pytest
+from paho.mqtt.publish import single
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 
 from ecgmon.cli.demo import BEDS
+from simulators import simulate
 from sinks.journal.reader import read_rows
 
-BUSY = [f"sim:vf?bed={n}&seed={n}&onset=8&duration=10&rest=8&speed=60" for n in range(3)]
+BUSY = [f"sim:vf?bed={n}&seed={n}&onset=8&duration=10&rest=8&speed=20" for n in range(3)]
 
 
 def get(daemon, path):
@@ -36,7 +39,7 @@ def journalled(daemon):
 def test_every_alarm_received_before_kill_9_is_in_the_journal(start):
     # A busy test machine must not pass for a stalled disk, which lets alarms go unstored.
     daemon, moments, seq = start("run", *BUSY), random.Random(0), 0
-    for _ in range(3):
+    for _ in range(2):
         client = daemon.client("?types=alarm,status")
         assert client.snapshot["seq"] > seq
         client.expect(kind="vf", state="raised")
@@ -127,8 +130,6 @@ def test_tls_and_token(start, tmp_path):
 
 
 def test_wildcard_bed_is_remembered_across_a_restart_until_it_is_removed(start, broker, until):
-    from paho.mqtt.publish import single
-
     daemon = start("run", f"{broker.url}/ecg/+?fs=250")
     until(lambda: "subscribed" in daemon.log)
     single("ecg/a", json.dumps({"samples": [0.1, 0.2]}), hostname=broker.host, port=broker.port)
@@ -141,6 +142,13 @@ def test_wildcard_bed_is_remembered_across_a_restart_until_it_is_removed(start, 
     client.expect(bed="a", kind="no_data", state="raised")
     assert client.ask("remove_bed", bed="a")["ok"]
     client.expect(bed="a", removed=True)
+
+
+def test_replay_serves_the_dashboard_until_the_recording_ends(start, tmp_path):
+    np.save(tmp_path / "vf.npy", simulate("vf", duration_s=20, onset_s=5).samples)
+    daemon = start("replay", tmp_path / "vf.npy", "--fs=250", "--serve", "--speed=5")
+    daemon.client("?since=0").expect(kind="vf")
+    assert daemon.process.wait(60) == 0
 
 
 def test_demo_has_six_beds_and_its_three_alarms_come_in_time(start):

@@ -76,11 +76,9 @@ def test_reminder_reaches_the_viewers(run, recorder):
             hub.publish("a", raised := alarm())
             sounding = (await recorder.expect(type="bed"))["alarms"]
             assert hub.acknowledge(raised["id"])
-            await recorder.expect(state="acknowledged")
             recorder.messages.clear()
-            async with asyncio.timeout(60):
-                while hub.ward.beds["a"].describe()["alarms"] != sounding:
-                    await recorder.expect(type="bed", alarms=sounding)
+            await recorder.expect(type="bed", alarms=[sounding[0] | {"acknowledged": True}])
+            await recorder.expect(type="bed", alarms=sounding)
         return sounding
 
     assert not run(scenario())[0]["acknowledged"]
@@ -91,6 +89,9 @@ def test_failing_sink_is_shown_and_harms_no_other(run, recorder, monkeypatch):
 
     class Broken(Sink):
         name = "broken"
+
+        def offer(self, message):
+            raise RuntimeError
 
         async def run(self):
             raise RuntimeError
