@@ -10,7 +10,7 @@ demo: $(VENV)/.run
 test: $(VENV)/.dev
 	$(BIN)/pytest -n auto
 
-lint: $(VENV)/.dev
+lint: $(VENV)/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -23,5 +23,10 @@ $(VENV)/.run: pyproject.toml | $(BIN)/python
 	touch $@
 
 $(VENV)/.dev: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install --quiet --editable '.[test,lint]'
+	$(BIN)/pip install --quiet --editable '.[test]'
 	touch $@ $(VENV)/.run
+
+# mypy needs PyTorch's types. With PyTorch there, `make test` also tests training.
+$(VENV)/.lint: $(VENV)/.dev
+	$(BIN)/pip install --quiet torch==2.13.0 --editable '.[lint]'
+	touch $@

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from monitor.arrays import F32, F64
+from monitor.beats import pwave
 from monitor.beats.detection import LAG_S
 from monitor.engine import Engine
 from monitor.events import Beat, Event
@@ -131,6 +132,7 @@ def warm_up() -> None:
         -((phase_s - 0.55) ** 2) / 0.004
     )
     Analyzer(fs, leads=1).push(pulses)
+    pwave.warm_up()
     series.warm_up()
     atrial = AtrialEvidence(load_models())
     for beat in range(70):

@@ -1,10 +1,7 @@
 """Decides which records to score with which models, and scores them on every core."""
 
-import multiprocessing
-import os
-import signal
 from collections.abc import Callable, Collection, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures import as_completed
 from concurrent.futures.process import BrokenProcessPool
 from dataclasses import replace
 from pathlib import Path
@@ -15,6 +12,7 @@ from ecgmon.validation.records import Record, find_records
 from ecgmon.validation.results import Job, Outcome
 from ecgmon.validation.scoring import score_record
 from ecgmon.validation.streaming import stream_record
+from ecgmon.workers import cores, worker_pool
 from monitor import Settings
 from monitor.analyzer import warm_up
 from monitor.errors import InputError
@@ -51,7 +49,7 @@ def run(
     jobs: Sequence[Job], processes: int | None, on_done: Callable[[Outcome], None]
 ) -> list[Outcome]:
     """One outcome for each job, in the jobs' order, whatever goes wrong."""
-    processes = min(processes or _cores(), len(jobs))
+    processes = min(processes or cores(), len(jobs))
     outcomes = {}
     for outcome in map(run_job, jobs) if processes == 1 else _in_parallel(jobs, processes):
         outcomes[outcome.job.record.path] = outcome
@@ -75,12 +73,7 @@ def run_job(job: Job) -> Outcome:
 
 def _in_parallel(jobs: Sequence[Job], processes: int) -> Iterator[Outcome]:
     warm_up()  # Compile once here, so that the workers find the kernels in the cache.
-    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
-        os.environ.setdefault(variable, "1")  # The workers already fill the cores.
-    pool = ProcessPoolExecutor(
-        processes, multiprocessing.get_context("spawn"), initializer=_die_quietly_on_ctrl_c
-    )
-    try:
+    with worker_pool(processes) as pool:
         futures = {pool.submit(run_job, job): job for job in jobs}
         for future in as_completed(futures):
             try:
@@ -89,15 +82,3 @@ def _in_parallel(jobs: Sequence[Job], processes: int) -> Iterator[Outcome]:
                 job = futures[future]
                 problem = f"{job.record.path}: a worker process died; try again with --jobs 1"
                 yield Outcome(job, "crashed", problem)
-    finally:
-        pool.shutdown(cancel_futures=True)
-
-
-def _die_quietly_on_ctrl_c() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
-
-
-def _cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1

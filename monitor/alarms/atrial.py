@@ -4,7 +4,7 @@ from monitor.alarms.engine import AlarmEngine
 from monitor.rhythm.atrial import AtrialEvidence
 
 CONFIRM_AFTER_S = 30.0
-"""The shortest episode that counts as AF clinically."""
+"""The shortest episode that counts as AF clinically; counted from the raising, to be sure."""
 
 RAISE_ODDS = 0.8
 CONFIRM_ODDS = 1.5
@@ -42,7 +42,7 @@ class AtrialAlarm:
             self._alarms.end("af", "the rhythm no longer looks like AF")
         elif (
             not confirmed
-            and t - alarm.onset >= CONFIRM_AFTER_S
+            and t - alarm.t >= CONFIRM_AFTER_S
             and t - self._asked_s >= _CONFIRM_EVERY_S
         ):
             self._asked_s = t

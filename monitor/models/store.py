@@ -37,7 +37,7 @@ class Models:
     """Everyone whose records went into training."""
 
 
-def _read_arrays(path: Path) -> Arrays:
+def read_arrays(path: Path) -> Arrays:
     with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
         return dict(archive)
 
@@ -54,8 +54,8 @@ def load_models(folder: Path | None = None) -> Models:
                 f"reads up to {FORMAT_VERSION}; upgrade ecgmon"
             )
         return Models(
-            {name: _read_arrays(folder / f"{name}.npz") for name in NETWORKS},
-            {name: Trees(**_read_arrays(folder / f"{name}.npz")) for name in JUDGES},
+            {name: read_arrays(folder / f"{name}.npz") for name in NETWORKS},
+            {name: Trees(**read_arrays(folder / f"{name}.npz")) for name in JUDGES},
             frozenset(manifest["patients"]),
         )
     except InputError:

@@ -1,0 +1,163 @@
+"""What a bedside does to an ECG: other lead axes, noise, gain changes and lost leads."""
+
+import numpy as np
+from numpy.random import Generator
+from scipy.ndimage import uniform_filter1d
+
+from ecgmon.training import noise, strips
+from ecgmon.training.noise import NoiseBank, log_uniform
+from ecgmon.training.strips import Strip
+from monitor.arrays import F32, Bools
+from monitor.signal.conditioning import DETACHED_S, RATE_HZ
+from monitor.signal.framing import FRAME, FRAME_S
+
+_CLEAN, _UNREADABLE = 0.08, 0.6
+"""Noise RMS over the ECG's peak at which the quality target reaches 1 and 0."""
+_BURIED = 1.0
+"""Above this on every lead nothing of the heart can be seen, so nothing should be reported."""
+
+
+def _peak_mv(trace: F32) -> F32:
+    """For each lead, the median of the peaks of 2 s pieces: about the height of a QRS."""
+    pieces = np.abs(trace[:, : trace.shape[1] // 500 * 500]).reshape(2, -1, 500)
+    return np.asarray(np.maximum(np.median(pieces.max(axis=2), axis=1), 0.05))[:, None]
+
+
+def _burst(rng: Generator, n: int) -> F32:
+    """An envelope that is on for a random span."""
+    start, length = rng.uniform(-0.3, 0.9) * n, log_uniform(rng, 0.04, 1.3) * n
+    index = np.arange(n)
+    ramp = np.minimum(index - start, start + length - index) / log_uniform(rng, 10, 200)
+    return np.clip(ramp, 0, 1).astype(np.float32)
+
+
+def vary_heart(strip: Strip, rng: Generator) -> None:
+    """Turn the lead axes, and now and then add tall T waves or pacing spikes."""
+    trace, n = strip.trace, strip.trace.shape[1]
+    if strip.leads == 2:
+        if rng.random() < 0.4:
+            turn = rng.uniform(-0.7, 0.7, 2).astype(np.float32)
+            trace = trace + trace[::-1] * turn[:, None]
+        if rng.random() < 0.5:
+            trace = trace[::-1]
+    trace = trace * rng.choice(np.array([-1, 1], np.float32), (2, 1))
+    if rng.random() < 0.2:  # Another recorder's frequency response.
+        smooth = uniform_filter1d(trace, rng.choice([3, 5, 25, 51]))
+        trace = trace + (smooth - trace) * np.float32(rng.uniform(-0.7, 0.6))
+    if rng.random() < 0.3:  # A shift of phase makes a complex more, or less, biphasic.
+        trace = trace + np.gradient(trace, axis=1) * rng.uniform(-3, 3, (2, 1)).astype(np.float32)
+    beats_s = strip.beats_s
+    if len(beats_s) > 2 and rng.random() < 0.06:
+        rr_s = np.median(np.diff(beats_s))
+        width = rng.uniform(0.035, 0.06) * min(rr_s / 0.7, 1) * RATE_HZ
+        bell = np.exp(-0.5 * (np.arange(-50, 51) / width) ** 2)
+        at_s = beats_s + rng.uniform(0.24, 0.33) * np.sqrt(min(rr_s, 1.2))
+        waves = np.convolve(noise.impulses(n, at_s, np.ones(len(at_s))), bell, "same")
+        waves = noise.high_passed(waves / max(waves.max(), 1e-6))
+        trace = trace + waves * _peak_mv(trace) * rng.uniform(-1, 1.8, (2, 1)).astype(np.float32)
+    strip.trace = trace
+
+
+def _pacing(strip: Strip, rng: Generator) -> F32:
+    """Spikes that lead each beat, or that march through regardless of the heart."""
+    if len(strip.beats_s) and rng.random() < 0.5:
+        leads_s = [[rng.uniform(0.03, 0.09)], [rng.uniform(0.15, 0.28)], [0.06, 0.22]]
+        lead_s = leads_s[rng.integers(3)]
+        at_s = np.concatenate([strip.beats_s - before_s for before_s in lead_s])
+        if lead_s[0] < 0.1:
+            strip.classes = np.full_like(strip.classes, strips.UNCLASSED)
+    else:
+        at_s = np.arange(rng.random(), strip.duration_s, rng.uniform(0.6, 1.2))
+    sizes = 1 + rng.uniform(0, 0.3) * rng.standard_normal(len(at_s))
+    spikes = noise.impulses(strip.trace.shape[1], at_s, sizes) * log_uniform(rng, 0.3, 4)
+    return np.asarray(spikes * rng.normal(0, 1, (2, 1)), np.float32)
+
+
+def _artefact(strip: Strip, bank: NoiseBank, rng: Generator) -> F32:
+    """Noise in units of the ECG's peak."""
+    n = strip.trace.shape[1]
+    total = np.zeros((2, n), np.float32)
+    if rng.random() < 0.5:
+        sizes = np.array([[log_uniform(rng, 0.4, 2.5)], [1.0]], np.float32)
+        if rng.random() < 0.3:
+            sizes[rng.integers(2)] *= 0.05
+        envelope = _burst(rng, n) if rng.random() < 0.5 else 1
+        total += bank.any(rng, n) * sizes * log_uniform(rng, 0.04, 0.8) * envelope
+    if rng.random() < 0.12:  # Tremor, chest therapy or tooth brushing, which mimic VT and VF.
+        waves = noise.oscillation(rng, n, rng.uniform(2, 8), rng.uniform(0.2, 1)) * _burst(rng, n)
+        total[0] += waves[0] * log_uniform(rng, 0.1, 3 if strip.leads == 2 else 0.6)
+        total[1] += waves[1] * log_uniform(rng, 0.02, 0.4)
+    if rng.random() < 0.1:
+        at = list(rng.integers(n, size=rng.integers(1, 4)))
+        total += noise.steps(rng, n, at) * log_uniform(rng, 0.3, 8)
+    if rng.random() < 0.05:  # Every lead is buried, under two kinds of noise at once.
+        both = bank.any(rng, n) + noise.coloured(rng, n) * rng.random()
+        total += both * _burst(rng, n) * log_uniform(rng, 0.5, 4)
+    if strip.leads == 2 and rng.random() < 0.08:  # One lead is swamped.
+        total[0] += bank.any(rng, n)[0] * _burst(rng, n) * log_uniform(rng, 1, 10)
+    return total
+
+
+def spoil(strip: Strip, bank: NoiseBank, rng: Generator, *, gently: bool) -> tuple[Bools, F32]:
+    """Degrade the trace in place; return which leads are in use and their quality, by frame."""
+    n, frames = strip.trace.shape[1], len(strip.marks)
+    peak_mv = _peak_mv(strip.trace)
+    artefact = _artefact(strip, bank, rng) * np.float32(0.3 if gently else 1)
+    trace = strip.trace + artefact * peak_mv
+    if rng.random() < 0.06:
+        trace += _pacing(strip, rng) * peak_mv
+    if rng.random() < 0.1:
+        at = rng.integers(n)
+        trace[:, at:] *= np.float32(log_uniform(rng, 1 / 6, 6))
+    # Mostly in mV, so small leads meet the gain floor as they do live; sometimes in counts.
+    gain = 100 if rng.random() < 0.15 else log_uniform(rng, 0.45, 2.5)
+    strip.trace = trace * np.float32(gain)
+
+    fast = artefact - uniform_filter1d(artefact, 51)  # Slow wander hides nothing.
+    power = uniform_filter1d((fast**2).reshape(2, frames, FRAME).mean(axis=2), 31, origin=7)
+    ratio = np.sqrt(np.maximum(power, 1e-9))
+    quality = np.clip(np.log(_UNREADABLE / ratio) / np.log(_UNREADABLE / _CLEAN), 0, 1)
+
+    use = np.ones((2, frames), bool)
+    if strip.leads == 1 or (not gently and rng.random() < 0.2):
+        use[1] = False
+    elif rng.random() < 0.06:
+        first, last = np.sort(rng.integers(frames + 1, size=2))
+        strip.trace[1, first * FRAME : last * FRAME] = 0
+        quality[1, first:last] = np.nan
+        use[1, first + rng.choice([0, 50]) : last] = False  # A flat lead takes 2 s to notice.
+    buried = np.where(use, ratio, np.inf).min(axis=0) > _BURIED
+    strip.marks[buried, strips.VENTRICULAR : strips.ATRIAL + 1] = 0
+    seen = ~buried[np.minimum(strip.beats_s / FRAME_S, frames - 1).astype(int)]
+    strip.beats_s, strip.classes = strip.beats_s[seen], strip.classes[seen]
+    quality = quality * strip.marks[:, strips.QUALITY]
+    return use, np.where(use, quality, np.nan).astype(np.float32)
+
+
+def rail(strip: Strip, rng: Generator) -> None:
+    """Send every lead to a constant level for a while, as when the electrodes come off."""
+    n = strip.trace.shape[1]
+    start = int(rng.integers(n))
+    stop = start + int(log_uniform(rng, 0.5, 15) * RATE_HZ)
+    level = np.zeros((2, n))
+    # After a long flat stretch the conditioner takes out the step back.
+    level[:, start : stop if stop - start < DETACHED_S * RATE_HZ else n] = rng.normal(0, 1, (2, 1))
+    level = uniform_filter1d(level, 4) * _peak_mv(strip.trace) * log_uniform(rng, 0.5, 15)
+    strip.trace[:, start:stop] = 0
+    strip.trace += noise.high_passed(level)
+    start_s, stop_s = start / RATE_HZ, stop / RATE_HZ
+    for column in range(strips.MARKS):
+        strip.mark(column, start_s, stop_s, 1 if column == strips.BEATS_KNOWN else np.nan)
+    seen = (strip.beats_s < start_s) | (strip.beats_s > stop_s)
+    strip.beats_s, strip.classes = strip.beats_s[seen], strip.classes[seen]
+
+
+def no_heart(bank: NoiseBank, frames: int, rng: Generator) -> Strip:
+    """Pure noise, the near silence of asystole, or a flat line."""
+    n, kind = frames * FRAME, rng.random()
+    if kind < 0.6:
+        loud = bank.any(rng, n) + noise.coloured(rng, n) * np.float32(rng.random() ** 2)
+        return strips.beatless(loud * np.float32(log_uniform(rng, 0.1, 3)), 0.0)
+    if kind < 0.85:
+        return strips.beatless(bank.any(rng, n) * np.float32(log_uniform(rng, 0.003, 0.04)), np.nan)
+    return strips.beatless(np.zeros((2, n), np.float32), np.nan)

@@ -1,0 +1,138 @@
+"""Builds a model folder for each fold of patients, and a final one from everyone.
+
+1. Each set trains its two networks.
+2. Every record is run through the networks of the fold that left its patient out.
+3. Each set fits its judges to what step 2 gathered from its own patients.
+"""
+
+import json
+import zlib
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import Executor, Future, as_completed
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ecgmon.training import corpus, harvest
+from ecgmon.training.judges import Examples, fit_judge
+from ecgmon.training.noise import NoiseBank
+from ecgmon.validation.records import Record
+from monitor.models.store import FORMAT_VERSION, JUDGES, NETWORKS, Arrays, read_arrays, save_models
+
+_T = TypeVar("_T")
+Track = Callable[[Iterable[Future[Any]], str, int], Iterable[Future[Any]]]
+"""Shows progress: takes futures as they finish, a title and their number."""
+
+_DATABASES = {"waveform": corpus.WAVEFORM_DATABASES, "intervals": corpus.INTERVAL_DATABASES}
+_INTERVAL_STEP_SHARE = 0.2
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    records: Mapping[str, Sequence[Record]]
+    folds: int
+    fold_of: Mapping[str, int]
+    steps: int
+    seed: int
+    out: Path
+
+    @property
+    def sets(self) -> list[int | None]:
+        """Each set of models is known by the fold that it leaves out; the final one, by None."""
+        return [*range(self.folds), None]
+
+    def patients(self, held_out: int | None) -> list[str]:
+        return sorted(patient for patient, fold in self.fold_of.items() if fold != held_out)
+
+    def folder(self, held_out: int | None) -> Path:
+        return self.out / ("final" if held_out is None else f"fold-{held_out}")
+
+    def checkpoint(self, network: str, held_out: int | None) -> Path:
+        """Named for all that went into it, so that a later run can safely take it up."""
+        recipe = json.dumps([FORMAT_VERSION, self.steps, self.seed, self.patients(held_out)])
+        name = f"{network}-{self.folder(held_out).name}-{zlib.crc32(recipe.encode()):08x}.npz"
+        return self.out / "checkpoints" / name
+
+    def networks(self, held_out: int | None) -> dict[str, Arrays]:
+        return {name: read_arrays(self.checkpoint(name, held_out)) for name in NETWORKS}
+
+    def noise(self) -> NoiseBank:
+        return NoiseBank(corpus.read_noises(self.records["nstdb"]))
+
+
+def train_network(plan: Plan, network: str, held_out: int | None) -> None:
+    """Train one network, unless its checkpoint is there already."""
+    path = plan.checkpoint(network, held_out)
+    if path.exists():
+        return
+    from ecgmon.training import intervals, waveform  # Only this step needs PyTorch.
+
+    records = [
+        record
+        for database in _DATABASES[network]
+        for record in plan.records[database]
+        if plan.fold_of[record.patient] != held_out
+    ]
+    seed = plan.seed * (plan.folds + 1) + plan.sets.index(held_out)
+    if network == "waveform":
+        tapes = [corpus.read_tape(record) for record in records]
+        weights = waveform.train_waveform_network(tapes, plan.noise(), steps=plan.steps, seed=seed)
+    else:
+        series = [corpus.read_tachogram(record) for record in records]
+        steps = max(round(plan.steps * _INTERVAL_STEP_SHARE), 1)
+        weights = intervals.train_interval_network(series, steps=steps, seed=seed)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_suffix(".partial.npz")
+    np.savez(partial, allow_pickle=False, **weights)
+    partial.replace(path)
+
+
+def harvest_records(plan: Plan, network: str, records: Sequence[Record]) -> harvest.Harvest:
+    """Gather examples from records of one fold, as waveforms or as intervals."""
+    networks = plan.networks(plan.fold_of[records[0].patient])
+    if network == "intervals":
+        series = map(corpus.read_tachogram, records)
+        return harvest.merged([harvest.harvest_tachogram(each, networks) for each in series])
+    bank = plan.noise()
+    return harvest.merged(
+        [
+            harvest.harvest_tape(tape, networks, bank, plan.seed + zlib.crc32(tape.name.encode()))
+            for tape in map(corpus.read_tape, records)
+        ]
+    )
+
+
+def _finish(futures: Sequence[Future[_T]], title: str, track: Track) -> list[_T]:
+    """The results in the order of submission, so that a run does not depend on timing."""
+    for future in track(as_completed(futures), title, len(futures)):
+        future.result()
+    return [future.result() for future in futures]
+
+
+def gather_examples(plan: Plan, pool: Executor, track: Track) -> dict[str, Examples]:
+    futures = []
+    for network, databases in _DATABASES.items():
+        for database in databases:
+            for fold in range(plan.folds):
+                records = [r for r in plan.records[database] if plan.fold_of[r.patient] == fold]
+                if records:
+                    futures.append(pool.submit(harvest_records, plan, network, records))
+    found = harvest.merged(_finish(futures, "Running the records", track))
+    return {name: Examples.joined(parts) for name, parts in found.items()}
+
+
+def write_set(plan: Plan, held_out: int | None, examples: Mapping[str, Examples]) -> None:
+    patients = plan.patients(held_out)
+    judges = {name: fit_judge(name, examples[name].of(patients)) for name in JUDGES}
+    save_models(plan.folder(held_out), plan.networks(held_out) | judges, patients)
+
+
+def build(plan: Plan, pool: Executor, track: Track) -> dict[str, Examples]:
+    """Write every model folder; return the judges' examples."""
+    networks = [pool.submit(train_network, plan, name, k) for name in NETWORKS for k in plan.sets]
+    _finish(networks, "Training the networks", track)
+    examples = gather_examples(plan, pool, track)
+    _finish([pool.submit(write_set, plan, k, examples) for k in plan.sets], "Fitting judges", track)
+    return examples

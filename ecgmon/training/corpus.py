@@ -1,0 +1,195 @@
+"""Reads the public databases into labelled strips, and splits their patients into folds."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ecgmon.training import strips
+from ecgmon.training.strips import Strip
+from ecgmon.validation.records import Record, find_records
+from ecgmon.validation.reference import VENTRICULAR_SYMBOLS, ChallengeAlarm, Reference
+from monitor.arrays import F32, F64
+from monitor.errors import InputError
+from monitor.signal.conditioning import DELAY, DELAY_S, Conditioner
+from monitor.signal.framing import FRAME
+
+WAVEFORM_DATABASES = ("mitdb", "svdb", "cudb", "vfdb", "challenge2015", "challenge2017", "afpdb")
+INTERVAL_DATABASES = ("ltafdb", "afdb", "mitdb", "nsrdb", "fantasia")
+_NOISES = {"em": 3, "ma": 1, "bw": 1}
+"""Weights. Electrode motion is the noise that looks most like a heart."""
+
+_CLASSES = {
+    **dict.fromkeys("NLRBej", strips.N),
+    **dict.fromkeys("AaJSn", strips.S),
+    **dict.fromkeys(VENTRICULAR_SYMBOLS, strips.V),
+    "/": strips.Q,
+}
+_CHALLENGE_WINDOW_S = 16.0
+
+
+@dataclass(frozen=True)
+class Tape:
+    """One whole record."""
+
+    database: str
+    name: str
+    patient: str
+    strip: Strip
+    highlights_s: F64
+    """Times of rare events, which are drawn more often than the rest."""
+    highlight_share: float
+
+
+@dataclass(frozen=True)
+class Tachogram:
+    """The intervals of one record."""
+
+    database: str
+    patient: str
+    times_s: F64
+    """When each interval ends."""
+    rr_s: F64
+    is_af: F32
+    """NaN in flutter, which counts neither way."""
+
+
+def find_training_records(data: Path) -> dict[str, list[Record]]:
+    """The records under `data` by database, all of which must be there."""
+    found = defaultdict(list)
+    for record in find_records(data):
+        # Of afpdb only the five-minute continuations have a known rhythm.
+        if record.database != "afpdb" or record.name.endswith("c"):
+            found[record.database].append(record)
+    found["nstdb"] = [record for record in found["nstdb"] if record.name in _NOISES]
+    for name in WAVEFORM_DATABASES:
+        found[name] = [record for record in found[name] if record.has_signal]
+    needed = sorted({*WAVEFORM_DATABASES, *INTERVAL_DATABASES, "nstdb"})
+    if missing := [name for name in needed if not found[name]]:
+        raise InputError(f"{data} lacks {', '.join(missing)}; download them from physionet.org")
+    return {name: found[name] for name in needed}
+
+
+def assign_folds(records: Mapping[str, Sequence[Record]], folds: int) -> dict[str, int]:
+    """Deal the patients out in order of name, so that every fold has its share of each database."""
+    patients: list[str] = []
+    for name, group in records.items():
+        own = {record.patient for record in group}
+        if name != "nstdb" and len(own) < folds:
+            raise InputError(f"{name} has {len(own)} patients; add records or lower --folds")
+        patients += sorted(own) if name != "nstdb" else []
+    return {patient: index % folds for index, patient in enumerate(patients)}
+
+
+def _unlabelled(record: Record) -> Strip:
+    samples = record.read_signal()
+    tail = np.repeat(samples[-1:], int(DELAY_S * record.fs) + 2, axis=0)
+    conditioned, _ = Conditioner(record.fs, samples.shape[1]).push(np.vstack([samples, tail]))
+    frames = (len(conditioned) - DELAY) // FRAME
+    trace = np.zeros((2, frames * FRAME), np.float32)
+    trace[: samples.shape[1]] = conditioned[DELAY : DELAY + frames * FRAME].T
+    marks = np.full((frames, strips.MARKS), np.nan, np.float32)
+    return Strip(trace, samples.shape[1], marks, np.empty(0), np.empty(0, np.int64))
+
+
+def read_noises(records: Iterable[Record]) -> list[F32]:
+    return [trace for r in records for trace in [_unlabelled(r).trace] * _NOISES[r.name]]
+
+
+def _label_beats(strip: Strip, reference: Reference) -> None:
+    strip.beats_s = reference.beat_times_s
+    strip.classes = np.full(len(strip.beats_s), strips.UNCLASSED)
+    strip.marks[:, strips.BEATS_KNOWN] = 1
+    if reference.beats_classed:
+        strip.classes[:] = [_CLASSES.get(s, strips.UNCLASSED) for s in reference.beat_symbols]
+        strips.mark_ventricular_runs(strip)
+    else:  # Any fast stretch may be unlabelled VT.
+        for index in np.flatnonzero(np.diff(strip.beats_s) < 0.45):
+            start_s, end_s = strip.beats_s[index : index + 2]
+            strip.mark(strips.VENTRICULAR, start_s, end_s + 0.3, np.nan)
+
+
+def _label_rhythms(strip: Strip, reference: Reference) -> None:
+    if reference.labels_af and reference.beats_audited:
+        strip.marks[:, strips.ATRIAL] = 0
+    for spans, value in ((reference.af, 1), (reference.flutter, np.nan)):
+        for start_s, end_s in spans:
+            strip.mark(strips.ATRIAL, start_s, end_s, value)
+    before = ""
+    for start_s, end_s, note in reference.rhythms:
+        if note in ("NOISE", "ASYS"):
+            strip.mark(strips.QUALITY, start_s, end_s, np.nan)
+        # High-grade ectopy holds short runs; under a noise label the rhythm before may go on.
+        if note in ("HGEA", "VER") or (note == "NOISE" and before.startswith("V")):
+            strip.mark(strips.VENTRICULAR, start_s, end_s, np.nan)
+            strip.mark(strips.FIBRILLATION, start_s, end_s, np.nan)
+        if note == "VT" and not reference.beats_classed:
+            strip.mark(strips.VENTRICULAR, start_s, end_s, 1 if end_s - start_s > 2 else np.nan)
+            strip.mark(strips.FIBRILLATION, start_s, end_s, np.nan)  # Much of it is near flutter.
+        before = note
+    for start_s, end_s in reference.vf:
+        for column in (strips.VENTRICULAR, strips.FIBRILLATION, strips.BEATS_KNOWN):
+            strip.mark(column, start_s, end_s, 1)
+        strip.mark(strips.ATRIAL, start_s, end_s, 0)
+        outside = (strip.beats_s < start_s) | (strip.beats_s > end_s)
+        strip.beats_s, strip.classes = strip.beats_s[outside], strip.classes[outside]
+
+
+def _highlights_s(strip: Strip, reference: Reference) -> F64:
+    times_s = [strip.beats_s[np.isin(strip.classes, (strips.S, strips.V))]]
+    for start_s, end_s in np.concatenate([reference.vf, reference.vt]):
+        times_s += [np.repeat([start_s, end_s], [5, 2]), np.arange(start_s, end_s, 8)]
+    return np.concatenate(times_s)
+
+
+def _label_challenge(strip: Strip, alarm: ChallengeAlarm) -> None:
+    """All that is known is whether one alarm was true, and that only of the last seconds."""
+    strip.marks[:, [strips.VENTRICULAR, strips.QUALITY]] = np.nan
+    start_s = alarm.time_s - _CHALLENGE_WINDOW_S
+    if alarm.is_true and alarm.kind in ("vt", "vf", "asystole"):
+        strip.marks[:, strips.FIBRILLATION] = np.nan
+        if alarm.kind != "asystole":
+            strip.mark(strips.SOMEWHERE_VENTRICULAR, start_s, alarm.time_s, 1)
+    elif alarm.kind != "vf":  # A false VF alarm may still be VT.
+        strip.mark(strips.VENTRICULAR, start_s - 4, alarm.time_s, 0)
+
+
+def read_tape(record: Record) -> Tape:
+    reference, strip = record.read_reference(), _unlabelled(record)
+    strip.marks[:, [strips.VENTRICULAR, strips.FIBRILLATION]] = 0
+    strip.marks[:, strips.QUALITY] = 1
+    highlights_s, share = np.empty(0), 0.0
+    if alarm := reference.alarm:
+        strip = strip.cut(max(alarm.time_s - 90, 0), int(min(alarm.time_s, 90) * 25))
+        _label_challenge(strip, alarm._replace(time_s=strip.duration_s))
+        highlights_s = np.array([np.inf])  # The very end.
+        share = 1.0 if strips.is_weakly_labelled(strip) else 0.75
+    elif short_class := reference.short_class:
+        strip.marks[:, strips.ATRIAL] = short_class == "A"
+        strip.marks[:, strips.QUALITY] = {"N": 1, "~": 0.3}.get(short_class, np.nan)
+    elif record.database == "afpdb":
+        # AF starts within seconds of the start of each even-numbered `p` continuation.
+        strip.marks[:, strips.ATRIAL] = record.name[0] == "p" and int(record.name[1:-1]) % 2 == 0
+        strip.mark(strips.ATRIAL, 0, 30, np.nan)
+    else:
+        if reference.beats_audited:
+            _label_beats(strip, reference)
+        _label_rhythms(strip, reference)
+        highlights_s = _highlights_s(strip, reference)
+        share = 0.5 * min(len(highlights_s) / 30, 1)
+    return Tape(record.database, record.name, record.patient, strip, highlights_s, share)
+
+
+def read_tachogram(record: Record) -> Tachogram:
+    reference = record.read_reference()
+    rr_s = np.diff(reference.beat_times_s)
+    times_s, rr_s = reference.beat_times_s[1:][rr_s > 0], rr_s[rr_s > 0]
+    is_af = np.zeros(len(rr_s), np.float32)
+    # Fantasia's subjects are healthy, so its few AF notes are not to be trusted.
+    af = np.nan if record.database == "fantasia" else 1
+    for spans, value in ((reference.af, af), (reference.flutter, np.nan)):
+        for first, last in np.searchsorted(times_s, spans):
+            is_af[first:last] = value
+    return Tachogram(record.database, record.patient, times_s, rr_s, is_af)

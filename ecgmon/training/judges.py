@@ -1,0 +1,146 @@
+"""Fits the boosted trees that weigh the networks' outputs against the other evidence."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from sklearn.decomposition import PCA, FastICA
+from sklearn.ensemble import HistGradientBoostingClassifier
+
+from monitor.arrays import F64
+from monitor.beats import classes
+from monitor.models.store import Arrays
+from monitor.models.trees import project
+from monitor.rhythm import atrial, spectrum, ventricular
+
+
+@dataclass(frozen=True)
+class Examples:
+    """Feature vectors as the live code made them, with the truth about each."""
+
+    features: F64
+    truth: NDArray[np.bool_]
+    times_s: F64
+    patients: NDArray[np.str_]
+
+    @staticmethod
+    def joined(parts: Sequence["Examples"]) -> "Examples":
+        return Examples(*map(np.concatenate, zip(*(vars(p).values() for p in parts), strict=True)))
+
+    def where(self, keep: NDArray[np.bool_]) -> "Examples":
+        return Examples(*(array[keep] for array in vars(self).values()))
+
+    def of(self, patients: Sequence[str]) -> "Examples":
+        return self.where(np.isin(self.patients, patients))
+
+
+@dataclass(frozen=True)
+class Recipe:
+    features: Sequence[str]
+    rising: str
+    falling: str = ""
+    """Patterns of feature names. With few patients, trees learn who a patient is unless they
+    are told which way each feature cuts."""
+    unused: str = ""
+    rounds: int = 100
+
+
+_COMPONENTS = 4
+_SPECTRAL = tuple(f"{kind}_{index}" for kind in ("pca", "ica") for index in range(_COMPONENTS))
+_MOST_PER_PATIENT = {False: 1500, True: 300}
+"""A patient counts for at most this many examples without and with the condition."""
+
+RECIPES = {
+    "v_beat": Recipe(
+        classes.FEATURES,
+        rising="network_v|own_v|.*earliness.*|size_ratio|width_ratio",
+        falling="dominant_.*|own_share",
+        unused="width|own_q",
+        rounds=150,
+    ),
+    "s_beat": Recipe(
+        classes.FEATURES,
+        rising="network_s|earliness.*|dominant_match|quality|confidence",
+        unused="own_.*|width.*|size_ratio|dominant_(best_match|v)|network_v",
+    ),
+    "ventricular": Recipe(
+        (*ventricular.FEATURES, *_SPECTRAL),
+        rising="network.*|fibrillation|quality|beats_.*v",
+        falling="beats_match|beats_span_s",
+    ),
+    "af_early": Recipe(atrial.EARLY_FEATURES, rising="intervals|irregularity.*|short_entropy"),
+    "af_early_ecg": Recipe(
+        (*atrial.EARLY_FEATURES, *atrial.ECG_FEATURES),
+        rising="intervals.*|irregularity.*|short_entropy|waveform.*|quality",
+        falling="p_.*|ventricular",
+        unused="mean_rr_s",
+    ),
+    "af_confirm": Recipe(
+        atrial.CONFIRM_FEATURES, rising="early.*|intervals_mean|sampen.*|kernen.*"
+    ),
+}
+
+
+def patient_weights(examples: Examples) -> F64:
+    """Weights that keep a few long or busy records from speaking for everyone."""
+    weights = np.ones(len(examples.truth))
+    for truth, most in _MOST_PER_PATIENT.items():
+        rows = examples.truth == truth
+        _, patient, counts = np.unique(
+            examples.patients[rows], return_inverse=True, return_counts=True
+        )
+        weights[rows] = np.minimum(most / counts, 1)[patient]
+        weights[rows] /= weights[rows].mean()
+    return weights
+
+
+def _spectral_projection(spectra: F64) -> F64:
+    """The leading principal components of the spectra, then the independent ones."""
+    pca = PCA(_COMPONENTS, random_state=0).fit(spectra)
+    ica = FastICA(_COMPONENTS, random_state=0, max_iter=2000, tol=1e-3).fit(spectra)
+    return np.ascontiguousarray(np.vstack([pca.components_, ica.components_]).T, np.float64)
+
+
+def fit_judge(name: str, examples: Examples, *, without: str = "") -> Arrays:
+    """Fit one judge; `without` is a pattern of further features to keep from it."""
+    recipe, features, extra = RECIPES[name], examples.features.astype(np.float64), {}
+    if name == "ventricular":
+        extra["projection"] = _spectral_projection(features[:, -spectrum.BINS :])
+        features = project(features, extra["projection"])
+
+    def matching(pattern: str) -> NDArray[np.bool_]:
+        return np.array([bool(re.fullmatch(pattern, feature)) for feature in recipe.features])
+
+    features[:, matching(recipe.unused) | matching(without)] = 0
+    model = HistGradientBoostingClassifier(
+        max_iter=recipe.rounds,
+        max_depth=3,
+        learning_rate=0.08,
+        min_samples_leaf=100,
+        l2_regularization=20.0,
+        max_features=0.5,
+        monotonic_cst=matching(recipe.rising).astype(int) - matching(recipe.falling),
+        early_stopping=False,
+        random_state=0,
+    )
+    return export_trees(model.fit(features, examples.truth, patient_weights(examples))) | extra
+
+
+def export_trees(model: HistGradientBoostingClassifier) -> dict[str, NDArray[Any]]:
+    """The arrays of `monitor.models.trees.Trees`. scikit-learn has no public way to them."""
+    tables = [predictors[0].nodes for predictors in model._predictors]
+    sizes = [len(table) for table in tables]
+    roots = np.cumsum([0, *sizes[:-1]])
+    table, offset = np.concatenate(tables), np.repeat(roots, sizes)
+    leaf = table["is_leaf"].astype(bool)
+    left, right = table["left"] + offset, table["right"] + offset
+    feature = np.where(leaf, -1, table["feature_idx"])
+    nodes = np.column_stack(
+        [feature, left, right, np.where(table["missing_go_to_left"], left, right)]
+    )
+    values = np.where(leaf, table["value"], table["num_threshold"])
+    values[: sizes[0]] += leaf[: sizes[0]] * float(model._baseline_prediction.ravel()[0])
+    return {"roots": roots.astype(np.int64), "nodes": nodes.astype(np.int64), "values": values}
