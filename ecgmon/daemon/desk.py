@@ -95,4 +95,4 @@ class Desk:
         found = read_strip(folder, command.id)
         if found is None or found[0]["bed"] != bed:
             raise CommandError("the journal has no strip for this alarm")
-        return {"strip": strips.describe(found[1])}
+        return strips.describe(found[1])

@@ -4,10 +4,11 @@ import json
 import time
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, Literal
 
 import numpy as np
+from pydantic_core import to_json
 
 from monitor.arrays import F32
 from monitor.events import EVENT_VERSION
@@ -24,17 +25,16 @@ JOURNALLED_TYPES = frozenset({"alarm", "limits", "pause"})
 
 def utc(timestamp: float | None = None) -> str:
     """ISO 8601 to the millisecond, in one width so that text order is time order."""
-    moment = datetime.fromtimestamp(time.time() if timestamp is None else timestamp, UTC)
-    return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")
+    second, ms = divmod(int(1000 * (time.time() if timestamp is None else timestamp)), 1000)
+    return f"{_calendar(second)}.{ms:03}Z"
 
 
-def _rows(samples: F32) -> Any:
-    rounded = samples.astype(np.float64).round(3)
-    known = np.isfinite(rounded)
-    return rounded.tolist() if known.all() else np.where(known, rounded, np.array(None)).tolist()
+@lru_cache(maxsize=1)
+def _calendar(second: int) -> str:
+    return datetime.fromtimestamp(second, UTC).isoformat()[:19]
 
 
-_ENCODER = json.JSONEncoder(separators=(",", ":"), default=_rows)
+_encode = json.JSONEncoder(separators=(",", ":")).encode
 
 
 class Message:
@@ -51,7 +51,12 @@ class Message:
 
     @cached_property
     def text(self) -> str:
-        return _ENCODER.encode(self.fields)
+        if not isinstance(self.fields.get("samples"), np.ndarray):
+            return _encode(self.fields)
+        # Samples are most of what a ward sends, and pydantic writes floats several times faster.
+        head = dict(self.fields)
+        rows = head.pop("samples").astype(np.float64).round(3).tolist()
+        return f'{_encode(head)[:-1]},"samples":{to_json(rows, inf_nan_mode="null").decode()}}}'
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -61,10 +61,10 @@ export class History {
     if (reply instanceof Error) return toast(`No strip: ${reply.message}`);
     if (bed !== this.#name) return;
     const dialog = $("#strip");
-    this.#shown = { alarm, strip: reply.strip };
+    this.#shown = { alarm, strip: reply };
     dialog.dataset.priority = alarm.priority;
     setText($("h2", dialog), `${bed}\u2003${title(alarm)}\u2003${clockTime(alarm.time, { date: true })}`);
-    $("select", dialog).replaceChildren(...reply.strip.leads.map((name, n) => new Option(name, n)));
+    $("select", dialog).replaceChildren(...reply.leads.map((name, n) => new Option(name, n)));
     dialog.show();
     this.#drawStrip();
     const scroller = $(".scroller", dialog);
