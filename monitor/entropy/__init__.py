@@ -5,6 +5,7 @@ NaN, or an empty profile. A series that holds NaN or infinity, or more than 100,
 is a `ValueError`; so is a window of more than 50,000. A push that is refused changes nothing.
 """
 
+from monitor.entropy._chaos import correlation_dimension, lyapunov_exponent
 from monitor.entropy._distribution import (
     SlidingDistEn,
     distribution_entropy,
@@ -32,6 +33,7 @@ __all__ = [
     "SlidingRenyi",
     "SlidingSampEn",
     "apen_profile",
+    "correlation_dimension",
     "cross_sampen_profile",
     "distribution_entropy",
     "fisher_information",
@@ -39,6 +41,7 @@ __all__ = [
     "kernel_bandwidth",
     "kernel_entropy",
     "kernen_profile",
+    "lyapunov_exponent",
     "multiscale_renyi",
     "multiscale_total_sampen",
     "sampen_profile",

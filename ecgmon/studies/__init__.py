@@ -1,0 +1,3 @@
+"""Private: reproduces the published works that the monitor's features come from."""
+
+__all__: list[str] = []

@@ -1,0 +1,147 @@
+"""The correlation dimension and the largest Lyapunov exponent of a delay embedding.
+
+Plain numpy on purpose: the journal calls these from a thread of the running daemon, where a
+kernel's compilation would hold the interpreter's lock.
+"""
+
+import math
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
+
+from monitor.entropy._checks import Floats, as_count, as_dimension, as_series, is_flat
+
+MAX_LENGTH = 20_000
+"""Both take O(N²) time, which is some seconds at this length."""
+_MIN_POINTS = 50
+_PAIRS_AT_ONCE = 1 << 16
+
+_RADII_PER_OCTAVE = 4
+_OCTAVES = 24
+_MIN_PAIRS = 200
+"""With fewer pairs inside a radius, the local slope is mostly chance."""
+_MAX_SHARE = 0.2
+"""With more of the pairs inside a radius, the curve is bent by the attractor's finite size."""
+_MAX_BEND = 0.1
+_MIN_RADII = 6
+
+_NEAREST, _FARTHEST = 0.005, 0.15
+"""As shares of the range: a neighbour is noise below the one, and is replaced above the other."""
+_MIN_COSINE = math.cos(math.radians(30))
+
+_ECG_DIMENSION_LAG_S = 0.083
+_ECG_EXPONENT_LAG_S = 0.165
+_ECG_EVOLVE_S = 0.07
+
+
+def _embed(x: ArrayLike, m: int, lag: int) -> Floats:
+    """A column for each state, scaled to a range of 1; no columns if the series is flat."""
+    series, m = as_series(x), as_dimension(m)
+    if series.size > MAX_LENGTH:
+        raise ValueError(f"x has {series.size:,} values; the size limit is {MAX_LENGTH:,}")
+    n = series.size - (m - 1) * lag
+    if n <= 0 or is_flat(series):
+        return np.empty((m, 0))
+    return sliding_window_view((series - series.min()) / np.ptp(series), n)[::lag]
+
+
+def _pairs_within(states: Floats, lag: int) -> Floats:
+    """How many pairs, more than `lag` apart in time, are within each radius, smallest first."""
+    (m, n), radii = states.shape, _OCTAVES * _RADII_PER_OCTAVE
+    counts, rows = np.zeros(radii + 1), max(_PAIRS_AT_ONCE // n, 1)
+    for start in range(0, n - lag - 1, rows):
+        early, late = states[:, start : start + rows], states[:, start + lag + 1 :]
+        squares = np.zeros((early.shape[1], late.shape[1]))
+        for a, b in zip(early, late, strict=True):
+            squares += (a[:, None] - b) ** 2
+        later = np.arange(late.shape[1]) >= np.arange(early.shape[1])[:, None]
+        octaves = np.log2(np.maximum(squares[later] / m, 4.0**-_OCTAVES)) / 2 + _OCTAVES
+        counts += np.bincount(
+            np.ceil(octaves * _RADII_PER_OCTAVE).astype(np.intp), minlength=radii + 1
+        )
+    return counts.cumsum()
+
+
+def _scaling_slope(octaves: Floats) -> float:
+    """The slope of the steepest straight stretch of log2 C(r), or else of the straightest."""
+    bends = np.abs(np.diff(octaves, 2)) * _RADII_PER_OCTAVE
+    edges = np.flatnonzero(np.diff(np.r_[False, bends < _MAX_BEND, False])).reshape(-1, 2)
+    stretches = [octaves[a : b + 2] for a, b in edges if b + 2 - a >= _MIN_RADII]
+    # Quantised values leave the count level between their steps, which is no scaling.
+    stretches = [stretch for stretch in stretches if stretch[-1] > stretch[0]]
+    if not stretches:
+        first = sliding_window_view(bends, _MIN_RADII - 2).max(axis=1).argmin()
+        stretches = [octaves[first : first + _MIN_RADII]]
+    slopes = (np.polyfit(np.arange(s.size), s - s[0], 1)[0] for s in stretches)
+    return float(max(slopes)) * _RADII_PER_OCTAVE
+
+
+def correlation_dimension(x: ArrayLike, m: int = 8, *, lag: int = 1) -> float:
+    """D2 by Grassberger and Procaccia, for states of m values that are `lag` samples apart.
+
+    It is the slope of log C(r) against log r, where C is the share of pairs of states within
+    r of each other; states at most `lag` apart in time are not paired. The slope is fitted to
+    the steepest straight stretch. A constant series gives NaN, as does one too short or too
+    repetitive to have such a stretch. `x` may have at most 20,000 values.
+    """
+    lag = as_count(lag, "lag", 1, MAX_LENGTH)
+    states = _embed(x, m, lag)
+    if states.shape[1] < _MIN_POINTS:
+        return math.nan
+    pairs = _pairs_within(states, lag)
+    usable = pairs[(pairs >= _MIN_PAIRS) & (pairs <= _MAX_SHARE * pairs[-1])]
+    return _scaling_slope(np.log2(usable)) if usable.size >= _MIN_RADII else math.nan
+
+
+def _neighbour(states: Floats, now: int, apart: int, heading: Floats | None) -> int | None:
+    """The nearest state on another stretch of the orbit, along `heading` if one is in reach."""
+    offsets = states - states[:, now, None]
+    distances = np.sqrt((offsets**2).sum(axis=0))
+    distances[max(now - apart, 0) : now + apart + 1] = np.inf
+    distances[distances < _NEAREST] = np.inf
+    if heading is not None:
+        along = np.abs(heading @ offsets) >= _MIN_COSINE * distances
+        if (aligned := along & (distances <= _FARTHEST)).any():
+            distances[~aligned] = np.inf
+    nearest = int(distances.argmin())
+    return nearest if np.isfinite(distances[nearest]) else None
+
+
+def lyapunov_exponent(x: ArrayLike, m: int = 4, *, lag: int = 1, evolve: int = 1) -> float:
+    """The largest Lyapunov exponent by Wolf's method, in nats per sample.
+
+    The orbit and a neighbour are followed `evolve` samples at a time. Once they are 15 % of the
+    range of `x` apart, the neighbour is replaced by a near one in the same direction. Noise
+    also gives a positive figure, so one is no proof of chaos. A constant series, or one of
+    fewer than 50 states, gives NaN. `x` may have at most 20,000 values.
+    """
+    lag, evolve = as_count(lag, "lag", 1, MAX_LENGTH), as_count(evolve, "evolve", 1, MAX_LENGTH)
+    states = _embed(x, m, lag)
+    n = states.shape[1] - evolve
+    if n < _MIN_POINTS:
+        return math.nan
+    growths = []
+    other, heading = None, None
+    for now in range(0, n, evolve):
+        if other is None:
+            other = _neighbour(states[:, :n], now, max(lag, evolve), heading)
+        if other is None:
+            continue
+        before = math.dist(states[:, other], states[:, now])
+        offset = states[:, other + evolve] - states[:, now + evolve]
+        after = math.hypot(*offset)
+        if after > 0:  # Quantised orbits can merge exactly.
+            growths.append(math.log(after / before))
+        heading = offset / after if after > 0 else None
+        other = other + evolve if 0 < after <= _FARTHEST and other + evolve < n else None
+    return sum(growths) / len(growths) / evolve if growths else math.nan
+
+
+def ecg_chaos(window: ArrayLike, fs: float) -> tuple[float, float]:
+    """D2, and the exponent in bits a second, of one lead with the embeddings of Owis (2001)."""
+    exponent = lyapunov_exponent(
+        window, 4, lag=round(_ECG_EXPONENT_LAG_S * fs), evolve=round(_ECG_EVOLVE_S * fs)
+    )
+    dimension = correlation_dimension(window, 8, lag=round(_ECG_DIMENSION_LAG_S * fs))
+    return dimension, exponent * fs / math.log(2)
