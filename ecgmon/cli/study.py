@@ -1,0 +1,61 @@
+"""`ecgmon study`: a published work's figures beside ours."""
+
+from enum import StrEnum
+from importlib import import_module
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from ecgmon.cli.validate import _check_writable, _write
+
+
+class Study(StrEnum):
+    renyi = "renyi"
+    profiles = "profiles"
+    kernel = "kernel"
+    ventricular = "ventricular"
+
+
+_WORKS = {
+    Study.renyi: "Xin, Zhao, Mu, Li and Shi on multiscale Rényi entropy",
+    Study.profiles: "Udhayakumar on entropy profiles",
+    Study.kernel: "Woodcock on kernel entropy and P-wave lengths",
+    Study.ventricular: "Owis on ventricular rhythms in three-second windows",
+}
+
+
+def study(
+    name: Annotated[Study, Argument(metavar="NAME", help=f"One of {', '.join(Study)}.")],
+    data: Annotated[
+        Path, Argument(metavar="DATA", help="A folder that holds the PhysioNet databases.")
+    ],
+    report: Annotated[
+        Path | None, Option(metavar="F.html", help="Also write a page, with plots.")
+    ] = None,
+    models: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="A model folder, or a folder of folds for unseen patients."),
+    ] = None,
+    seed: Annotated[int, Option(min=0, metavar="N", help="For every random choice.")] = 0,
+    jobs: Annotated[
+        int | None, Option(min=1, metavar="N", help="How many processes; one a core by default.")
+    ] = None,
+) -> None:
+    """Reproduce a published study with the monitor's own code."""
+    if report:
+        _check_writable(report)
+
+    from threadpoolctl import threadpool_limits  # type: ignore[import-untyped]
+
+    from ecgmon.studies import output
+    from ecgmon.studies.bench import Bench
+
+    run = import_module(f"ecgmon.studies.{name}").run
+    findings = []
+    with threadpool_limits(1):  # The matrices are small, and threads would reorder their sums.
+        for finding in run(Bench(data, seed=seed, models=models, jobs=jobs)):
+            output.show(finding)
+            findings.append(finding)
+    if report:
+        _write(report, output.render(name, _WORKS[name], seed, findings))

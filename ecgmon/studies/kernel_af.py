@@ -1,0 +1,159 @@
+"""Woodcock, chapter 5: which of a patient's two records is the one that ends in AF."""
+
+import math
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.neural_network import MLPClassifier
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+from ecgmon.studies.bench import Bench, Need
+from ecgmon.studies.findings import Cell, Finding, Panel, Plot, Remark, Table
+from monitor import entropy
+from monitor.arrays import F64
+from monitor.events import Beat
+from monitor.rhythm.series import P_STEP_MS, RR_STEP_MS
+
+PAIRS = Need("afpdb", r"p\d\d", 50, signals=True)
+"""In order of name, each patient's record far from AF comes just before the one that ends in it."""
+
+_TABLE_5_1_SAMPEN = (52, 52, 52, 56, 60, 60, 64, 68, 60, 64, 64, 64, 64, 64, 60, 64)
+"""For r from 0.15 to 0.30."""
+_TABLE_5_1_KERNEN = 68
+_TABLE_5_2 = {
+    "Information entropy": (60, 64, 92),
+    "Fisher information": (56, 72, 100),
+    "SampEn": (56, 72, 100),
+    "KernEn": (56, 72, 100),
+}
+"""From RR intervals, from P-wave lengths, and from a network on both."""
+
+Measure = Callable[[F64], float]
+
+
+def unit_kernen(x: F64) -> float:
+    """Of the series at unit variance, at its Bayesian bandwidth."""
+    kernen = entropy.kernel_entropy(x)
+    return kernen if math.isnan(kernen) else kernen - math.log(x.std())
+
+
+_MEASURES: dict[str, Measure] = {
+    "Information entropy": entropy.information_entropy,
+    "Fisher information": entropy.fisher_information,
+    "SampEn": entropy.sample_entropy,
+    "KernEn": unit_kernen,
+}
+
+
+def run(bench: Bench) -> Iterator[Finding]:
+    records = bench.records(PAIRS)
+    beats = bench.own_beats(records)
+    rr = [np.array([round(b.rr_ms / RR_STEP_MS) for b in each if b.rr_ms], float) for each in beats]
+    lengths = [p_wave_lengths(each) for each in beats]
+    found = np.mean([beat.p_ms is not None for each in beats for beat in each])
+    yield Remark(
+        f"Own beats and P waves are the monitor's; {found:.0%} of the beats have a P wave. "
+        + bench.describe_models(records)
+    )
+    yield by_tolerance(annotated(bench) | {"own beats": rr})
+    yield from by_series(bench, rr, lengths)
+    yield Remark(
+        "Table 5.3 is not reproduced. It needs the signals of the Apnea-ECG and BIDMC Congestive "
+        "Heart Failure databases, which this study does not read."
+    )
+
+
+def annotated(bench: Bench) -> dict[str, Sequence[F64]]:
+    whole = [bench.intervals(record) for record in bench.records(PAIRS)]
+    return {".qrs": whole, ".qrs, last 600": [x[-600:] for x in whole]}
+
+
+def p_wave_lengths(beats: Sequence[Beat]) -> F64:
+    """In steps of the monitor's grid. As in the thesis, a missing one repeats the last."""
+    lengths: list[int] = []
+    for beat in beats:
+        lengths += lengths[-1:] if beat.p_ms is None else [round(beat.p_ms / P_STEP_MS)]
+    return np.array(lengths, np.float64)
+
+
+def by_tolerance(sources: Mapping[str, Sequence[F64]]) -> Table:
+    rows: list[list[Cell]] = []
+    for hundredths, published in enumerate(_TABLE_5_1_SAMPEN, 15):
+        r = hundredths / 100
+        values = ([_sampen(x, r) for x in series] for series in sources.values())
+        rows.append([f"SampEn, r = {r:.2f}", published, *map(percent_lower_before_af, values)])
+    values = ([unit_kernen(x) for x in series] for series in sources.values())
+    rows.append(["KernEn", _TABLE_5_1_KERNEN, *map(percent_lower_before_af, values)])
+    return Table(
+        "Table 5.1: pairs whose RR entropy is lower before AF, %",
+        ["Measure", "Published", *sources],
+        rows,
+        ".0f",
+        "Of 25 pairs, so one pair is 4 %, and guessing reaches 68 % one time in 19.",
+    )
+
+
+def by_series(bench: Bench, rr: Sequence[F64], lengths: Sequence[F64]) -> Iterator[Finding]:
+    alone: list[list[Cell]] = []
+    together: list[list[Cell]] = []
+    panels = []
+    numbers = np.arange(len(rr))
+    for name, measure in _MEASURES.items():
+        values = np.array([[measure(x) for x in series] for series in (rr, lengths)]).T
+        (by_rr, by_p), published = map(percent_lower_before_af, values.T), _TABLE_5_2[name]
+        alone.append([name, published[0], by_rr, published[1], by_p])
+        scores = (network(bench, values, held) for held in (None, numbers, numbers // 2))
+        together.append([name, published[2], *scores])
+        lines = {"far from AF": values[0::2].T, "before AF": values[1::2].T}
+        points = {group: (x, y) for group, (x, y) in lines.items()}
+        panels.append(Panel(name, "RR intervals", "P-wave lengths", points, "o"))
+    for name, published_p, statistic in (("duration", 64, np.mean), ("dispersion", 44, np.ptp)):
+        figures = [float(statistic(x)) if x.size else math.nan for x in lengths]
+        alone.append([f"P-wave {name}", None, None, published_p, percent_lower_before_af(figures)])
+    yield Table(
+        "Table 5.2: pairs whose value is lower before AF, %",
+        ["Measure", "RR, published", "RR", "P-wave length, published", "P-wave length"],
+        alone,
+        ".0f",
+        "From own beats. A tie or an undefined value counts as wrong.",
+    )
+    yield Table(
+        "Table 5.2: pairs put in the right order by a network on both series, %",
+        ["Measure", "Published", "Nothing left out", "One record left out", "One patient left out"],
+        together,
+        ".0f",
+        "Eight logistic units with fixed weight decay. Only the last column is a fair test.",
+    )
+    yield Plot("The 50 records by each measure", panels)
+
+
+def percent_lower_before_af(values: Sequence[float] | F64) -> float:
+    far, before = np.reshape(values, (-1, 2)).T
+    return 100 * float(np.mean(before < far))
+
+
+def network(bench: Bench, values: F64, held_out: NDArray[np.intp] | None) -> float:
+    """Records that share a number in `held_out` are scored by a network fitted without them."""
+    before_af, known = np.arange(len(values)) % 2, np.isfinite(values).all(axis=1)
+    tests = [known]
+    if held_out is not None:
+        tests = [known & np.equal(held_out, number) for number in np.unique(held_out)]
+    seed, chances = bench.rng("network").integers(2**31), np.full(len(values), np.nan)
+    for test in tests:
+        design = known if held_out is None else known & ~test
+        if not test.any() or np.unique(before_af[design]).size < 2:
+            continue
+        mlp = MLPClassifier((8,), "logistic", solver="lbfgs", alpha=0.01, random_state=seed)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ConvergenceWarning)  # It stops after 200 steps.
+            fitted = make_pipeline(StandardScaler(), mlp).fit(values[design], before_af[design])
+        chances[test] = fitted.predict_proba(values[test])[:, 1]
+    return percent_lower_before_af(-chances)
+
+
+def _sampen(x: F64, r_sd: float) -> float:
+    return entropy.sample_entropy(x, r=r_sd * x.std()) if x.size else math.nan
