@@ -35,7 +35,13 @@ def print_table(table: Table, rows: Iterable[Fields]) -> None:
 def _alarm_line(alarm: Fields) -> str:
     state = "acknowledged" if alarm["acknowledged"] else "ended" if alarm["ended"] else "open"
     mark = MARKS[alarm["priority"]]
-    return f"{alarm['id']}  {mark:3} {alarm['kind']:13} {state:12} {alarm['reason']}"
+    line = f"{alarm['id']}  {mark:3} {alarm['kind']:13} {state:12} {alarm['reason']}"
+    dimension, exponent = alarm["correlation_dimension"], alarm["lyapunov_bits_per_s"]
+    if dimension is not None:
+        line += f"; D2 {dimension:.2f}"
+    if exponent is not None:
+        line += f"; Lyapunov {exponent:.1f} bit/s"
+    return line
 
 
 def _event_line(row: Fields) -> str:

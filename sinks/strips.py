@@ -3,12 +3,14 @@
 import math
 import re
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from monitor.arrays import F32
+from monitor.entropy._chaos import ecg_chaos
 from monitor.errors import InputError
 from monitor.pipeline.message import Fields, Strip
 from monitor.signal.conditioning import DELAY, MISSING, RATE_HZ, Conditioner
@@ -21,6 +23,7 @@ _PAGE_MM = 297.0, 210.0
 _LEFT_MM, _BOTTOM_MM = 23.5, 12.0
 _ROW_S, _ROWS, _ROW_MM = 10, 6, 30
 _MM_PER_S, _MM_PER_MV = 25, 10
+_CHAOS_SAMPLES = 3 * RATE_HZ
 
 
 def filtered(strip: Strip) -> F32:
@@ -33,6 +36,22 @@ def filtered(strip: Strip) -> F32:
 def describe(strip: Strip) -> Fields:
     fields = {"t": strip.t, "fs": RATE_HZ, "leads": strip.lead_names, "beats": strip.beats}
     return fields | {"samples": filtered(strip)}
+
+
+def chaos_before(strip: Strip, t: float) -> tuple[float, float]:
+    """D2, and the Lyapunov exponent in bits a second, of the filtered 3 s before `t`.
+
+    They are of the first lead that is whole and live throughout, and NaN if there is none.
+    """
+    raw = strip.samples[: max(round((t - strip.t) * strip.fs), 0)]
+    recent = raw[-round(_CHAOS_SAMPLES / RATE_HZ * strip.fs) :]
+    traces = filtered(replace(strip, samples=raw))[-_CHAOS_SAMPLES:]
+    for given, trace in zip(recent.T, traces.T, strict=True):
+        # A detached lead rests at one value or swings between two, and the filters ring on it.
+        if trace.size == _CHAOS_SAMPLES and np.isfinite(trace).all() and np.unique(given).size > 2:
+            dimension, exponent = ecg_chaos(trace, RATE_HZ)
+            return round(dimension, 2), round(exponent, 2)
+    return math.nan, math.nan
 
 
 def write_wfdb(alarm: Fields, strip: Strip, header: Path) -> None:

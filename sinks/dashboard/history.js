@@ -18,6 +18,11 @@ function outcome({ time, ended, acknowledged }) {
   return `${ended ? `Lasted ${lasted}` : "Going on"}${acknowledged ? ` · acknowledged ${when(acknowledged)}` : ""}`;
 }
 
+function chaos({ correlation_dimension: dimension, lyapunov_bits_per_s: exponent }) {
+  const first = dimension == null ? "" : ` · D2 ${dimension.toFixed(2)}`;
+  return exponent == null ? first : `${first} · Lyapunov ${exponent.toFixed(1)} bit/s`;
+}
+
 export class History {
   #name = null;
   #limit = PAGE;
@@ -82,7 +87,7 @@ export class History {
     const at = (n) => strip.samples[n]?.[lead] ?? NaN;
     const [low, high] = rangeOf(at, 0, strip.samples.length);
     const gain = mm * MM_PER_MV * gainToFit(Math.max(1, high - low) * mm * MM_PER_MV, 1.2 * room);
-    setText($("#strip p"), `${alarm.reason} · ${MM_PER_S} mm/s, ${describeGain(gain / mm)}`);
+    setText($("#strip p"), `${alarm.reason}${chaos(alarm)} · ${MM_PER_S} mm/s, ${describeGain(gain / mm)}`);
 
     fitCanvas(canvas, width, rows * room);
     const pen = canvas.getContext("2d");

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from monitor.pipeline.message import Strip, utc
+from sinks import strips
 from sinks.journal import schema
 
 _PRUNED_AT_ONCE = 200
@@ -61,6 +62,21 @@ class Database:
             "INSERT OR REPLACE INTO strips VALUES (?, ?, ?, ?, ?, ?, ?)",
             (strip.alarm_id, utc(), strip.t, strip.fs, leads, beats, samples),
         )
+        self._add_chaos(strip)
+
+    def _add_chaos(self, strip: Strip) -> None:
+        """Give a ventricular alarm its two figures, once. SQLite stores NaN as NULL."""
+        db = self.open()
+        alarm = db.execute(
+            "SELECT t FROM alarms WHERE id = ? AND kind IN ('vf', 'vt', 'couplet', 'bigeminy')"
+            " AND lyapunov_bits_per_s IS NULL",
+            (strip.alarm_id,),
+        ).fetchone()
+        if alarm:
+            db.execute(
+                "UPDATE alarms SET correlation_dimension = ?, lyapunov_bits_per_s = ? WHERE id = ?",
+                (*strips.chaos_before(strip, alarm[0]), strip.alarm_id),
+            )
 
     def set_notes(self, notes: Mapping[tuple[str, str], Any]) -> None:
         """None removes a note."""

@@ -18,7 +18,7 @@ Table = Literal["alarms", "events", "trends"]
 COLUMNS: dict[Table, tuple[str, ...]] = {
     "alarms": (
         *("time", "bed", "kind", "priority", "reason", "ended", "acknowledged"),
-        *("t", "onset", "id", "seq"),
+        *("t", "onset", "id", "seq", "correlation_dimension", "lyapunov_bits_per_s"),
     ),
     "events": ("time", "bed", "type", "seq", "json"),
     "trends": ("time", "bed", "hr", "hr_min", "hr_max", "af_burden", "sampen_total", "kernen"),

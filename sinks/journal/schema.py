@@ -20,7 +20,8 @@ CREATE INDEX events_by_time ON events (time);
 CREATE TABLE alarms (
     seq INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE, bed TEXT NOT NULL, kind TEXT NOT NULL,
     priority TEXT NOT NULL, reason TEXT NOT NULL, t REAL, onset REAL,
-    time TEXT NOT NULL, ended TEXT, acknowledged TEXT
+    time TEXT NOT NULL, ended TEXT, acknowledged TEXT,
+    correlation_dimension REAL, lyapunov_bits_per_s REAL
 );
 CREATE INDEX alarms_by_bed ON alarms (bed, seq);
 CREATE INDEX alarms_settled ON alarms (time)

@@ -80,3 +80,10 @@ def test_strip_as_a_picture_is_a4(history, tmp_path):
 
 def test_alarm_without_a_strip_is_refused(history, tmp_path):
     assert "no ECG" in history("--strip", "two", "--out", tmp_path / "strip.png", status=2)
+
+
+def test_ventricular_alarm_shows_its_dimension_and_exponent(history):
+    vf, other = history().splitlines()
+    assert "; D2 " in vf
+    assert vf.endswith(" bit/s")
+    assert "D2" not in other
