@@ -20,7 +20,7 @@ from monitor.signal.framing import HOP_S, HOPS_PER_S
 from monitor.signal.history import History
 from monitor.signal.leads import Leads
 
-UNREADABLE = 0.12
+UNREADABLE = 0.3
 """When even the best lead's quality is under this, a weak detection is taken for noise."""
 _SURE_BEAT = 1.5
 """Log-odds."""
@@ -37,9 +37,7 @@ class Engine:
         self._network = WaveformNetwork(models.networks["waveform"], leads)
         self._picker = PeakPicker()
         self._beats = BeatTracker(self.history, self._leads, models.judges)
-        self._evidence = VentricularEvidence(
-            self.history, self._leads, models.judges["ventricular"]
-        )
+        self._evidence = VentricularEvidence(self.history, self._leads, models.judges)
         self._alarms = alarms = AlarmEngine()
         self.pulse = Pulse(alarms, settings, models)
         self._ventricular = VentricularAlarms(alarms, self._evidence.wave_hz)

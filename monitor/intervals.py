@@ -55,7 +55,7 @@ class IntervalAnalyzer:
         for t in times_s:
             if not before_s <= t < 1e12:
                 raise ValueError(
-                    f"beat times must be finite seconds from 0 on, in order; got {t} after {before_s}"
+                    f"beat times must be finite, from 0 on and in order; got {t} after {before_s}"
                 )
             before_s = t
         return times_s

@@ -7,7 +7,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from ecgmon.cli.validate import _check_writable, _write
+from ecgmon.cli.options import check_report_path, write_report
 
 
 class Study(StrEnum):
@@ -44,7 +44,7 @@ def study(
 ) -> None:
     """Reproduce a published study with the monitor's own code."""
     if report:
-        _check_writable(report)
+        check_report_path(report)
 
     from threadpoolctl import threadpool_limits  # type: ignore[import-untyped]
 
@@ -58,4 +58,4 @@ def study(
             output.show(finding)
             findings.append(finding)
     if report:
-        _write(report, output.render(name, _WORKS[name], seed, findings))
+        write_report(report, output.render(name, _WORKS[name], seed, findings))

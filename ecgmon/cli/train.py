@@ -56,6 +56,6 @@ def train(
         )
         print(f"Wrote {plan.folder(None)}. Score the folds: ecgmon validate FOLDER --models {out}")
         if ablation:
-            print(f"\n{'judge':14}{'without':30}{'AUC':>8}{'log loss':>10}")
+            print(f"\n{'judge':14}{'change':36}{'AUC':>8}{'log loss':>10}")
             for trial in ablate(examples, fold_of, pool):
-                print(f"{trial.judge:14}{trial.without:30}{trial.auc:8.4f}{trial.log_loss:10.4f}")
+                print(f"{trial.judge:14}{trial.change:36}{trial.auc:8.4f}{trial.log_loss:10.4f}")

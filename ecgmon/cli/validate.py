@@ -1,13 +1,13 @@
 """`ecgmon validate`: the monitor's figures on annotated databases."""
 
 import json
-import os
 import sys
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Exit, Option
 
+from ecgmon.cli.options import check_report_path, write_report
 from monitor.errors import InputError
 
 
@@ -39,7 +39,7 @@ def validate(
     if records and not names:
         raise InputError("--records is empty; give names, as in --records 100,207")
     if report:
-        _check_writable(report)
+        check_report_path(report)
 
     from ecgmon.validation import running, terminal
     from ecgmon.validation.folds import ModelPicker
@@ -61,25 +61,10 @@ def validate(
         from ecgmon.validation.report import render
 
         print("Drawing the report", file=sys.stderr)
-        _write(report, render(results))
+        write_report(report, render(results))
 
     failed = [outcome for outcome in results.outcomes if outcome.failed]
     if any(outcome.status == "crashed" for outcome in failed):
         raise Exit(1)
     if failed:
         raise InputError(f"{len(failed)} of {len(planned)} records failed: {failed[0].problem}")
-
-
-def _check_writable(report: Path) -> None:
-    """Refuse now, not after minutes of scoring."""
-    if report.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"--report is {report}; give the name of a page, such as report.html")
-    if report.is_dir() or not os.access(report if report.exists() else report.parent, os.W_OK):
-        raise InputError(f"cannot write {report}; give --report a file in a writable folder")
-
-
-def _write(report: Path, page: str) -> None:
-    try:
-        report.write_text(page, encoding="utf-8", errors="replace")
-    except OSError as error:
-        raise InputError(f"cannot write {report}: {error.strerror}; choose another path") from error

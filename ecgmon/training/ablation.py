@@ -1,4 +1,4 @@
-"""What each kind of evidence adds: a judge is refitted without it, and scored on unseen patients."""
+"""What each kind of evidence adds: judges are refitted, and scored on unseen patients."""
 
 from collections.abc import Mapping
 from concurrent.futures import Executor
@@ -11,43 +11,44 @@ from ecgmon.training.judges import Examples, fit_judge, patient_weights
 from monitor.models.trees import Trees
 
 _ENTROPY = "short_entropy|sampen.*|kernen.*"
+_SPECTRUM = {"with the spectrum (PCA, ICA)": "[pi]ca_.*"}
 TRIALS: dict[str, dict[str, str]] = {
-    "v_beat": {"templates": "own_.*|dominant_.*|size_ratio|width.*", "network": "network.*|.*_v"},
-    "ventricular": {
-        "spectrum (PCA, ICA)": "[pi]ca_.*",
-        "beats": "beats_.*",
-        "network's rhythm output": "network.*|fibrillation",
+    "v_beat": {
+        "without templates": "own_(match|share|v|earliness)|dominant_.*|.*_ratio",
+        "without the network": "network.*|.*_v",
     },
-    "af_early": {"short-window entropy": _ENTROPY, "network": "intervals.*"},
-    "af_early_ecg": {
-        "P waves": "p_.*",
-        "waveform network": "waveform.*",
-        "both networks": "waveform.*|intervals.*",
+    "ventricular": _SPECTRUM
+    | {
+        "without beats": "beats_(?!age).*",
+        "with the spectrum for the network": "network.*|fibrillation.*|[pi]ca_.*",
     },
-    "af_confirm": {"SampEn and KernEn profiles": _ENTROPY, "Rényi": "renyi.*"},
+    "fibrillation": _SPECTRUM,
+    "af_early": {"without short-window entropy": _ENTROPY, "without the network": "intervals.*"},
+    "af_early_ecg": {"without P waves": "p_.*", "without the waveform network": "waveform.*"},
+    "af_confirm": {"without SampEn and KernEn": _ENTROPY, "without Rényi": "renyi.*"},
 }
-"""For each judge, what is left out, and the pattern of those features' names."""
+"""For each judge, a change and the pattern of the features that it toggles."""
 
 
 @dataclass(frozen=True)
 class Trial:
     judge: str
-    without: str
+    change: str
     auc: float
     log_loss: float
 
 
-def _run(judge: str, without: str, examples: Examples, fold_of: Mapping[str, int]) -> Trial:
+def _run(judge: str, change: str, examples: Examples, fold_of: Mapping[str, int]) -> Trial:
     folds = np.array([fold_of[patient] for patient in examples.patients])
     odds = np.empty(len(folds))
     for fold in np.unique(folds):
-        pattern = TRIALS[judge].get(without, "")
-        trees = Trees(**fit_judge(judge, examples.where(folds != fold), without=pattern))
+        pattern = TRIALS[judge].get(change, "")
+        trees = Trees(**fit_judge(judge, examples.where(folds != fold), toggle=pattern))
         odds[folds == fold] = [trees(row) for row in examples.features[folds == fold].astype(float)]
     weights = patient_weights(examples)
     return Trial(
         judge,
-        without,
+        change,
         float(roc_auc_score(examples.truth, odds, sample_weight=weights)),
         float(log_loss(examples.truth, 1 / (1 + np.exp(-odds)), sample_weight=weights)),
     )
@@ -57,8 +58,8 @@ def ablate(
     examples: Mapping[str, Examples], fold_of: Mapping[str, int], pool: Executor
 ) -> list[Trial]:
     futures = [
-        pool.submit(_run, judge, without, examples[judge], fold_of)
+        pool.submit(_run, judge, change, examples[judge], fold_of)
         for judge, trials in TRIALS.items()
-        for without in ("nothing", *trials)
+        for change in ("as shipped", *trials)
     ]
     return [future.result() for future in futures]

@@ -1,5 +1,6 @@
 """Reads the public databases into labelled strips, and splits their patients into folds."""
 
+import logging
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -95,6 +96,7 @@ def _unlabelled(record: Record) -> Strip:
 
 
 def read_noises(records: Iterable[Record]) -> list[F32]:
+    logging.getLogger("sources").setLevel(logging.ERROR)  # It would warn that these are not ECG.
     return [trace for r in records for trace in [_unlabelled(r).trace] * _NOISES[r.name]]
 
 

@@ -24,6 +24,7 @@ from monitor.engine import Engine
 from monitor.events import Beat
 from monitor.intervals import MAX_INTERVAL_S
 from monitor.models.store import JUDGES, Arrays, Judge, Models
+from monitor.rhythm import ventricular
 from monitor.rhythm.atrial import AtrialEvidence
 from monitor.rhythm.series import FeatureSettings
 from monitor.settings import Settings
@@ -32,6 +33,7 @@ from monitor.signal.framing import FRAME_S, HOP
 
 Harvest = dict[str, list[Examples]]
 
+_FIBRILLATION = ventricular.FEATURES.index("fibrillation")
 _SPOILED_S = 90.0
 _SPOILED_PER_HOUR = 14
 _SETTINGS = Settings(features=FeatureSettings(every_s=3600))
@@ -52,7 +54,7 @@ class _Recorder:
             self.seen[name].append((self._clock(), features.astype(np.float32)))
             if name == "af_confirm" and len(self.seen[name]) % _KEPT_ASKING:
                 return -np.inf
-            return float(features[0])
+            return float(features[_FIBRILLATION if name == "fibrillation" else 0])
 
         return judge
 
@@ -111,6 +113,9 @@ def _harvest_strip(strip: Strip, patient: str, networks: Mapping[str, Arrays]) -
         "v_beat": (classes == strips.V) + unknown,
         "s_beat": np.where(classes == strips.V, np.nan, (classes == strips.S) + unknown),
         "ventricular": _ventricular_truth(strip, recorder, frames("ventricular")),
+        "fibrillation": strips.settled(strip, strips.FIBRILLATION)[frames("fibrillation")].astype(
+            float
+        ),
         "af_early_ecg": strips.settled(strip, strips.ATRIAL)[frames("af_early_ecg")].astype(float),
     }
     return {name: recorder.examples(name, truth, patient) for name, truth in truths.items()}

@@ -45,7 +45,7 @@ class Recipe:
     """Patterns of feature names. With few patients, trees learn who a patient is unless they
     are told which way each feature cuts."""
     unused: str = ""
-    rounds: int = 100
+    """Candidates that did not help on unseen patients."""
 
 
 _COMPONENTS = 4
@@ -59,7 +59,6 @@ RECIPES = {
         rising="network_v|own_v|.*earliness.*|size_ratio|width_ratio",
         falling="dominant_.*|own_share",
         unused="width|own_q",
-        rounds=150,
     ),
     "s_beat": Recipe(
         classes.FEATURES,
@@ -68,8 +67,14 @@ RECIPES = {
     ),
     "ventricular": Recipe(
         (*ventricular.FEATURES, *_SPECTRAL),
-        rising="network.*|fibrillation|quality|beats_.*v",
+        rising="network.*|fibrillation.*|quality|size_mv|wave_hz|beats_.*v|beats_confidence",
         falling="beats_match|beats_span_s",
+        unused="[pi]ca_.*|beats_age_s",
+    ),
+    "fibrillation": Recipe(
+        (*ventricular.FEATURES, *_SPECTRAL),
+        rising="network.*|fibrillation.*|size_mv|wave_hz",
+        unused="[pi]ca_.*|beats_.*|quality",
     ),
     "af_early": Recipe(atrial.EARLY_FEATURES, rising="intervals|irregularity.*|short_entropy"),
     "af_early_ecg": Recipe(
@@ -104,19 +109,19 @@ def _spectral_projection(spectra: F64) -> F64:
     return np.ascontiguousarray(np.vstack([pca.components_, ica.components_]).T, np.float64)
 
 
-def fit_judge(name: str, examples: Examples, *, without: str = "") -> Arrays:
-    """Fit one judge; `without` is a pattern of further features to keep from it."""
+def fit_judge(name: str, examples: Examples, *, toggle: str = "") -> Arrays:
+    """Fit one judge; `toggle` is a pattern of features to use if the recipe does not, and vice versa."""
     recipe, features, extra = RECIPES[name], examples.features.astype(np.float64), {}
-    if name == "ventricular":
+    if _SPECTRAL[0] in recipe.features:
         extra["projection"] = _spectral_projection(features[:, -spectrum.BINS :])
         features = project(features, extra["projection"])
 
     def matching(pattern: str) -> NDArray[np.bool_]:
         return np.array([bool(re.fullmatch(pattern, feature)) for feature in recipe.features])
 
-    features[:, matching(recipe.unused) | matching(without)] = 0
+    features[:, matching(recipe.unused) ^ matching(toggle)] = 0
     model = HistGradientBoostingClassifier(
-        max_iter=recipe.rounds,
+        max_iter=100,
         max_depth=3,
         learning_rate=0.08,
         min_samples_leaf=100,

@@ -20,7 +20,15 @@ FORMAT_VERSION = 1
 
 SHIPPED = Path(__file__).parent / "weights"
 NETWORKS = ("waveform", "intervals")
-JUDGES = ("v_beat", "s_beat", "ventricular", "af_early", "af_early_ecg", "af_confirm")
+JUDGES = (
+    "v_beat",
+    "s_beat",
+    "ventricular",
+    "fibrillation",
+    "af_early",
+    "af_early_ecg",
+    "af_confirm",
+)
 
 Arrays = Mapping[str, NDArray[Any]]
 Judge = Callable[[F64], float]

@@ -5,6 +5,7 @@ patient's templates, so a judge weighs both kinds of evidence together.
 """
 
 from collections import deque
+from collections.abc import Mapping
 from itertools import islice
 from typing import NamedTuple
 
@@ -25,7 +26,10 @@ FEATURES = (
     "network_1s",
     "network_3s",
     "fibrillation",
+    "fibrillation_3s",
     "quality",
+    "wave_hz",
+    "size_mv",
     "beats_v",
     "beats_least_v",
     "beats_template_v",
@@ -34,7 +38,7 @@ FEATURES = (
     "beats_span_s",
     "beats_age_s",
 )
-"""The judge reads these and then the `spectrum.BINS` values of the spectrum."""
+"""Both judges read these and then the `spectrum.BINS` values of the spectrum."""
 
 ABSENT = -10.0
 _WORTH_JUDGING = -3.0
@@ -42,6 +46,10 @@ _WORTH_JUDGING = -3.0
 _RUN_OVER_S = 1.4
 """With no further V beat for this long, a run has ended; that includes the detector's lag."""
 _KEPT_BEATS = 64
+_COARSE_MV = 0.3
+_FLUTTER_HZ = 4.0
+"""Smaller or slower waves are less likely to be VF. Beyond these, size and pace say nothing,
+which also keeps uncalibrated counts from misleading the judges."""
 
 
 class Run(NamedTuple):
@@ -60,20 +68,27 @@ class Verdict(NamedTuple):
     run: Run | None
 
 
+def _may_be_ventricular(beat: Measured) -> bool:
+    """Within a run no beat is premature, so more is let in than is labelled V."""
+    label, v, _, match = beat.classed
+    return label == "V" or (label != "Q" and (v > 0.5 or (v > 0.03 and match < 0.85)))
+
+
 class VentricularEvidence:
-    def __init__(self, history: History, leads: Leads, judge: Judge) -> None:
-        self._history, self._leads, self._judge = history, leads, judge
+    def __init__(self, history: History, leads: Leads, judges: Mapping[str, Judge]) -> None:
+        self._history, self._leads, self._judges = history, leads, judges
         self._beats: deque[Measured] = deque(maxlen=VT_BEATS)
         self._v_times_s: deque[float] = deque(maxlen=_KEPT_BEATS)
         self._run: Run | None = None
-        self._mean_1s = self._mean_3s = ABSENT / 2
+        self._mean_1s = self._mean_3s = self._fibrillation_3s = ABSENT / 2
 
     def add(self, beat: Measured) -> None:
         self._beats.append(beat)
         times_s = self._v_times_s
-        if beat.event.label != "V" or beat.rr_s is None:
+        suspect = _may_be_ventricular(beat)
+        if not suspect or beat.rr_s is None:
             times_s.clear()
-        if beat.event.label == "V":
+        if suspect:
             times_s.appendleft(beat.event.t)
         self._run = None
         # The longest run that is fast as a whole, provided that it is fast at its end.
@@ -87,13 +102,18 @@ class VentricularEvidence:
         """Take the network's log-odds for one hop."""
         self._mean_1s += 0.2 * (max(ventricular, ABSENT / 2) - self._mean_1s)
         self._mean_3s += 0.07 * (max(ventricular, ABSENT / 2) - self._mean_3s)
+        self._fibrillation_3s += 0.07 * (max(fibrillation, ABSENT / 2) - self._fibrillation_3s)
         if self._run and now_s - self._v_times_s[0] > _RUN_OVER_S:
             self._run = None
         if ventricular < _WORTH_JUDGING and not self._run:
             return Verdict(ABSENT, ABSENT, None)
-        window = ventricular, self._mean_1s, self._mean_3s, fibrillation, self._leads.quality
-        features = np.concatenate([window, self._describe_beats(now_s), self._spectrum()])
-        return Verdict(self._judge(features), fibrillation, self._run)
+        bins = self._spectrum()
+        network = ventricular, self._mean_1s, self._mean_3s, fibrillation, self._fibrillation_3s
+        size_mv = min(self._leads.activity_mv().max(), _COARSE_MV)
+        wave = self._leads.quality, min(spectrum.dominant_hz(bins), _FLUTTER_HZ), size_mv
+        features = np.concatenate([network, wave, self._describe_beats(now_s), bins])
+        judges = self._judges
+        return Verdict(judges["ventricular"](features), judges["fibrillation"](features), self._run)
 
     def wave_hz(self) -> float:
         """The pace of the waveform, for when no beats can be counted."""

@@ -4,6 +4,7 @@ import json
 import math
 import re
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -98,7 +99,11 @@ def _samples(node: Any, depth: int) -> tuple[F64, tuple[str, ...]]:
     rows = [item if isinstance(item, list) else [item] for item in items]
     if len(set(map(len, rows))) != 1 or not 1 <= len(rows[0]) <= MAX_LEADS:
         raise MalformedPayloadError(f"it needs a row of 1 to {MAX_LEADS} leads for each instant")
-    return np.array([[_number(item) for item in row] for row in rows]), ()
+    cells = list(chain.from_iterable(rows))
+    # A ward sends millions of plain numbers a minute, which need no look one by one.
+    if not (set(map(type, cells)) <= {float, int} and max(map(abs, cells)) <= _MAX_VALUE):
+        cells = list(map(_number, cells))
+    return np.array(cells, np.float64).reshape(len(rows), -1), ()
 
 
 def _sample_keys(node: dict[str, Any]) -> list[str]:

@@ -1,11 +1,6 @@
-import warnings
-
 import numpy as np
 import pytest
-
-with warnings.catch_warnings():
-    warnings.filterwarnings("ignore", "The inplace keyword")  # wfdb's own use of pandas.
-    import wfdb
+import wfdb
 
 
 @pytest.fixture

@@ -8,8 +8,6 @@ from ecgmon.validation.records import find_records
 from ecgmon.validation.reference import ChallengeAlarm, PWave
 from monitor.errors import InputError
 
-pytestmark = pytest.mark.filterwarnings("ignore:The inplace keyword")  # wfdb's own use of pandas.
-
 BEATS = [(t, "N") for t in range(1, 20)]
 
 

@@ -15,8 +15,6 @@ from ecgmon.validation.results import Results
 from monitor.events import Alarm
 from simulators import simulate
 
-pytestmark = pytest.mark.filterwarnings("ignore:The inplace keyword")  # wfdb's own use of pandas.
-
 VF_AT_5_S = [(0, "+", "(N"), (5, "+", "(VF")]
 BEATS = [(t, "N") for t in range(1, 100)]
 

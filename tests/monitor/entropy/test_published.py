@@ -8,7 +8,6 @@ from sklearn.metrics import roc_auc_score
 from monitor import entropy
 
 # wfdb raises this from pandas as it is imported.
-pytestmark = pytest.mark.filterwarnings("ignore:The inplace keyword")
 
 NORMAL = [-15.919, -15.084, -14.735, -14.562, -14.604, -14.626, -14.571, -14.696]
 IN_AF = [-19.016, -18.188, -17.349, -17.087, -16.247, -16.421, -16.566, -16.630]

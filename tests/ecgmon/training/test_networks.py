@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+
+from ecgmon.cli import main
+from ecgmon.training import building, corpus
+from monitor.models.intervals import LAGS, IntervalNetwork, describe_intervals
+from monitor.models.waveform import WaveformNetwork
+from monitor.signal.framing import HOP, frame_strip
+
+torch = pytest.importorskip("torch", reason="install the `train` extra")
+networks = pytest.importorskip("ecgmon.training.networks")
+
+
+@pytest.mark.parametrize("use", [[True, True], [False, True]])
+def test_the_live_waveform_network_equals_its_twin(use):
+    torch.manual_seed(0)
+    twin = networks.WaveformTwin().requires_grad_(False)
+    trace = np.random.default_rng(0).normal(size=(100 * HOP, 2)).astype(np.float32)
+    frames = torch.from_numpy(frame_strip(trace.T))[None]
+    beats, rhythm, _ = twin(frames, torch.tensor(use)[None, :, None].expand(1, 2, 500))
+    live = WaveformNetwork(networks.export(twin), 2)
+    readings = [live.read(hop, np.array(use)) for hop in np.split(trace, 100)]
+    assert np.vstack([r.beats for r in readings]) == pytest.approx(beats[0].numpy(), abs=1e-4)
+    assert np.vstack([r.rhythm for r in readings]) == pytest.approx(rhythm[0].numpy(), abs=1e-4)
+
+
+def test_the_live_interval_network_equals_its_twin():
+    torch.manual_seed(0)
+    twin = networks.IntervalTwin().requires_grad_(False)
+    rr_s = np.random.default_rng(0).uniform(0.4, 1.2, 300)
+    expected = twin(torch.from_numpy(describe_intervals(rr_s, np.full(LAGS, np.nan)))[None])
+    live = IntervalNetwork(networks.export(twin))
+    assert list(map(live.read, rr_s)) == pytest.approx(expected[0].numpy(), abs=1e-4)
+
+
+def test_a_fold_is_seeded_and_never_reads_its_own_patients(data, tmp_path, monkeypatch):
+    found = corpus.find_training_records(data)
+    records = {name: group[:3] for name, group in found.items()}
+    fold_of = corpus.assign_folds(records, 2)
+    read, read_tape = [], corpus.read_tape
+    monkeypatch.setattr(corpus, "read_tape", lambda r: read.append(r.patient) or read_tape(r))
+    weights = []
+    for out in (tmp_path / "a", tmp_path / "b"):
+        plan = building.Plan(records=records, folds=2, fold_of=fold_of, steps=3, seed=0, out=out)
+        building.train_network(plan, "waveform", 0)
+        weights.append(building.read_arrays(plan.checkpoint("waveform", 0))["beat_weight"])
+    assert {fold_of[patient] for patient in read} == {1}
+    assert np.isfinite(weights[0]).all()
+    assert np.array_equal(*weights)
+
+
+def test_missing_databases_are_named(data, capsys):
+    assert main(["train", str(data / "cudb")]) == 2
+    assert "mitdb" in capsys.readouterr().err

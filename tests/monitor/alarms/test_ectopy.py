@@ -1,0 +1,30 @@
+import pytest
+
+from monitor import Beat
+from monitor.alarms.ectopy import EctopyAlarms
+from monitor.alarms.engine import AlarmEngine
+
+
+def steps(labels):
+    """A beat a second; a lower-case label comes after a gap."""
+    engine = AlarmEngine()
+    alarms = EctopyAlarms(engine)
+    for t, label in enumerate(labels):
+        engine.now_s = t
+        rr_ms = 1000 if label.isupper() else None
+        alarms.on_beat(Beat(t=t, label=label.upper(), rr_ms=rr_ms, p_ms=None))
+        alarms.on_second(t)
+    return [(alarm.kind, alarm.state, alarm.onset) for alarm in engine.take_events()]
+
+
+def test_a_couplet_is_raised_and_ends_by_itself():
+    assert steps("NNVV" + "N" * 15) == [("couplet", "raised", 2), ("couplet", "ended", 2)]
+
+
+def test_bigeminy_is_one_alarm_while_it_lasts():
+    assert steps("N" + "NV" * 12 + "N" * 8) == [("bigeminy", "raised", 1), ("bigeminy", "ended", 1)]
+
+
+@pytest.mark.parametrize("labels", ["NNVNN", "NVVVN", "NVNVNN", "NSNSNS", "NVvN", "NVNvNV"])
+def test_other_patterns_raise_nothing(labels):
+    assert steps(labels) == []
