@@ -15,17 +15,19 @@ from monitor.pulse import Pulse
 from monitor.rhythm.atrial import EcgView
 from monitor.rhythm.ventricular import VentricularEvidence
 from monitor.settings import Settings
-from monitor.signal.conditioning import DETACHED_S
-from monitor.signal.framing import HOP_S, HOPS_PER_S
+from monitor.signal.framing import HOPS_PER_S
 from monitor.signal.history import History
 from monitor.signal.leads import Leads
 
 UNREADABLE = 0.3
 """When even the best lead's quality is under this, a weak detection is taken for noise."""
+_CLEAN = 0.8
+"""A weak detection with no beat shortly before it is believed only at this quality."""
+_POOR = 0.5
 _SURE_BEAT = 1.5
 """Log-odds."""
 _NOISY_AFTER_S = 2.0
-"""An unreadable signal still counts as analysed while beats come at least this often."""
+"""A poor signal still counts as analysed while beats come at least this often."""
 
 
 class Engine:
@@ -40,7 +42,7 @@ class Engine:
         self._evidence = VentricularEvidence(self.history, self._leads, models.judges)
         self._alarms = alarms = AlarmEngine()
         self.pulse = Pulse(alarms, settings, models)
-        self._ventricular = VentricularAlarms(alarms, self._evidence.wave_hz)
+        self._ventricular = VentricularAlarms(alarms)
         self._asystole = AsystoleAlarm(alarms, self._leads, self._picker, self._beats)
         self._ectopy = EctopyAlarms(alarms)
         self._technical = TechnicalAlarms(alarms)
@@ -56,9 +58,7 @@ class Engine:
         leads.rate(reading.quality, reading.peak_mv)
         ventricular, fibrillation, atrial = reading.rhythm.tolist()
 
-        if leads.fault:
-            unseen_s = DETACHED_S if leads.fault == "leads_off" else 0.0
-            self._beats.interrupt(now_s - HOP_S - unseen_s, now_s)
+        self._beats.on_hop(now_s)
         if candidate := self._picker.pick(reading.beats):
             self._on_candidate(candidate, atrial)
         if not leads.fault:
@@ -68,15 +68,14 @@ class Engine:
 
         if self._hops % HOPS_PER_S == 0:
             self._ectopy.on_second(now_s)
-            blind = self._technical.kind is not None
-            self.pulse.on_second(now_s, round(leads.quality, 2), blind=blind)
+            self.pulse.on_second(now_s, round(leads.quality, 2), blind=self._technical.lost)
         return self._alarms.take_events()
 
     def _on_candidate(self, candidate: Candidate, atrial: float) -> None:
         quality = self._leads.quality
-        if self._ventricular.fibrillating or (
-            quality < UNREADABLE and candidate.confidence < _SURE_BEAT
-        ):
+        isolated = candidate.t - self._beats.last_s > _NOISY_AFTER_S
+        doubtful = quality < (_CLEAN if isolated else UNREADABLE)
+        if self._ventricular.fibrillating or (doubtful and candidate.confidence < _SURE_BEAT):
             self._beats.interrupt(candidate.t, candidate.t)
         elif beat := self._beats.measure(candidate):
             self._asystole.on_beat(beat.rr_s)
@@ -85,19 +84,23 @@ class Engine:
             self._evidence.add(beat)
             self._ectopy.on_beat(beat.event)
 
+    def _is_noisy(self, now_s: float) -> bool:
+        if self._ventricular.suspected or self._asystole.is_quiet(now_s):
+            return False
+        beatless = now_s - LAG_S - self._beats.last_s > _NOISY_AFTER_S
+        poor = self._leads.quality < _POOR or self._technical.kind == "noisy"
+        return self._asystole.unexplained or (beatless and poor)
+
     def _watch_for_blindness(self, now_s: float) -> None:
-        cause: AlarmKind | None = self._leads.fault
-        seen_until_s = now_s - LAG_S
-        if self._ventricular.fibrillating:
-            self._beats.interrupt(seen_until_s, seen_until_s)
-        elif not cause and not self._ventricular.suspected and not self._asystole.is_quiet(now_s):
-            beatless = seen_until_s - self._beats.last_s > _NOISY_AFTER_S
-            if self._asystole.unexplained or (beatless and self._leads.quality < UNREADABLE):
-                cause = "noisy"
-                self._beats.interrupt(seen_until_s, seen_until_s)
-        self._technical.on_hop(now_s, cause)
-        if cause and self._technical.kind:
+        cause: AlarmKind | None = self._leads.fault or ("noisy" if self._is_noisy(now_s) else None)
+        if cause == "noisy" or self._ventricular.fibrillating:
+            self._beats.interrupt(now_s - LAG_S, now_s - LAG_S)
+        ventricular = "vf" in self._alarms.on or "vt" in self._alarms.on
+        # A mere suspicion of VF is neither blindness nor recovery from it.
+        if cause or ventricular or not self._ventricular.suspected:
+            self._technical.on_hop(now_s, cause)
+        if cause and self._technical.lost:
             self._ventricular.end_all("the signal was lost")
             self._alarms.end("asystole", "the signal was lost")
-        elif "vf" in self._alarms.on or "vt" in self._alarms.on:
+        elif ventricular:
             self._alarms.end("asystole", "ventricular activity has begun")

@@ -158,6 +158,6 @@ def harvest_tachogram(series: Tachogram, networks: Mapping[str, Arrays]) -> Harv
         truth = series.is_af[np.searchsorted(series.times_s, recorder.times_s(name))]
         return recorder.examples(name, truth.astype(float), series.patient, every=every)
 
-    # Neighbouring beats say much the same, so a day's record is thinned to about 10,000.
-    every = 1 + len(series.rr_s) // 10_000
+    # Neighbouring beats say much the same, so a day's record is thinned to about 3,000.
+    every = 1 + len(series.rr_s) // 3000
     return {"af_early": examples("af_early", every), "af_confirm": examples("af_confirm", 1)}

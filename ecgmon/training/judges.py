@@ -110,7 +110,8 @@ def _spectral_projection(spectra: F64) -> F64:
 
 
 def fit_judge(name: str, examples: Examples, *, toggle: str = "") -> Arrays:
-    """Fit one judge; `toggle` is a pattern of features to use if the recipe does not, and vice versa."""
+    """Fit one judge; features that match `toggle` are used if the recipe has them unused,
+    and the reverse."""
     recipe, features, extra = RECIPES[name], examples.features.astype(np.float64), {}
     if _SPECTRAL[0] in recipe.features:
         extra["projection"] = _spectral_projection(features[:, -spectrum.BINS :])

@@ -6,10 +6,10 @@ from monitor.rhythm.atrial import AtrialEvidence
 CONFIRM_AFTER_S = 30.0
 """The shortest episode that counts as AF clinically; counted from the raising, to be sure."""
 
-RAISE_ODDS = 0.8
-CONFIRM_ODDS = 1.5
+RAISE_ODDS = 0.5
+CONFIRM_ODDS = 0.5
 END_DOUBT_S = 10.0
-END_CONFIRMED_DOUBT_S = 25.0
+END_CONFIRMED_DOUBT_S = 35.0
 """Doubt is negative log-odds summed over time. A confirmed episode takes more of it to end."""
 _MAX_ODDS = 3.0
 _CONFIRM_EVERY_S = 3.0

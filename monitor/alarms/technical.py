@@ -22,9 +22,15 @@ class TechnicalAlarms:
         self._alarms = alarms
         self.kind: AlarmKind | None = None
         """The technical alarm that is on."""
-        self._blind_s = self._clear_s = self._other_s = self._start_s = 0.0
+        self._blind_s = self._clear_s = self._other_s = self._start_s = self._unbroken_s = 0.0
+
+    @property
+    def lost(self) -> bool:
+        """Whether nothing at all has been seen for so long that earlier findings are void."""
+        return self._unbroken_s >= RAISE_AFTER_S
 
     def on_hop(self, now_s: float, cause: AlarmKind | None) -> None:
+        self._unbroken_s = self._unbroken_s + HOP_S if cause else 0.0
         if cause is None:
             self._clear_s += HOP_S
             if self._blind_s and self._clear_s >= _RECOVERED_S:

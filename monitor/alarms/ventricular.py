@@ -1,19 +1,25 @@
 """The VT and VF alarms."""
 
-from collections.abc import Callable
-
 from monitor.alarms.engine import AlarmEngine
-from monitor.rhythm.ventricular import VT_BPM, Verdict
+from monitor.rhythm.ventricular import VT_BEATS, Run, Verdict
 from monitor.signal.framing import HOP_S
 
-RUN_ODDS = 0.0
-"""A run of V beats is VT only if the judge leans that way too."""
+LABELLED_RUN_ODDS = -4.0
+SUSPECT_RUN_ODDS = -0.7
+"""The judge's log-odds below which a run is put down to artefact or aberrant conduction."""
+VF_LOW_ODDS = -1.5
+FLUTTER_HZ = 4.3
+"""These lower odds are enough to keep VF on, or for a wave too fast for VT that has no beats."""
+HOLD_ODDS = -0.7
+FAIR_QUALITY = 0.6
+_ODDS_PER_QUALITY = 12.0
+"""Below fair quality it takes more evidence to start an alarm, but none more to keep one."""
 VT_WAVE_S = 2.0
 VF_WAVE_S = 2.6
 """With the time that the evidence takes to show, this makes the 4 s of the VF rule."""
 EITHER_WAVE_S = 4.0
 """A waveform that is surely ventricular but of no clear kind raises the likelier alarm."""
-VT_END_S = 3.0
+VT_END_S = 5.0
 VF_END_S = 6.0
 _NOTICE_S = 1.4
 _FADE = 2.0
@@ -37,9 +43,16 @@ class _Spell:
             self.absent_s += HOP_S
 
 
+def _believed_run(verdict: Verdict) -> Run | None:
+    if verdict.run is None or verdict.run.labelled < 2:
+        return None
+    needed = LABELLED_RUN_ODDS if verdict.run.labelled == VT_BEATS else SUSPECT_RUN_ODDS
+    return verdict.run if verdict.ventricular > needed else None
+
+
 class VentricularAlarms:
-    def __init__(self, alarms: AlarmEngine, wave_hz: Callable[[], float]) -> None:
-        self._alarms, self._wave_hz = alarms, wave_hz
+    def __init__(self, alarms: AlarmEngine) -> None:
+        self._alarms = alarms
         self._either, self._vt, self._vf = _Spell(), _Spell(), _Spell()
 
     @property
@@ -53,12 +66,14 @@ class VentricularAlarms:
         return self._vf.held_s > 1
 
     def on_hop(self, now_s: float, verdict: Verdict) -> None:
-        ventricular = verdict.ventricular > 0
+        on = self._alarms.on
+        needed = _ODDS_PER_QUALITY * max(FAIR_QUALITY - verdict.quality, 0)
+        ventricular = verdict.ventricular > (HOLD_ODDS if "vf" in on else needed)
         if not (ventricular or verdict.run or self.suspected):
             return
-        on = self._alarms.on
-        fibrillation = ventricular and verdict.fibrillation > (-1.5 if "vf" in on else 0)
-        run = verdict.run if verdict.ventricular > RUN_ODDS and not fibrillation else None
+        lenient = "vf" in on or (verdict.wave_hz >= FLUTTER_HZ and not verdict.run)
+        fibrillation = ventricular and verdict.fibrillation > (VF_LOW_ODDS if lenient else 0)
+        run = None if fibrillation else _believed_run(verdict)
         self._either.update(now_s, ventricular)
         self._vf.update(now_s, fibrillation)
         self._vt.update(now_s, bool(run) or (ventricular and not fibrillation))
@@ -69,7 +84,7 @@ class VentricularAlarms:
                 self._alarms.end("vf", "the fibrillation waveform has stopped")
         elif fibrillation and (self._vf.held_s >= VF_WAVE_S or overdue):
             onset_s = (self._vf if "vt" in on else self._either).start_s
-            wave = f"at {self._wave_hz():.1f} Hz for {now_s - onset_s:.0f} s"
+            wave = f"at {verdict.wave_hz:.1f} Hz for {now_s - onset_s:.0f} s"
             self._alarms.start("vf", onset_s, f"fibrillation or flutter waveform {wave}")
             self._vf.absent_s = 0.0
 
@@ -82,8 +97,7 @@ class VentricularAlarms:
                 reason = f"{run.beats} ventricular beats at {run.bpm:.0f} bpm"
                 self._alarms.start("vt", run.start_s, reason)
             elif ventricular and not fibrillation and (self._vt.held_s >= VT_WAVE_S or overdue):
-                bpm = max(60 * self._wave_hz(), VT_BPM)
-                reason = f"wide-complex tachycardia at about {bpm:.0f} bpm"
+                reason = f"ventricular waveform at {verdict.wave_hz:.1f} Hz"
                 self._alarms.start("vt", self._vt.start_s, reason)
 
     def end_all(self, reason: str) -> None:

@@ -25,6 +25,8 @@ FEATURES = (
 _OWN_V, _OWN_Q, _MATCH = (FEATURES.index(name) for name in ("own_v", "own_q", "dominant_match"))
 _TEMPLATE_FEATURES = len(FEATURES) - len(templates.FEATURES)
 _USUAL_RR_BEATS = 8
+_V_ODDS = -0.6
+"""A little under even, as the judge is cautious about shapes that no training patient had."""
 
 
 class Classed(NamedTuple):
@@ -77,6 +79,6 @@ class BeatClassifier:
             earliness=timing[0],
             out=features[_TEMPLATE_FEATURES:],
         )
-        is_v, is_s = self._is_v(features) > 0, self._is_s(features) > 0
+        is_v, is_s = self._is_v(features) > _V_ODDS, self._is_s(features) > 0
         label: BeatLabel = "Q" if features[_OWN_Q] > 0.5 else "V" if is_v else "S" if is_s else "N"
         return Classed(label, v / total, float(features[_OWN_V]), float(features[_MATCH]))

@@ -6,16 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.beats import pwave, templates
+from monitor.beats import artefacts, pwave, templates
 from monitor.beats.classes import BeatClassifier, Classed
 from monitor.beats.detection import Candidate
 from monitor.events import Beat
 from monitor.models.store import Judge
-from monitor.signal.conditioning import DELAY, MISSING, RATE_HZ
+from monitor.signal.conditioning import DELAY, DETACHED_S, MISSING, RATE_HZ
+from monitor.signal.framing import HOP_S
 from monitor.signal.history import History
 from monitor.signal.leads import Leads
 
 _SIZE_BEATS = 8
+_T_WAVE_S = 0.45
+"""So soon after the signal returns, a peak may be the T wave of a QRS that was not seen."""
 
 
 class Measured(NamedTuple):
@@ -36,6 +39,8 @@ class BeatTracker:
         self._delineator = pwave.PWaveDelineator(min(count, 2))
         self._pair = np.arange(min(count, 2))
         self._gap_s = (-math.inf, -math.inf)
+        self._lost_s = 0.0
+        self._returned_s = -math.inf
         self.last_s = -math.inf
         """The time of the latest beat."""
         self.size_mv = np.zeros(count, np.float32)
@@ -47,10 +52,29 @@ class BeatTracker:
             start_s = min(start_s, self._gap_s[0])
         self._gap_s = start_s, end_s
 
+    def on_hop(self, now_s: float) -> None:
+        if fault := self._leads.fault:
+            unseen_s = HOP_S + (DETACHED_S if fault == "leads_off" else 0.0)
+            self.interrupt(now_s - unseen_s, now_s)
+            self._lost_s += unseen_s
+            if self._lost_s > _T_WAVE_S:
+                self._returned_s = now_s
+        else:
+            self._lost_s = 0.0
+
+    def _is_believable(self, t: float, peak: int) -> bool:
+        span = peak - artefacts.BEFORE, peak + artefacts.AFTER
+        status = self._history.status(*span)
+        return not (
+            status[artefacts.BEFORE - 2 : artefacts.BEFORE + 3].min() == MISSING
+            or 0 <= t - self._returned_s < _T_WAVE_S
+            or artefacts.is_artefact(self._history.trace(*span), status, self._leads.use)
+        )
+
     def measure(self, beat: Candidate) -> Measured | None:
-        """None if there were no samples where the beat is supposed to be."""
+        """None if it turns out not to be a beat."""
         peak = round(beat.t * RATE_HZ) + DELAY
-        if self._history.status(peak - 2, peak + 3).min() == MISSING:
+        if not self._is_believable(beat.t, peak):
             return None
         crosses_gap = self._gap_s[0] < beat.t and self._gap_s[1] > self.last_s
         rr_s = None if crosses_gap or self.last_s < 0 else beat.t - self.last_s

@@ -101,8 +101,9 @@ class AtrialEvidence:
         else:
             odds = self._judges["af_early_ecg"](np.array(features + self._describe_ecg(ecg)))
         self._recent[0, _EARLY] = odds
-        # A few intervals can be irregular by chance, and the waveform network needs time too.
-        return odds if self._beats >= _SHORT - 3 else min(odds, 0.0)
+        # The first few intervals can be irregular by chance, and the start of VT always is.
+        undecided = self._beats < _SHORT - 3 or (ecg is not None and ecg.ventricular > 0.2)
+        return min(odds, 0.0) if undecided else odds
 
     def _describe_ecg(self, ecg: EcgView) -> list[float]:
         rate = 1 / min(self._beats, 8)

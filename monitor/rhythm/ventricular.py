@@ -58,6 +58,8 @@ class Run(NamedTuple):
     beats: int
     start_s: float
     bpm: float
+    labelled: int
+    """How many of the last five were labelled V, and not merely suspect."""
 
 
 class Verdict(NamedTuple):
@@ -66,6 +68,9 @@ class Verdict(NamedTuple):
     ventricular: float
     fibrillation: float
     run: Run | None
+    wave_hz: float = 0.0
+    quality: float = 0.0
+    """Of the best lead, over the last 3 s."""
 
 
 def _may_be_ventricular(beat: Measured) -> bool:
@@ -80,6 +85,7 @@ class VentricularEvidence:
         self._beats: deque[Measured] = deque(maxlen=VT_BEATS)
         self._v_times_s: deque[float] = deque(maxlen=_KEPT_BEATS)
         self._run: Run | None = None
+        self._quality_3s = 0.6
         self._mean_1s = self._mean_3s = self._fibrillation_3s = ABSENT / 2
 
     def add(self, beat: Measured) -> None:
@@ -91,18 +97,20 @@ class VentricularEvidence:
         if suspect:
             times_s.appendleft(beat.event.t)
         self._run = None
+        labelled = sum(recent.event.label == "V" for recent in self._beats)
         # The longest run that is fast as a whole, provided that it is fast at its end.
         for gaps, start_s in islice(enumerate(times_s), VT_BEATS - 1, None):
             bpm = 60 * gaps / (times_s[0] - start_s)
             if bpm <= VT_BPM:
                 break
-            self._run = Run(gaps + 1, start_s, bpm)
+            self._run = Run(gaps + 1, start_s, bpm, labelled)
 
     def weigh(self, now_s: float, ventricular: float, fibrillation: float) -> Verdict:
         """Take the network's log-odds for one hop."""
         self._mean_1s += 0.2 * (max(ventricular, ABSENT / 2) - self._mean_1s)
         self._mean_3s += 0.07 * (max(ventricular, ABSENT / 2) - self._mean_3s)
         self._fibrillation_3s += 0.07 * (max(fibrillation, ABSENT / 2) - self._fibrillation_3s)
+        self._quality_3s += 0.07 * (self._leads.quality - self._quality_3s)
         if self._run and now_s - self._v_times_s[0] > _RUN_OVER_S:
             self._run = None
         if ventricular < _WORTH_JUDGING and not self._run:
@@ -110,14 +118,11 @@ class VentricularEvidence:
         bins = self._spectrum()
         network = ventricular, self._mean_1s, self._mean_3s, fibrillation, self._fibrillation_3s
         size_mv = min(self._leads.activity_mv().max(), _COARSE_MV)
-        wave = self._leads.quality, min(spectrum.dominant_hz(bins), _FLUTTER_HZ), size_mv
+        wave_hz = spectrum.dominant_hz(bins)
+        wave = self._leads.quality, min(wave_hz, _FLUTTER_HZ), size_mv
         features = np.concatenate([network, wave, self._describe_beats(now_s), bins])
-        judges = self._judges
-        return Verdict(judges["ventricular"](features), judges["fibrillation"](features), self._run)
-
-    def wave_hz(self) -> float:
-        """The pace of the waveform, for when no beats can be counted."""
-        return spectrum.dominant_hz(self._spectrum())
+        either, vf = (self._judges[name](features) for name in ("ventricular", "fibrillation"))
+        return Verdict(either, vf, self._run, wave_hz, self._quality_3s)
 
     def _spectrum(self) -> F64:
         end = self._history.end

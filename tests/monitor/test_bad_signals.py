@@ -147,3 +147,19 @@ def test_faults_that_take_turns_still_alarm(analyse, ecg):
     first = analyse(ecg.samples).raised[0]
     assert first.kind in ("no_data", "leads_off")
     assert first.t <= 30
+
+
+def test_vf_is_raised_through_constant_packet_loss(analyse):
+    samples = simulate("vf", duration_s=80).samples
+    for start_s in np.arange(1, 80, 1.5):
+        samples[span(start_s, start_s + 0.15)] = np.nan
+    assert 60 < analyse(samples).steps("vf")[0].t <= 70
+
+
+@pytest.mark.parametrize("scenario", ["vf", "asystole"])
+def test_a_lethal_rhythm_is_found_when_noise_gives_way_to_it(analyse, scenario):
+    samples = simulate(scenario, duration_s=70, onset_s=40).samples
+    samples[span(20, 45)] += np.random.default_rng(0).normal(0, 4, (25 * FS, 2))
+    run = analyse(samples)
+    assert 45 < run.steps(scenario)[0].t <= 55
+    assert [alarm.state for alarm in run.steps("noisy")] == ["raised", "ended"]
