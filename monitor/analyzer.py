@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from numbers import Integral, Real
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -34,11 +33,11 @@ class Analyzer:
     """
 
     def __init__(self, fs: float, leads: int = 2, settings: Settings | None = None) -> None:
-        if not isinstance(fs, Real) or not MIN_FS_HZ <= float(fs) <= MAX_FS_HZ:
+        if not isinstance(fs, int | float | np.number) or not MIN_FS_HZ <= fs <= MAX_FS_HZ:
             raise ValueError(
                 f"the sampling rate fs must be from {MIN_FS_HZ:g} to {MAX_FS_HZ:g} Hz; got {fs!r}"
             )
-        if not isinstance(leads, Integral) or not 1 <= int(leads) <= MAX_LEADS:
+        if not isinstance(leads, int | np.integer) or not 1 <= leads <= MAX_LEADS:
             raise ValueError(f"leads must be a whole number from 1 to {MAX_LEADS}; got {leads!r}")
         self._fs, self._leads = float(fs), int(leads)
         self._settings = settings or Settings()

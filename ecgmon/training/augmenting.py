@@ -28,7 +28,7 @@ def _burst(rng: Generator, n: int) -> F32:
     start, length = rng.uniform(-0.3, 0.9) * n, log_uniform(rng, 0.04, 1.3) * n
     index = np.arange(n)
     ramp = np.minimum(index - start, start + length - index) / log_uniform(rng, 10, 200)
-    return np.clip(ramp, 0, 1).astype(np.float32)
+    return np.asarray(np.clip(ramp, 0, 1), np.float32)
 
 
 def vary_heart(strip: Strip, rng: Generator) -> None:

@@ -90,7 +90,7 @@ def drawn_complexes(rng: Generator) -> Complexes:
                 shape += t_mv * wave(t_at_s, t_sd_s)
                 shape += rng.uniform(0, 0.25) * (rng.random() < 0.85) * wave(p_at_s, p_sd_s)
             leads.append(shape * rng.choice([-1, 1]) * log_uniform(rng, 0.6, 1.6))
-        return np.array(leads) * _EDGES
+        return np.asarray(np.array(leads) * _EDGES)
 
     ventricular = [beat(rng.uniform(0.028, 0.055), wide=True) * log_uniform(rng, 0.8, 1.8)]
     if rng.random() < 0.1:

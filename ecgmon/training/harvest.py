@@ -83,7 +83,7 @@ def _classes_of(beats_s: F64, strip: Strip) -> F64:
 
 
 def _ventricular_truth(strip: Strip, recorder: _Recorder, frames: np.ndarray) -> F64:
-    truth = strips.settled(strip, strips.VENTRICULAR)[frames].astype(float)
+    truth: F64 = strips.settled(strip, strips.VENTRICULAR)[frames].astype(float)
     somewhere = np.flatnonzero(strip.marks[frames, strips.SOMEWHERE_VENTRICULAR] == 1)
     # Of a span known only to hold VT, the second that looks most like it is taken to be it.
     odds = [recorder.seen["ventricular"][index][1][0] for index in somewhere]

@@ -107,7 +107,7 @@ def masked_loss(logits: Tensor, targets: Tensor) -> Tensor:
 
 def _orthogonalise(update: Tensor) -> Tensor:
     """Bring the singular values of each wide matrix near 1 by Newton-Schulz iteration."""
-    x = update / (update.norm(dim=(-2, -1), keepdim=True) + 1e-7)
+    x: Tensor = update / (update.norm(dim=(-2, -1), keepdim=True) + 1e-7)
     for _ in range(5):
         gram = x @ x.mT
         x = 3.4445 * x + (-4.775 * gram + 2.0315 * gram @ gram) @ x

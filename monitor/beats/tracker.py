@@ -9,6 +9,7 @@ import numpy as np
 from monitor.beats import artefacts, pwave, templates
 from monitor.beats.classes import BeatClassifier, Classed
 from monitor.beats.detection import Candidate
+from monitor.beats.pwave_marks import R_ROW, ROWS
 from monitor.events import Beat
 from monitor.models.store import Judge
 from monitor.signal.conditioning import DELAY, DETACHED_S, MISSING, RATE_HZ
@@ -94,7 +95,7 @@ class BeatTracker:
         return Measured(event, rr_s, classed, beat.confidence, p_wave.presence)
 
     def _measure_p_wave(self, peak: int, rr_s: float | None, classed: Classed) -> pwave.PWave:
-        segment = self._history.trace(peak - pwave.R_ROW, peak - pwave.R_ROW + pwave.ROWS)
+        segment = self._history.trace(peak - R_ROW, peak - R_ROW + ROWS)
         weights = self._leads.weights
         if len(weights) > 2:
             if weights[self._pair].sum() < 0.99:  # Another lead has come into use.
