@@ -45,7 +45,7 @@ class Recipe:
     """Patterns of feature names. With few patients, trees learn who a patient is unless they
     are told which way each feature cuts."""
     unused: str = ""
-    """Candidates that did not help on unseen patients."""
+    """Candidates that are left out, having shown no steady gain on unseen patients."""
 
 
 _COMPONENTS = 4
