@@ -28,8 +28,6 @@ Rhythm = Literal[
     "sinus", "brady", "tachy", "paced", "bigeminy", "af", "vt", "vf", "asystole", "unknown"
 ]
 
-TECHNICAL_KINDS: frozenset[AlarmKind] = frozenset({"leads_off", "noisy", "no_data"})
-
 
 def _jsonable(value: Any) -> Any:
     """Copy nested containers, with None in place of NaN and infinity."""
