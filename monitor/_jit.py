@@ -25,3 +25,8 @@ def kernel(function: Callable[_P, _R]) -> Callable[_P, _R]:
 def fast_kernel(function: Callable[_P, _R]) -> Callable[_P, _R]:
     """Compile with leave to reorder sums and fuse multiplies, which lets loops vectorise."""
     return _compile(function, fastmath={"reassoc", "contract", "nsz", "arcp"})
+
+
+def background_kernel(function: Callable[_P, _R]) -> Callable[_P, _R]:
+    """Compile like `kernel`, for a worker thread: the event loop runs on while this does."""
+    return _compile(function, nogil=True)

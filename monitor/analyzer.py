@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -41,11 +42,9 @@ class Analyzer:
             raise ValueError(f"leads must be a whole number from 1 to {MAX_LEADS}; got {leads!r}")
         self._fs, self._leads = float(fs), int(leads)
         self._settings = settings or Settings()
-        self._conditioner = Conditioner(self._fs, self._leads)
+        self._conditioner = Conditioner(self._fs, self._leads, multiple=HOP)
         self._engine = Engine(self._leads, self._settings, load_models(self._settings.models))
-        self._trace = np.zeros((HOP, self._leads), np.float32)
-        self._status = np.zeros((HOP, self._leads), np.uint8)
-        self._filled = self._samples = self._shown = 0
+        self._samples = self._shown = 0
         self._last = np.full((1, self._leads), np.nan)
         self._finished = False
 
@@ -89,16 +88,8 @@ class Analyzer:
         return self._engine.history.for_display(start)
 
     def _as_samples(self, block: ArrayLike) -> F64:
-        try:
-            if np.iscomplexobj(block):
-                raise TypeError("it is complex")
-            if np.ma.isMaskedArray(block):
-                block = np.ma.filled(np.ma.asarray(block, dtype=np.float64), np.nan)
-            samples = np.asarray(block, dtype=np.float64)
-        except (TypeError, ValueError) as error:
-            raise ValueError(
-                f"a block must be real numbers of shape (n, {self._leads}): {error}"
-            ) from error
+        plain = type(block) is np.ndarray and block.dtype == np.float64
+        samples = cast(F64, block) if plain else self._as_floats(block)
         if samples.ndim == 1:
             first, samples = samples, np.full((len(samples), self._leads), np.nan)
             samples[:, 0] = first
@@ -110,17 +101,22 @@ class Analyzer:
         # Any other layout would make numba compile again while samples flow.
         return samples if samples.flags.carray else np.array(samples, order="C")
 
+    def _as_floats(self, block: ArrayLike) -> F64:
+        try:
+            if np.iscomplexobj(block):
+                raise TypeError("it is complex")
+            if np.ma.isMaskedArray(block):
+                block = np.ma.filled(np.ma.asarray(block, dtype=np.float64), np.nan)
+            return np.asarray(block, dtype=np.float64)
+        except (TypeError, ValueError) as error:
+            raise ValueError(
+                f"a block must be real numbers of shape (n, {self._leads}): {error}"
+            ) from error
+
     def _analyse(self, samples: F64, events: list[Event]) -> None:
         trace, status = self._conditioner.push(samples)
-        start = 0
-        while start < len(trace):
-            stop = min(start + HOP - self._filled, len(trace))
-            filled = self._filled + stop - start
-            self._trace[self._filled : filled] = trace[start:stop]
-            self._status[self._filled : filled] = status[start:stop]
-            self._filled, start = filled % HOP, stop
-            if filled == HOP:
-                events += self._engine.step(self._trace, self._status)
+        for start in range(0, len(trace), HOP):
+            events += self._engine.step(trace[start : start + HOP], status[start : start + HOP])
 
 
 def warm_up() -> None:

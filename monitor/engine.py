@@ -55,7 +55,7 @@ class Engine:
         self.history.append(trace, status)
         leads.choose(status)
         reading = self._network.read(trace, leads.use)
-        leads.rate(reading.quality, reading.peak_mv)
+        leads.rate(reading.leads)
         ventricular, fibrillation, atrial = reading.rhythm.tolist()
 
         self._beats.on_hop(now_s)

@@ -1,10 +1,9 @@
-"""Two things that can pass for a QRS, and are known by their shape alone."""
+"""What can pass for a QRS and is none: a pacing spike, a step, or the edge of a gap."""
 
-import numpy as np
 
 from monitor._jit import kernel
 from monitor.arrays import F32, U8, Bools
-from monitor.signal.conditioning import LIVE
+from monitor.signal.conditioning import LIVE, MISSING
 
 BEFORE, AFTER = 20, 90
 """The trace samples needed around a peak."""
@@ -37,11 +36,24 @@ def _is_step(x: F32, status: U8, top: int) -> bool:
 
 
 @kernel
+def _is_missing(status: U8) -> bool:
+    for row in range(BEFORE - 2, BEFORE + 3):
+        for lead in range(status.shape[1]):
+            if status[row, lead] != MISSING:
+                return False
+    return True
+
+
+@kernel
 def is_artefact(trace: F32, status: U8, use: Bools) -> bool:
-    """Whether every lead in use shows a lone pacing spike or a step, not a beat."""
+    """Whether the peak is in a gap, or every lead in use shows a lone pacing spike or a step."""
+    if _is_missing(status):
+        return True
     for lead in range(len(use)):
-        x = trace[:, lead]
-        top = int(np.argmax(np.abs(x[: 2 * BEFORE] - x[0])))
+        x, top = trace[:, lead], 0
+        for row in range(2 * BEFORE):
+            if abs(x[row] - x[0]) > abs(x[top] - x[0]):
+                top = row
         if use[lead] and not (_is_spike(x, top) or _is_step(x, status[:, lead], top)):
             return False
     return bool(use.any())

@@ -65,7 +65,7 @@ class BeatClassifier:
         self, beat: Candidate, rr_s: float | None, segment: F32, weights: F32, quality: float
     ) -> Classed:
         """`segment` spans `templates.BEFORE` and `templates.AFTER` around the R peak."""
-        n, s, v, q = (math.exp(min(max(logit, -30), 30)) for logit in beat.classes.tolist())
+        n, s, v, q = [math.exp(min(max(logit, -30), 30)) for logit in beat.classes]
         total = n + s + v + q
         timing = self._timing(rr_s)
         features = self._features

@@ -30,7 +30,7 @@ class Candidate(NamedTuple):
     t: float
     confidence: float
     """Log-odds."""
-    classes: F32
+    classes: list[float]
     """The network's logits for N, S, V and Q."""
 
 
@@ -72,5 +72,5 @@ class PeakPicker:
         self._frames += HOP_FRAMES
         if not row:
             return None
-        peak = self._window[row]
-        return Candidate(float(self._times_s[_LAST_BEAT]), float(peak[QRS]), peak[CLASSES:].copy())
+        peak = self._window[row].tolist()
+        return Candidate(float(self._times_s[_LAST_BEAT]), peak[QRS], peak[CLASSES:])

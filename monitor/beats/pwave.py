@@ -7,7 +7,7 @@ Only ratios of amplitudes are used, so the units and polarity of a lead do not m
 """
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,8 +33,7 @@ _MIN_PRESENCE = 0.5
 """Below this, a beat that fits does so by chance."""
 
 
-@dataclass(frozen=True, kw_only=True)
-class PWave:
+class PWave(NamedTuple):
     """What is known of the atria at one beat."""
 
     length_ms: float | None
@@ -176,6 +175,32 @@ def _prepare(
     return beat, weights, rates
 
 
+@kernel
+def _compare(beat: F64, average: F64, weights: F64, rr_ms: float) -> tuple[float, float]:
+    """The beat's likeness to the average's P wave, 0 if that has none, and its length."""
+    onset, end, qrs = mark(average, weights, rr_ms)
+    usual_ms = (end - onset) * ROW_MS
+    if not _LENGTH_MS[0] <= usual_ms <= _LENGTH_MS[1]:
+        return 0.0, math.nan
+    # The foot of the QRS complex repeats in any rhythm, so the fit keeps clear of it.
+    stop = min(int(end) + 1, qrs - 2)
+    likeness, stretch = _fit(beat, average, weights, int(onset), stop)
+    return likeness, usual_ms * (1 + _STRETCH_TRUST * stretch)
+
+
+@kernel
+def _follow(
+    segment: F32, quality: F32, rr_ms: float, average: F64, log_noise: F64, seen: I64
+) -> tuple[float, float]:
+    """`_compare` a beat, then learn from it. Both are NaN while no lead can be trusted."""
+    beat, trust, rates = _prepare(segment, quality, average, log_noise, seen)
+    found = _compare(beat, average, trust, rr_ms) if trust.any() else (math.nan, math.nan)
+    for lead in range(len(beat)):
+        for row in range(ROWS):
+            average[lead, row] += rates[lead] * (beat[lead, row] - average[lead, row])
+    return found
+
+
 class PWaveDelineator:
     """Follows the P waves of one bed, beat by beat."""
 
@@ -207,26 +232,15 @@ class PWaveDelineator:
         if rr_ms is not None and rr_ms > 0:
             self._intervals += 1
             self._rr_ms += (min(rr_ms, 1500) - self._rr_ms) / min(self._intervals, _MEMORY_BEATS)
-        beat, trust, rates = _prepare(segment, weights, self._average, self._log_noise, self._seen)
+        likeness, fitted_ms = _follow(
+            segment, weights, self._rr_ms, self._average, self._log_noise, self._seen
+        )
         length_ms = None
-        if trust.any():
-            likeness, fitted_ms = self._compare(beat, trust)
+        if not math.isnan(likeness):
             self._presence += _PRESENCE_RATE * (likeness - self._presence)
             if likeness > _MIN_LIKENESS and self._presence > _MIN_PRESENCE:
                 length_ms = fitted_ms
-        self._average += rates[:, None] * (beat - self._average)
         return PWave(length_ms=length_ms, presence=self._presence)
-
-    def _compare(self, beat: F64, weights: F64) -> tuple[float, float]:
-        """The beat's likeness to the average's P wave, 0 if that has none, and its length."""
-        onset, end, qrs = mark(self._average, weights, self._rr_ms)
-        usual_ms = (end - onset) * ROW_MS
-        if not _LENGTH_MS[0] <= usual_ms <= _LENGTH_MS[1]:
-            return 0.0, math.nan
-        # The foot of the QRS complex repeats in any rhythm, so the fit keeps clear of it.
-        stop = min(int(end) + 1, qrs - 2)
-        likeness, stretch = _fit(beat, self._average, weights, int(onset), stop)
-        return likeness, usual_ms * (1 + _STRETCH_TRUST * stretch)
 
 
 def warm_up() -> None:

@@ -6,13 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from monitor._jit import kernel
+from monitor.arrays import F32
 from monitor.beats import artefacts, pwave, templates
 from monitor.beats.classes import BeatClassifier, Classed
 from monitor.beats.detection import Candidate
 from monitor.beats.pwave_marks import R_ROW, ROWS
 from monitor.events import Beat
 from monitor.models.store import Judge
-from monitor.signal.conditioning import DELAY, DETACHED_S, MISSING, RATE_HZ
+from monitor.signal.conditioning import DELAY, DETACHED_S, RATE_HZ
 from monitor.signal.framing import HOP_S
 from monitor.signal.history import History
 from monitor.signal.leads import Leads
@@ -30,6 +32,15 @@ class Measured(NamedTuple):
     classed: Classed
     confidence: float
     p_presence: float
+
+
+@kernel
+def _learn_size(segment: F32, size_mv: F32) -> None:
+    for lead in range(len(size_mv)):
+        height = np.float32(0)
+        for row in range(len(segment)):
+            height = max(height, abs(segment[row, lead]))
+        size_mv[lead] += (height - size_mv[lead]) / np.float32(_SIZE_BEATS)
 
 
 class BeatTracker:
@@ -65,11 +76,10 @@ class BeatTracker:
 
     def _is_believable(self, t: float, peak: int) -> bool:
         span = peak - artefacts.BEFORE, peak + artefacts.AFTER
-        status = self._history.status(*span)
+        trace, status = self._history.trace(*span), self._history.status(*span)
         return not (
-            status[artefacts.BEFORE - 2 : artefacts.BEFORE + 3].min() == MISSING
-            or 0 <= t - self._returned_s < _T_WAVE_S
-            or artefacts.is_artefact(self._history.trace(*span), status, self._leads.use)
+            0 <= t - self._returned_s < _T_WAVE_S
+            or artefacts.is_artefact(trace, status, self._leads.use)
         )
 
     def measure(self, beat: Candidate) -> Measured | None:
@@ -84,7 +94,7 @@ class BeatTracker:
         leads = self._leads
         segment = self._history.trace(peak - templates.BEFORE, peak + templates.AFTER)
         classed = self._classifier.classify(beat, rr_s, segment, leads.weights, leads.quality)
-        self.size_mv += (np.abs(segment).max(axis=0) - self.size_mv) / _SIZE_BEATS
+        _learn_size(segment, self.size_mv)
         p_wave = self._measure_p_wave(peak, rr_s, classed)
         event = Beat(
             t=round(beat.t, 3),

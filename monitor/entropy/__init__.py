@@ -5,6 +5,7 @@ NaN, or an empty profile. A series that holds NaN or infinity, or more than 100,
 is a `ValueError`; so is a window of more than 50,000. A push that is refused changes nothing.
 """
 
+from monitor.entropy._bandwidth import kernel_bandwidth
 from monitor.entropy._chaos import correlation_dimension, lyapunov_exponent
 from monitor.entropy._distribution import (
     SlidingDistEn,
@@ -12,7 +13,7 @@ from monitor.entropy._distribution import (
     fisher_information,
     information_entropy,
 )
-from monitor.entropy._kernel import SlidingKernEn, kernel_bandwidth, kernel_entropy, kernen_profile
+from monitor.entropy._kernel import SlidingKernEn, kernel_entropy, kernen_profile
 from monitor.entropy._renyi import SlidingRenyi, multiscale_renyi
 from monitor.entropy._sample import (
     Profile,

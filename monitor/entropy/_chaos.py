@@ -1,8 +1,4 @@
-"""The correlation dimension and the largest Lyapunov exponent of a delay embedding.
-
-Plain numpy on purpose: the journal calls these from a thread of the running daemon, where a
-kernel's compilation would hold the interpreter's lock.
-"""
+"""The correlation dimension and the largest Lyapunov exponent of a delay embedding."""
 
 import math
 
@@ -10,12 +6,12 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
+from monitor._jit import background_kernel
 from monitor.entropy._checks import Floats, as_count, as_dimension, as_series, is_flat
 
 MAX_LENGTH = 20_000
 """Both take O(N²) time, which is some seconds at this length."""
 _MIN_POINTS = 50
-_PAIRS_AT_ONCE = 1 << 16
 
 _RADII_PER_OCTAVE = 4
 _OCTAVES = 24
@@ -43,24 +39,22 @@ def _embed(x: ArrayLike, m: int, lag: int) -> Floats:
     n = series.size - (m - 1) * lag
     if n <= 0 or is_flat(series):
         return np.empty((m, 0))
-    return sliding_window_view((series - series.min()) / np.ptp(series), n)[::lag]
+    return sliding_window_view((series - series.min()) / np.ptp(series), n)[::lag].copy()
 
 
-def _pairs_within(states: Floats, lag: int) -> Floats:
-    """How many pairs, more than `lag` apart in time, are within each radius, smallest first."""
-    (m, n), radii = states.shape, _OCTAVES * _RADII_PER_OCTAVE
-    counts, rows = np.zeros(radii + 1), max(_PAIRS_AT_ONCE // n, 1)
-    for start in range(0, n - lag - 1, rows):
-        early, late = states[:, start : start + rows], states[:, start + lag + 1 :]
-        squares = np.zeros((early.shape[1], late.shape[1]))
-        for a, b in zip(early, late, strict=True):
-            squares += (a[:, None] - b) ** 2
-        later = np.arange(late.shape[1]) >= np.arange(early.shape[1])[:, None]
-        octaves = np.log2(np.maximum(squares[later] / m, 4.0**-_OCTAVES)) / 2 + _OCTAVES
-        counts += np.bincount(
-            np.ceil(octaves * _RADII_PER_OCTAVE).astype(np.intp), minlength=radii + 1
-        )
-    return counts.cumsum()
+@background_kernel
+def _count_pairs(states: Floats, lag: int) -> Floats:
+    """How many pairs, more than `lag` apart in time, first fall within each radius."""
+    m, n = states.shape
+    counts = np.zeros(_OCTAVES * _RADII_PER_OCTAVE + 1)
+    for early in range(n):
+        for late in range(early + lag + 1, n):
+            square = 0.0
+            for k in range(m):
+                square += (states[k, early] - states[k, late]) ** 2
+            octaves = math.log2(max(square / m, 4.0**-_OCTAVES)) / 2 + _OCTAVES
+            counts[math.ceil(octaves * _RADII_PER_OCTAVE)] += 1
+    return counts
 
 
 def _scaling_slope(octaves: Floats) -> float:
@@ -89,23 +83,54 @@ def correlation_dimension(x: ArrayLike, m: int = 8, *, lag: int = 1) -> float:
     states = _embed(x, m, lag)
     if states.shape[1] < _MIN_POINTS:
         return math.nan
-    pairs = _pairs_within(states, lag)
+    pairs = _count_pairs(states, lag).cumsum()
     usable = pairs[(pairs >= _MIN_PAIRS) & (pairs <= _MAX_SHARE * pairs[-1])]
     return _scaling_slope(np.log2(usable)) if usable.size >= _MIN_RADII else math.nan
 
 
-def _neighbour(states: Floats, now: int, apart: int, heading: Floats | None) -> int | None:
-    """The nearest state on another stretch of the orbit, along `heading` if one is in reach."""
-    offsets = states - states[:, now, None]
-    distances = np.sqrt((offsets**2).sum(axis=0))
-    distances[max(now - apart, 0) : now + apart + 1] = np.inf
-    distances[distances < _NEAREST] = np.inf
-    if heading is not None:
-        along = np.abs(heading @ offsets) >= _MIN_COSINE * distances
-        if (aligned := along & (distances <= _FARTHEST)).any():
-            distances[~aligned] = np.inf
-    nearest = int(distances.argmin())
-    return nearest if np.isfinite(distances[nearest]) else None
+@background_kernel
+def _neighbour(states: Floats, n: int, now: int, apart: int, heading: Floats) -> int:
+    """The nearest state on another stretch of the orbit, along `heading` if one is in reach.
+
+    A `heading` of zeros is no preference. The result is -1 if there is no such state.
+    """
+    nearest, least, aligned = -1, math.inf, False
+    for other in range(n):
+        square = along = 0.0
+        for k in range(len(states)):
+            offset = states[k, other] - states[k, now]
+            square += offset**2
+            along += offset * heading[k]
+        distance = math.sqrt(square)
+        if abs(other - now) > apart and distance >= _NEAREST:
+            fits = distance <= _FARTHEST and abs(along) >= _MIN_COSINE * distance
+            if (fits and not aligned) or (fits == aligned and distance < least):
+                nearest, least, aligned = other, distance, fits
+    return nearest
+
+
+@background_kernel
+def _mean_growth(states: Floats, lag: int, evolve: int) -> float:
+    """The mean log ratio by which the distance to a neighbour grows in `evolve` samples."""
+    m, n = len(states), states.shape[1] - evolve
+    total, steps, other, heading = 0.0, 0, -1, np.zeros(m)
+    for now in range(0, n, evolve):
+        if other < 0:
+            other = _neighbour(states, n, now, max(lag, evolve), heading)
+        if other < 0:
+            continue
+        before = after = 0.0
+        for k in range(m):
+            heading[k] = states[k, other + evolve] - states[k, now + evolve]
+            before += (states[k, other] - states[k, now]) ** 2
+            after += heading[k] ** 2
+        before, after = math.sqrt(before), math.sqrt(after)
+        if after > 0:  # Quantised orbits can merge exactly.
+            total, steps = total + math.log(after / before), steps + 1
+            for k in range(m):
+                heading[k] /= after
+        other = other + evolve if 0 < after <= _FARTHEST and other + evolve < n else -1
+    return total / steps if steps else math.nan
 
 
 def lyapunov_exponent(x: ArrayLike, m: int = 4, *, lag: int = 1, evolve: int = 1) -> float:
@@ -118,24 +143,9 @@ def lyapunov_exponent(x: ArrayLike, m: int = 4, *, lag: int = 1, evolve: int = 1
     """
     lag, evolve = as_count(lag, "lag", 1, MAX_LENGTH), as_count(evolve, "evolve", 1, MAX_LENGTH)
     states = _embed(x, m, lag)
-    n = states.shape[1] - evolve
-    if n < _MIN_POINTS:
+    if states.shape[1] - evolve < _MIN_POINTS:
         return math.nan
-    growths = []
-    other, heading = None, None
-    for now in range(0, n, evolve):
-        if other is None:
-            other = _neighbour(states[:, :n], now, max(lag, evolve), heading)
-        if other is None:
-            continue
-        before = math.dist(states[:, other], states[:, now])
-        offset = states[:, other + evolve] - states[:, now + evolve]
-        after = math.hypot(*offset)
-        if after > 0:  # Quantised orbits can merge exactly.
-            growths.append(math.log(after / before))
-        heading = offset / after if after > 0 else None
-        other = other + evolve if 0 < after <= _FARTHEST and other + evolve < n else None
-    return sum(growths) / len(growths) / evolve if growths else math.nan
+    return _mean_growth(states, lag, evolve) / evolve
 
 
 def ecg_chaos(window: ArrayLike, fs: float) -> tuple[float, float]:

@@ -3,8 +3,9 @@
 import math
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from monitor._jit import kernel
 from monitor.entropy._checks import MAX_LENGTH, Floats, as_count, as_dimension, as_series, as_whole
 from monitor.entropy._pairs import Counts, SlidingPairs, count_pairs, encode
 
@@ -19,23 +20,30 @@ def _as_lag(max_lag: int | None) -> int | None:
     return None if max_lag is None else as_count(max_lag, "max_lag", 1, MAX_LENGTH)
 
 
-def _binned_entropy(values: Floats | NDArray[np.intp], weights: Counts | None, bins: int) -> float:
-    """Shannon entropy over equal bins that run from the least value to the greatest."""
-    if values.size == 0:
-        return math.nan
-    offsets = values - values.min()
-    span = offsets.max()
-    if span == 0:
-        return 0.0
-    counts = np.bincount(np.minimum((offsets * bins / span).astype(np.intp), bins - 1), weights)
-    shares = counts[counts > 0] / counts.sum()
-    return float(-shares @ np.log(shares))
+@kernel
+def _binned_entropy(values: Floats, counts: Counts, bins: int) -> float:
+    """Shannon entropy over equal bins, from the least value that has a count to the greatest."""
+    low, high, total = math.inf, -math.inf, 0
+    for i in range(values.size):
+        if counts[i]:
+            low, high, total = min(low, values[i]), max(high, values[i]), total + counts[i]
+    if low >= high:
+        return 0.0 if total else math.nan
+    binned = np.zeros(bins)
+    for i in range(values.size):
+        if counts[i]:
+            binned[min(int((values[i] - low) * bins / (high - low)), bins - 1)] += counts[i]
+    entropy = 0.0
+    for count in binned:
+        if count:
+            entropy -= count / total * math.log(count / total)
+    return entropy
 
 
 def distribution_entropy_of(counts: Counts, bins: int, r: Floats | None = None) -> float:
     """DistEn of a histogram of pairs, whose bins stand for `r` or else for their own numbers."""
-    used = np.flatnonzero(counts[0])
-    return _binned_entropy(used if r is None else r[used], counts[0, used], bins) / math.log(bins)
+    distances = np.arange(float(counts.shape[1])) if r is None else r
+    return _binned_entropy(distances, counts[0], bins) / math.log(bins)
 
 
 def distribution_entropy(
@@ -75,7 +83,8 @@ def information_entropy(x: ArrayLike, *, bins: int = 10) -> float:
 
     A constant series gives 0, and an empty one NaN.
     """
-    return _binned_entropy(as_series(x), None, _as_bins(bins))
+    series = as_series(x)
+    return _binned_entropy(series, np.ones(series.size, np.int64), _as_bins(bins))
 
 
 def fisher_information(x: ArrayLike) -> float:

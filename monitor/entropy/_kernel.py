@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from monitor._jit import fast_kernel
+from monitor.entropy._bandwidth import NEGLIGIBLE, kernel_bandwidth
 from monitor.entropy._checks import (
     MAX_MAGNITUDE,
     Floats,
@@ -15,7 +16,6 @@ from monitor.entropy._checks import (
     as_series,
     as_whole,
     as_window,
-    is_flat,
     is_whole,
 )
 from monitor.entropy._pairs import Codes
@@ -26,10 +26,6 @@ _LOW_BITS = 9
 _LOW_ROWS = 1 << _LOW_BITS
 _HIGH_ROWS = 2048
 """The table reaches a distance of 1024. Greater ones are rare, and worked out as they come."""
-_NEGLIGIBLE = 1e-30
-"""Beside the self-pairs, which are 1 each. Dropping such terms keeps slow subnormals away."""
-_BANDWIDTH_RANGE = (1e-3, 16.0)
-"""In standard deviations of the series."""
 
 
 def _as_sigmas(sigmas: ArrayLike) -> Floats:
@@ -42,7 +38,7 @@ def _as_sigmas(sigmas: ArrayLike) -> Floats:
 def _factors(squares: Floats, sigmas: Floats) -> Floats:
     """The kernel, by squared distance and σ."""
     exponents = squares[:, None] / (2 * sigmas) ** 2
-    limit = -math.log(_NEGLIGIBLE)
+    limit = -math.log(NEGLIGIBLE)
     return np.where(exponents < limit, np.exp(-np.minimum(exponents, limit)), 0.0)
 
 
@@ -122,80 +118,6 @@ def kernel_entropy(x: ArrayLike, m: int = 2, sigma: float | None = None) -> floa
         if math.isnan(sigma):
             return math.nan
     return float(kernen_profile(x, [as_real(sigma, "sigma", _MIN_SIGMA, MAX_MAGNITUDE)], m)[0])
-
-
-@fast_kernel
-def _leave_one_out(templates: Floats, repeats: Floats, widest: float, levels: int) -> Floats:
-    """Sum over templates of ln(kernel sum over the others), at σ = widest / √2 ** level.
-
-    `templates` has a column for each distinct template. Dividing σ by √2 squares every term,
-    so one exponential a pair serves all the levels.
-    """
-    totals = np.zeros(levels)
-    terms, others = np.empty(repeats.size), repeats.copy()
-    for i in range(repeats.size):
-        terms[:] = 0.0
-        for row in templates:
-            for j in range(terms.size):
-                terms[j] += (row[j] - row[i]) ** 2
-        others[i] -= 1
-        if others[i] == 0:
-            terms[i] = 1e300
-        # Measured from the nearest neighbour, so that the sum of an outlier does not underflow.
-        nearest, rate = terms.min(), 0.5 / widest**2
-        for j in range(terms.size):
-            terms[j] = math.exp((nearest - terms[j]) * rate)
-        for level in range(levels):
-            total = 0.0
-            for j in range(terms.size):
-                total += others[j] * terms[j]
-                terms[j] = terms[j] ** 2 if terms[j] > _NEGLIGIBLE else 0.0
-            totals[level] += repeats[i] * (math.log(total) - nearest * rate)
-            rate *= 2
-        others[i] += 1
-    return totals
-
-
-def _distinct_templates(series: Floats, m: int) -> tuple[Floats, Floats]:
-    """The distinct templates as columns, and how often each occurs."""
-    templates = np.array([series[k : series.size - m + 1 + k] for k in range(m)])
-    templates = templates[:, np.lexsort(templates)]
-    edges = np.flatnonzero(np.r_[True, np.diff(templates).any(axis=0), True])
-    return np.ascontiguousarray(templates[:, edges[:-1]]), np.diff(edges).astype(np.float64)
-
-
-def kernel_bandwidth(x: ArrayLike, m: int = 2, *, step: float | None = None) -> float:
-    """The Bayesian bandwidth for templates of length m, in the units of `x`.
-
-    It is the posterior mean of σ under the leave-one-out likelihood and a prior of 1/(1 + σ²)
-    for each dimension, on the series at unit variance. Ties would pull it to zero, so σ is
-    kept to at least half of `step`, the resolution of `x`: by default the least gap between two
-    of its values. A constant series, or one of fewer than m + 2 values, gives NaN.
-    """
-    from scipy.interpolate import CubicSpline  # Slow to import, and needed nowhere else.
-
-    series, m = as_series(x), as_dimension(m)
-    if step is not None:
-        step = as_real(step, "step", 0, MAX_MAGNITUDE)
-    if series.size < m + 2 or is_flat(series):
-        return math.nan
-    if step is None:
-        step = float(np.diff(np.unique(series)).min())
-    spread = float(series.std())
-    floor = max(step / 2 / spread, _BANDWIDTH_RANGE[0])
-    levels = max(math.ceil(2 * math.log2(_BANDWIDTH_RANGE[1] / floor)) + 1, 4)
-    knots = math.log(floor) + np.arange(levels) * math.log(2) / 2
-
-    templates, repeats = _distinct_templates((series - series.mean()) / spread, m)
-    sums = _leave_one_out(templates, repeats, math.exp(knots[-1]), levels)[::-1].copy()
-    posterior = sums - m * (repeats.sum() * knots + np.log1p(np.exp(2 * knots)))
-
-    # The log posterior is smooth in ln σ, but its peak is far narrower than the knots are apart.
-    likely = np.flatnonzero(posterior > posterior.max() - 20)
-    fine = np.linspace(knots[max(likely[0] - 1, 0)], knots[min(likely[-1] + 1, levels - 1)], 400)
-    density = CubicSpline(knots, posterior)(fine) + fine  # dσ is σ d(ln σ).
-    weights = np.exp(np.maximum(density - density.max(), -100))
-    return spread * float(np.trapezoid(weights * np.exp(fine)) / np.trapezoid(weights))
 
 
 @fast_kernel

@@ -12,6 +12,15 @@ from monitor.arrays import F32
 TAPS = 3
 
 
+def aligned(array: F32) -> F32:
+    """A copy that starts on a cache line, so that no vector load straddles two."""
+    room = np.empty(array.size + 16, np.float32)
+    start = -room.ctypes.data % 64 // room.itemsize
+    copy = room[start : start + array.size].reshape(array.shape)
+    copy[...] = array
+    return copy
+
+
 def new_history(weights: F32, steps: int) -> F32:
     """The memory of a stack at the start of a stream, if it advances `steps` at a time."""
     layers, width, _ = weights.shape
@@ -75,14 +84,14 @@ def advance(weights: F32, biases: F32, history: F32, position: int, x: F32) -> N
     for layer in range(len(weights)):
         dilation = 1 << layer
         size = 2 * dilation + steps
-        past = history[layer]
+        now = (position - 1) % size
         for step in range(steps):
-            row = past[(position + step) % size]
+            now = now + 1 if now + 1 < size else 0
             for channel in range(width):
-                row[channel] = max(x[step, channel], np.float32(0))
+                history[layer, np.uint64(now), channel] = max(x[step, channel], np.float32(0))
             for tap in range(TAPS):
-                row = past[(position + step + size - (TAPS - 1 - tap) * dilation) % size]
-                target = taps[step, tap * width :]
+                then = now - (TAPS - 1 - tap) * dilation
+                row = np.uint64(then if then >= 0 else then + size)
                 for channel in range(width):
-                    target[channel] = row[channel]
+                    taps[step, np.uint64(tap * width + channel)] = history[layer, row, channel]
         add_linear(weights[layer], biases[layer], taps, x)

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from monitor.arrays import F64
 from monitor.errors import InputError
+from monitor.models.convolution import aligned
 from monitor.models.trees import Trees
 
 FORMAT_VERSION = 1
@@ -50,6 +51,10 @@ def read_arrays(path: Path) -> Arrays:
         return dict(archive)
 
 
+def _read_network(path: Path) -> Arrays:
+    return {name: aligned(array) for name, array in read_arrays(path).items()}
+
+
 @functools.lru_cache(maxsize=8)
 def load_models(folder: Path | None = None) -> Models:
     """Read a folder that `ecgmon train` wrote, or the shipped one."""
@@ -62,7 +67,7 @@ def load_models(folder: Path | None = None) -> Models:
                 f"reads up to {FORMAT_VERSION}; upgrade ecgmon"
             )
         return Models(
-            {name: read_arrays(folder / f"{name}.npz") for name in NETWORKS},
+            {name: _read_network(folder / f"{name}.npz") for name in NETWORKS},
             {name: Trees(**read_arrays(folder / f"{name}.npz")) for name in JUDGES},
             frozenset(manifest["patients"]),
         )

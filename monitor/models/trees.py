@@ -46,10 +46,11 @@ class Trees:
             raise ValueError("the trees are malformed")
         self._arrays = roots, nodes, values
         self._projection = projection
-        self._needs = nodes[:, FEATURE].max() + 1
+        self._needs = int(nodes[:, FEATURE].max()) + 1
 
     def __call__(self, features: F64) -> float:
-        if self._projection is not None:
+        # Training may have left the projected features unused.
+        if self._projection is not None and self._needs > len(features) - len(self._projection):
             features = project(features, self._projection)
         if len(features) < self._needs:
             raise ValueError(f"the trees need {self._needs} features; got {len(features)}")

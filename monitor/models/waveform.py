@@ -13,7 +13,7 @@ import numpy as np
 
 from monitor._jit import fast_kernel
 from monitor.arrays import F32, Bools
-from monitor.models.convolution import advance, linear, new_history, rectify
+from monitor.models.convolution import add_linear, advance, linear, new_history, rectify
 from monitor.signal.framing import CHANNELS, HOP_FRAMES, STATE_SIZE, make_frames
 
 LOOKAHEAD_FRAMES = 8
@@ -31,15 +31,13 @@ VENTRICULAR, FIBRILLATION, ATRIAL = range(3)
 
 
 class Reading(NamedTuple):
-    """What the network makes of one hop."""
+    """What the network makes of one hop. The next hop overwrites it."""
 
     beats: F32
     """(HOP_FRAMES, BEAT_OUTPUTS)"""
     rhythm: F32
-    quality: F32
-    """For each lead, from 0 to 1."""
-    peak_mv: F32
-    """For each lead, the largest excursion in the hop."""
+    leads: F32
+    """Two rows: each lead's quality from 0 to 1, and its largest excursion in the hop in mV."""
 
 
 _Layer = tuple[F32, F32]
@@ -95,13 +93,15 @@ def _read_hop(
     lead_history: F32,
     beat_history: F32,
     rhythm_history: F32,
-) -> tuple[F32, F32, F32, F32]:
+    beats_out: F32,
+    rhythm_out: F32,
+    leads_out: F32,
+) -> None:
     leads = len(use)
     position = hop * HOP_FRAMES
     features = np.empty((leads, HOP_FRAMES, len(maps[0])), np.float32)
     trust = np.empty((leads, HOP_FRAMES), np.float32)
-    quality = np.zeros(leads, np.float32)
-    peak_mv = np.zeros(leads, np.float32)
+    quality, peak_mv = leads_out[0], leads_out[1]
     peaks = np.empty(HOP_FRAMES, np.float32)
     for lead in range(leads):
         frames = recent[lead]
@@ -112,6 +112,7 @@ def _read_hop(
         stem, stack = (maps[0], biases[0]), (stacks[0], stack_biases[0])
         _read_lead(frames, stem, stack, lead_history[lead], position, features[lead])
         rating = linear(maps[1], biases[1], features[lead])
+        quality[lead] = peak_mv[lead] = 0
         for step in range(HOP_FRAMES):
             trust[lead, step] = math.exp(min(max(rating[step, TRUST], -30.0), 30.0))
             quality[lead] += 1 / (1 + math.exp(-rating[step, QUALITY])) / HOP_FRAMES
@@ -120,7 +121,8 @@ def _read_hop(
     x = linear(maps[2], biases[2], _fuse(features, trust, use))
     advance(stacks[1], stack_biases[1], beat_history, position, x)
     rectify(x)
-    beats = linear(maps[3], biases[3], x)
+    beats_out[:] = 0
+    add_linear(maps[3], biases[3], x, beats_out)
 
     pooled = np.zeros((1, x.shape[1]), np.float32)
     for step in range(HOP_FRAMES):
@@ -129,7 +131,8 @@ def _read_hop(
     y = linear(maps[4], biases[4], pooled)
     advance(stacks[2], stack_biases[2], rhythm_history, hop, y)
     rectify(y)
-    return beats, linear(maps[5], biases[5], y)[0], quality, peak_mv
+    rhythm_out[:] = 0
+    add_linear(maps[5], biases[5], y, rhythm_out[None])
 
 
 class WaveformNetwork:
@@ -140,6 +143,8 @@ class WaveformNetwork:
 
     def __init__(self, weights: Mapping[str, F32], leads: int) -> None:
         self._hop = 0
+        shapes = (HOP_FRAMES, BEAT_OUTPUTS), ATRIAL + 1, (2, leads)
+        self._reading = Reading(*(np.zeros(shape, np.float32) for shape in shapes))
         self._arrays = (
             *(
                 tuple(weights[f"{name}_{part}"] for name in names)
@@ -151,10 +156,11 @@ class WaveformNetwork:
             np.stack([new_history(weights["lead_weight"], HOP_FRAMES)] * leads),
             new_history(weights["beat_weight"], HOP_FRAMES),
             new_history(weights["rhythm_weight"], 1),
+            *self._reading,
         )
 
     def read(self, trace: F32, use: Bools) -> Reading:
         """Advance by a (HOP, leads) piece of trace, fusing the leads marked in `use`."""
-        reading = Reading(*_read_hop(trace, use, self._hop, *self._arrays))  # type: ignore[arg-type]
+        _read_hop(trace, use, self._hop, *self._arrays)  # type: ignore[arg-type]
         self._hop += 1
-        return reading
+        return self._reading

@@ -73,6 +73,9 @@ class Verdict(NamedTuple):
     """Of the best lead, over the last 3 s."""
 
 
+_NOTHING = Verdict(ABSENT, ABSENT, None)
+
+
 def _may_be_ventricular(beat: Measured) -> bool:
     """Within a run no beat is premature, so more is let in than is labelled V."""
     label, v, _, match = beat.classed
@@ -97,6 +100,8 @@ class VentricularEvidence:
         if suspect:
             times_s.appendleft(beat.event.t)
         self._run = None
+        if len(times_s) < VT_BEATS:
+            return
         labelled = sum(recent.event.label == "V" for recent in self._beats)
         # The longest run that is fast as a whole, provided that it is fast at its end.
         for gaps, start_s in islice(enumerate(times_s), VT_BEATS - 1, None):
@@ -114,14 +119,14 @@ class VentricularEvidence:
         if self._run and now_s - self._v_times_s[0] > _RUN_OVER_S:
             self._run = None
         if ventricular < _WORTH_JUDGING and not self._run:
-            return Verdict(ABSENT, ABSENT, None)
+            return _NOTHING
         bins = self._spectrum()
         network = ventricular, self._mean_1s, self._mean_3s, fibrillation, self._fibrillation_3s
-        size_mv = min(self._leads.activity_mv().max(), _COARSE_MV)
+        size_mv = min(max(self._leads.activity_mv().tolist()), _COARSE_MV)
         wave_hz = spectrum.dominant_hz(bins)
         wave = self._leads.quality, min(wave_hz, _FLUTTER_HZ), size_mv
-        features = np.concatenate([network, wave, self._describe_beats(now_s), bins])
-        either, vf = (self._judges[name](features) for name in ("ventricular", "fibrillation"))
+        features = np.concatenate(([*network, *wave, *self._describe_beats(now_s)], bins))
+        either, vf = self._judges["ventricular"](features), self._judges["fibrillation"](features)
         return Verdict(either, vf, self._run, wave_hz, self._quality_3s)
 
     def _spectrum(self) -> F64:

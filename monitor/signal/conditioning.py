@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from monitor._jit import kernel
+from monitor._jit import fast_kernel, kernel
 from monitor.arrays import F32, F64, I64, U8
 
 RATE_HZ = 250
@@ -95,56 +95,80 @@ def _filter(value: float, sections: F64, state: F64) -> float:
     return value
 
 
+@fast_kernel
+def _resample(taps: F64, phase: int, filtered: F64, first: int) -> float:
+    total = 0.0
+    for tap in range(taps.shape[1]):
+        total += taps[phase, tap] * filtered[np.uint64(first + tap)]
+    return total if abs(total) > 1e-9 else 0.0
+
+
 @kernel
 def _condition(
-    block: F64, fs: float, sections: F64, taps: F64, state: F64, history: F64, counts: I64
+    block: F64,
+    fs: float,
+    sections: F64,
+    taps: F64,
+    state: F64,
+    history: F64,
+    counts: I64,
+    spare_trace: F32,
+    spare_status: U8,
 ) -> tuple[F32, U8]:
-    n, leads = block.shape
-    width = taps.shape[1]
-    room = int(n * RATE_HZ / fs) + 4
-    trace = np.empty((room, leads), np.float32)
-    status = np.empty((room, leads), np.uint8)
-    made = 0
+    """`counts` are of the samples taken and made. The spares hold those not yet returned."""
+    (n, leads), kept = block.shape, history.shape[1]
+    taken, held = counts[0], counts[1] % len(spare_trace)
+    first = counts[1] - held
+    room = held + int(n * RATE_HZ / fs) + 4
+    trace, status = np.empty((room, leads), np.float32), np.empty((room, leads), np.uint8)
+    filtered, flags = np.empty(kept + n), np.empty(n, np.uint8)
+    made = whole = 0
     for lead in range(leads):
         own = state[lead]
-        past = history[lead]
-        made = 0
+        for row in range(kept):
+            filtered[row] = history[lead, row]
         for row in range(n):
-            index = counts[0] + row
-            flag = _admit(block[row, lead], own, fs)
-            slot = index % width
-            # Written twice, so that the last `width` values always lie in one piece.
-            past[slot] = past[slot + width] = _filter(own[_HELD] - own[_OFFSET], sections, own)
-            while (counts[1] + made) * fs / RATE_HZ < index + 1:
-                phase = int(((counts[1] + made) * fs / RATE_HZ - index) * _PHASES + 0.5)
-                total = 0.0
-                for tap in range(width):
-                    total += taps[phase, tap] * past[slot + 1 + tap]
-                trace[made, lead] = total if abs(total) > 1e-9 else 0.0
-                status[made, lead] = flag
-                made += 1
-    counts[0] += n
-    counts[1] += made
-    return trace[:made], status[:made]
+            flags[row] = _admit(block[row, lead], own, fs)
+            filtered[kept + row] = _filter(own[_HELD] - own[_OFFSET], sections, own)
+        for row in range(kept):
+            history[lead, row] = filtered[n + row]
+
+        for row in range(held):
+            trace[row, lead], status[row, lead] = spare_trace[row, lead], spare_status[row, lead]
+        made = held
+        while (first + made) * fs / RATE_HZ < taken + n:
+            position = (first + made) * fs / RATE_HZ
+            index = int(position)
+            phase = int((position - index) * _PHASES + 0.5)
+            trace[made, lead] = _resample(taps, phase, filtered, index - taken)
+            status[made, lead] = flags[index - taken]
+            made += 1
+        whole = made - made % len(spare_trace)
+        for row in range(made - whole):
+            spare_trace[row, lead] = trace[whole + row, lead]
+            spare_status[row, lead] = status[whole + row, lead]
+    counts[0], counts[1] = taken + n, first + made
+    return trace[:whole], status[:whole]
 
 
 class Conditioner:
-    """Removes baseline and mains from every lead and resamples it to `RATE_HZ`."""
+    """Removes baseline and mains from every lead and resamples it to `RATE_HZ`.
 
-    def __init__(self, fs: float, leads: int) -> None:
-        self._fs = float(fs)
-        self._sections = np.array([_high_pass(fs), *(_notch(hz, fs) for hz in _MAINS_HZ)])
-        self._taps = _resampling_taps(self._fs)
-        self._state = np.zeros((leads, _SECTIONS + 2 * len(self._sections)))
-        self._state[:, _GAP] = np.inf  # The first reading sets the offset, as after any gap.
-        self._history = np.zeros((leads, 2 * self._taps.shape[1]))
-        self._counts = np.zeros(2, np.int64)
+    The trace comes in whole multiples of `multiple` samples; the rest waits for the next call.
+    """
+
+    def __init__(self, fs: float, leads: int, multiple: int = 1) -> None:
+        sections = np.array([_high_pass(fs), *(_notch(hz, fs) for hz in _MAINS_HZ)])
+        taps = _resampling_taps(float(fs))
+        state = np.zeros((leads, _SECTIONS + 2 * len(sections)))
+        state[:, _GAP] = np.inf  # The first reading sets the offset, as after any gap.
+        history, counts = np.zeros((leads, taps.shape[1] - 1)), np.zeros(2, np.int64)
+        spares = np.zeros((multiple, leads), np.float32), np.zeros((multiple, leads), np.uint8)
+        self._arguments = float(fs), sections, taps, state, history, counts, *spares
 
     def push(self, block: F64) -> tuple[F32, U8]:
         """Take C-ordered (n, leads) samples; return the finite trace and each sample's status.
 
         The trace lags by `DELAY`; the status does not lag.
         """
-        return _condition(
-            block, self._fs, self._sections, self._taps, self._state, self._history, self._counts
-        )
+        return _condition(block, *self._arguments)

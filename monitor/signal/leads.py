@@ -24,7 +24,7 @@ _SMOOTHING = 0.3
 def _choose(status: U8, quality: F32, peaks: F32, stuck: I64, use: Bools) -> int:
     """Update `stuck` and `use`, and return the index of the fault."""
     best = second = -1
-    scores = np.zeros(len(use))
+    best_score = second_score = -1.0
     detached = False
     for lead in range(len(use)):
         missing = 0
@@ -39,12 +39,15 @@ def _choose(status: U8, quality: F32, peaks: F32, stuck: I64, use: Bools) -> int
         if stuck[lead] >= DETACHED_S * RATE_HZ:
             detached = True
             continue
-        size = min(peaks[:, lead].max() / FLOOR_MV, 1.0)
-        scores[lead] = quality[lead] * size + _LOYALTY * was_used
-        if best < 0 or scores[lead] > scores[best]:
-            best, second = lead, best
-        elif second < 0 or scores[lead] > scores[second]:
-            second = lead
+        size = 0.0
+        for hop in range(_PEAK_HOPS):
+            size = max(size, min(peaks[hop, lead] / FLOOR_MV, 1.0))
+        score = quality[lead] * size + _LOYALTY * was_used
+        if best < 0 or score > best_score:
+            second, second_score = best, best_score
+            best, best_score = lead, score
+        elif second < 0 or score > second_score:
+            second, second_score = lead, score
     if best < 0:
         return 2 if detached else 1
     use[best] = True
@@ -54,9 +57,11 @@ def _choose(status: U8, quality: F32, peaks: F32, stuck: I64, use: Bools) -> int
 
 
 @kernel
-def _rate(new_quality: F32, use: Bools, quality: F32, weights: F32) -> float:
+def _rate(ratings: F32, hop: int, use: Bools, quality: F32, peaks: F32, weights: F32) -> float:
+    new_quality, peak_mv = ratings[0], ratings[1]
     best = total = 0.0
     for lead in range(len(use)):
+        peaks[hop % _PEAK_HOPS, lead] = peak_mv[lead]
         quality[lead] += _SMOOTHING * (new_quality[lead] - quality[lead])
         weights[lead] = (quality[lead] ** 2 + 0.01) * use[lead]
         total += weights[lead]
@@ -64,6 +69,20 @@ def _rate(new_quality: F32, use: Bools, quality: F32, weights: F32) -> float:
     for lead in range(len(use)):
         weights[lead] = weights[lead] / total if total else 1 / len(use)
     return best
+
+
+@kernel
+def _activity(peaks: F32, use: Bools) -> F32:
+    """The largest peak that a third of the hops reach."""
+    activity = np.zeros(len(use), np.float32)
+    for lead in range(len(use)):
+        for hop in range(_PEAK_HOPS if use[lead] else 0):
+            reaching = 0
+            for other in range(_PEAK_HOPS):
+                reaching += peaks[other, lead] >= peaks[hop, lead]
+            if 3 * reaching >= _PEAK_HOPS:
+                activity[lead] = max(activity[lead], peaks[hop, lead])
+    return activity
 
 
 class Leads:
@@ -86,11 +105,13 @@ class Leads:
     def choose(self, status: U8) -> None:
         self.fault = _FAULTS[_choose(status, self._quality, self._peaks, self._stuck, self.use)]
 
-    def rate(self, quality: F32, peak_mv: F32) -> None:
-        self._peaks[self._hops % _PEAK_HOPS] = peak_mv
+    def rate(self, ratings: F32) -> None:
+        """Take two rows: each lead's quality in this hop, and its largest excursion in mV."""
+        self.quality = _rate(
+            ratings, self._hops, self.use, self._quality, self._peaks, self.weights
+        )
         self._hops += 1
-        self.quality = _rate(quality, self.use, self._quality, self.weights)
 
     def activity_mv(self) -> F32:
         """For each lead in use, the size of the last 3 s, leaving out a few brief excursions."""
-        return np.asarray(np.sort(self._peaks, axis=0)[-_PEAK_HOPS // 3] * self.use)
+        return _activity(self._peaks, self.use)

@@ -1,3 +1,5 @@
+from copy import deepcopy
+
 import numpy as np
 import pytest
 
@@ -19,7 +21,7 @@ def test_the_live_waveform_network_equals_its_twin(use):
     frames = torch.from_numpy(frame_strip(trace.T))[None]
     beats, rhythm, _ = twin(frames, torch.tensor(use)[None, :, None].expand(1, 2, 500))
     live = WaveformNetwork(networks.export(twin), 2)
-    readings = [live.read(hop, np.array(use)) for hop in np.split(trace, 100)]
+    readings = [deepcopy(live.read(hop, np.array(use))) for hop in np.split(trace, 100)]
     assert np.vstack([r.beats for r in readings]) == pytest.approx(beats[0].numpy(), abs=1e-4)
     assert np.vstack([r.rhythm for r in readings]) == pytest.approx(rhythm[0].numpy(), abs=1e-4)
 
