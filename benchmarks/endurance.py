@@ -1,68 +1,113 @@
-"""Runs days of signal through one analyzer, and looks for growth and drift.
+"""Runs days of signal through one of the daemon's beds, and looks for growth and drift.
 
     python benchmarks/endurance.py [DAYS]
 
-The same 20 minutes, with AF, VF, noise and a gap, come round again and again, so the last lap
-should match the second in every event. A week takes about ten minutes.
+The same 20 minutes, with AF, VF, noise, leads off and a 30 s drop-out, come round again and again,
+so each day's last lap should match the second lap of a new bed. The machine's speed wanders, so
+the two take each block in turn. A week takes about ten minutes.
 """
 
-import resource
+import os
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 
-from monitor import Analyzer, Beat, Event, Features
+from monitor import Settings
 from monitor.analyzer import warm_up
+from monitor.pipeline.bed import Bed
+from monitor.pipeline.hub import Hub
+from monitor.pipeline.message import Message
+from monitor.stream import Block
 from simulators import simulate
 
 FS = 250
 BLOCK = 125
 LAP_S = 1200
+DROP_OUT_S = 30
 
 
-def lap_of_signal() -> np.ndarray:
-    parts = [
+def lap_of_blocks() -> list[Block]:
+    troubles = [
         simulate(scenario, duration_s=180, onset_s=120).samples
         for scenario in ("paf", "noise", "vf", "leads-off")
     ]
-    gap = np.full((30 * FS, 2), np.nan)
-    return np.concatenate([*parts, gap, simulate("sinus", duration_s=450).samples])
+    samples = np.concatenate([*troubles, simulate("sinus", duration_s=450).samples])
+    returns_at = sum(map(len, troubles))
+    return [
+        Block(
+            bed="b", fs=FS, samples=samples[k : k + BLOCK], lost=DROP_OUT_S * FS * (k == returns_at)
+        )
+        for k in range(0, len(samples), BLOCK)
+    ]
 
 
-def summary(events: list[Event], start_s: float) -> tuple[np.ndarray, np.ndarray]:
-    """The lap's beat times, and its last entropy profiles."""
-    beats_s = [event.t - start_s for event in events if isinstance(event, Beat)]
-    rr = [event for event in events if isinstance(event, Features)][-1].rr
-    return np.array(beats_s), np.array(
-        [rr["sampen"]["total"], *rr["kernen"]["values"], *rr["renyi"]]
-    )
+class Rig(Hub):
+    """A live bed on a clock that follows its samples, and a hub that keeps the lap's events."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.events: list[dict] = []
+        self.busy_s = self.now = 0.0
+        self._bed = Bed("b", Settings(), self, lambda strip: None, self.now)
+
+    def relay(self, message: Message) -> None:
+        self.ward.apply(message, self.now)
+        if message.type != "waveform":
+            self.events.append(message.fields)
+
+    def feed(self, block: Block) -> None:
+        began = time.process_time()
+        self.now += (block.lost + len(block.samples)) / FS
+        self._bed.receive(block, self.now, live=True)
+        self._bed.watch(self.now, keeping_up=True)
+        self._bed.analyse(self.now)
+        self.busy_s += time.process_time() - began
+
+    def end_lap(self) -> tuple[np.ndarray, np.ndarray]:
+        """The times of the lap's beats and alarms, and its last entropy profiles."""
+        events, self.events, self.busy_s = self.events, [], 0.0
+        times_s = [e["t"] - self.now for e in events if e["type"] in ("beat", "alarm")]
+        rr = [event for event in events if event["type"] == "features"][-1]["rr"]
+        entropies = [*rr["sampen"]["values"], *rr["kernen"]["values"], *rr["renyi"]]
+        return np.array(times_s), np.array(entropies)
 
 
-def main(days: float = 7) -> None:
+def play(blocks: list[Block], *rigs: Rig) -> None:
+    for k, block in enumerate(blocks):
+        for rig in rigs[:: 1 if k % 2 else -1]:  # Whichever goes second finds the caches warm.
+            rig.feed(block)
+
+
+def difference(a: np.ndarray, b: np.ndarray) -> float:
+    return np.abs(a - b).max() if a.shape == b.shape else np.inf
+
+
+def resident_mb() -> float:
+    return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGESIZE") / 1e6
+
+
+def main(days: int = 7) -> None:
     warm_up()
-    samples, analyzer = lap_of_signal(), Analyzer(FS)
-    laps_a_day = 86_400 // LAP_S
-    began = time.process_time()
-    for lap in range(round(days * laps_a_day)):
-        blocks = np.split(samples, len(samples) // BLOCK)
-        events = [event for block in blocks for event in analyzer.push(block)]
-        beats_s, entropies = summary(events, lap * LAP_S)
-        if lap == 1:
-            first_beats_s, first_entropies = beats_s, entropies
-        if (lap + 1) % laps_a_day == 0:
-            block_us = 1e6 * (time.process_time() - began) / (laps_a_day * len(blocks))
-            began = time.process_time()
-            same = len(beats_s) == len(first_beats_s)
-            drift_ms = 1000 * np.abs(beats_s - first_beats_s).max() if same else np.inf
-            print(
-                f"day {(lap + 1) // laps_a_day}: {block_us:.0f} µs a block, "
-                f"peak memory {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.1f} MB, "
-                f"beat times off by {drift_ms:.3f} ms, "
-                f"entropies by {np.abs(entropies - first_entropies).max():.3f}",
-                flush=True,
-            )
+    blocks, old = lap_of_blocks(), Rig()
+    print(
+        "day | MB | Python objects | µs a block | against a new bed | times off, ms | entropy off"
+    )
+    for day in range(1, days + 1):
+        new = Rig()
+        for rig in [old] * (86_400 // LAP_S - 1) + [new]:
+            play(blocks, rig)
+            rig.end_lap()
+        play(blocks, old, new)
+        block_us, ratio = 1e6 * old.busy_s / len(blocks), old.busy_s / new.busy_s
+        times_s, entropy = map(difference, old.end_lap(), new.end_lap())
+        print(
+            f"{day} | {resident_mb():.1f} | {sys.getallocatedblocks()} | {block_us:.0f} | "
+            f"{ratio:.2f} | {1000 * times_s:.3f} | {entropy:.3f}",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":
-    main(*map(float, sys.argv[1:]))
+    main(*map(int, sys.argv[1:]))

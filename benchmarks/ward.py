@@ -1,12 +1,14 @@
 """Feeds a ward through a real Mosquitto into one daemon, with the journal on and five viewers.
 
-    python benchmarks/ward.py BEDS [SECONDS]
+    python benchmarks/ward.py [--seconds 60] [--together] BEDS...
 
 Each bed sends two leads at 250 Hz in 0.2 s messages and goes into VF at its own time. One viewer
-times the alarms, one takes every event, two watch 32 traces each, and one never reads. Everything
-runs on this machine's loopback, so the broker, publisher and viewers compete with the daemon.
+times the alarms, one takes every event, two watch 32 traces each, and one asks for every trace and
+never reads. All is on this machine's loopback, so the broker, publisher and viewers compete with
+the daemon. Each number of beds is a run of its own, and a row of the table.
 """
 
+import argparse
 import asyncio
 import json
 import shutil
@@ -17,6 +19,7 @@ import tempfile
 import time
 import urllib.request
 from collections import Counter
+from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -29,6 +32,12 @@ from simulators import simulate
 HOST = "127.0.0.1"
 FS, BLOCK = 250, 50
 PATIENTS = 40
+SETTLE_S = 3.0
+"""Samples that the daemon has not taken this long after the last was sent count as lost."""
+HEADINGS = (
+    "beds | samples lost | beds with VF alarm | with technical alarm | "
+    "median ms | 99th ms | most ms | cores | MB"
+)
 
 
 def free_port() -> int:
@@ -54,15 +63,16 @@ def messages(patient: int, seconds: int) -> list[str]:
     return [json.dumps({"seq": k, "fs": FS, "samples": b.tolist()}) for k, b in enumerate(blocks)]
 
 
-def publish(port: int, beds: int, patients: list[list[str]]) -> np.ndarray:
-    """Send in real time, the beds evenly staggered; return when each message left."""
+def publish(port: int, beds: int, patients: list[list[str]], together: bool) -> np.ndarray:
+    """Send in real time; return when each message left."""
     client = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2)
     client.connect(HOST, port)
     client.loop(0.2)
     client.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     sent, began = np.zeros((len(patients[0]), beds)), time.monotonic()
     for k, bed in np.ndindex(sent.shape):
-        if (wait_s := began + (k + bed / beds) * BLOCK / FS - time.monotonic()) > 0.002:
+        due = began + (k if together else k + bed / beds) * BLOCK / FS
+        if (wait_s := due - time.monotonic()) > 0.002:
             time.sleep(wait_s)
         sent[k, bed] = time.monotonic()
         client.publish(f"ecg/{bed}", patients[bed % PATIENTS][k])
@@ -84,33 +94,36 @@ async def view(port: int, role: int, alarms: list[tuple[float, dict]]) -> None:
                 alarms.append((time.monotonic(), event))
 
 
-async def measure(broker_port: int, port: int, beds: int, patients: list[list[str]]) -> None:
+async def measure(port: int, send: Callable[[], np.ndarray]) -> str:
+    """The run's row of the table."""
     alarms: list[tuple[float, dict]] = []
     viewers = [asyncio.create_task(view(port, role, alarms)) for role in range(5)]
     await asyncio.sleep(0.5)
     before = metrics(port)
-    sent = await asyncio.to_thread(publish, broker_port, beds, patients)
-    await asyncio.sleep(0.5)
-    grown = metrics(port) - before
+    sent = await asyncio.to_thread(send)
+    await asyncio.sleep(SETTLE_S)
+    after = metrics(port)
     for viewer in viewers:
         viewer.cancel()
+    grown = after - before
     delays_ms = [
         1000 * (at - sent[min((round(a["t"] * FS) - 1) // BLOCK, len(sent) - 1), int(a["bed"])])
         for at, a in alarms
         if a["kind"] != "no_data"
     ]
-    median, p99 = np.percentile(delays_ms, [50, 99])
-    print(
-        f"{beds} beds: {sent.size * BLOCK - grown['ecgmon_samples_total']:.0f} samples lost, "
-        f"{len(delays_ms)} alarm events in {median:.0f} ms (median) and {p99:.0f} ms (99th), "
-        f"{len(alarms) - len(delays_ms)} no_data events, "
-        f"{grown['process_cpu_seconds_total'] / (len(sent) * BLOCK / FS):.2f} of a core, "
-        f"{grown['process_resident_memory_bytes'] / beds / 1e6:.2f} MB a bed"
+    cells = (
+        sent.shape[1],
+        f"{sent.size * BLOCK - grown['ecgmon_samples_total']:.0f}",
+        len({a["bed"] for _, a in alarms if a["kind"] == "vf"}),
+        len({a["bed"] for _, a in alarms if a["kind"] == "no_data"}),
+        *(f"{delay_ms:.0f}" for delay_ms in np.percentile(delays_ms, [50, 99, 100])),
+        f"{grown['process_cpu_seconds_total'] / (len(sent) * BLOCK / FS):.2f}",
+        f"{after['process_resident_memory_bytes'] / 1e6:.0f}",
     )
+    return " | ".join(map(str, cells))
 
 
-def main(beds: int, seconds: int = 40) -> None:
-    patients = [messages(patient, seconds) for patient in range(PATIENTS)]
+def run(beds: int, patients: list[list[str]], together: bool) -> str:
     broker_port, port = free_port(), free_port()
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
@@ -119,11 +132,11 @@ def main(beds: int, seconds: int = 40) -> None:
             f"listener {broker_port} {HOST}\nallow_anonymous true\nset_tcp_nodelay true\n"
         )
         source = f"mqtt://{HOST}:{broker_port}/ecg/+?max_beds={beds}"
-        run = ["run", source, "--port", str(port), "--data-dir", str(folder / "data")]
+        daemon = ["run", source, "--port", str(port), "--data-dir", str(folder / "data")]
         output = stack.enter_context(log.open("w"))
         for command in (
             [shutil.which("mosquitto") or "/usr/sbin/mosquitto", "-c", str(config)],
-            [sys.executable, "-m", "ecgmon", *run],
+            [sys.executable, "-m", "ecgmon", *daemon],
         ):
             process = stack.enter_context(subprocess.Popen(command, stderr=output))
             stack.callback(process.terminate)
@@ -131,8 +144,20 @@ def main(beds: int, seconds: int = 40) -> None:
             if process.poll() is not None:
                 sys.exit(log.read_text())
             time.sleep(0.1)
-        asyncio.run(measure(broker_port, port, beds, patients))
+        return asyncio.run(measure(port, lambda: publish(broker_port, beds, patients, together)))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("beds", type=int, nargs="+")
+    parser.add_argument("--seconds", type=int, default=60)
+    parser.add_argument("--together", action="store_true", help="all beds send in one burst")
+    options = parser.parse_args()
+    patients = [messages(patient, options.seconds) for patient in range(PATIENTS)]
+    print(HEADINGS)
+    for beds in options.beds:
+        print(run(beds, patients, options.together), flush=True)
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main()
