@@ -1,19 +1,61 @@
 """Typed wrappers around numba, so that every kernel is compiled and cached the same way."""
 
-from collections.abc import Callable
-from typing import ParamSpec, TypeVar, cast
+import functools
+import hashlib
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, ParamSpec, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
 
 
+@functools.cache
+def _digest(path: str) -> str:
+    return hashlib.sha256(Path(path).read_bytes()).hexdigest()
+
+
+def _ingredients(function: Any) -> Iterator[object]:
+    """What is built into a kernel: the constants that it reads and the kernels that it calls."""
+    for name in function.__code__.co_names:
+        value = function.__globals__.get(name)
+        if isinstance(value, int | float | tuple):
+            yield value
+        elif callee := getattr(value, "py_func", None):
+            yield _digest(callee.__code__.co_filename)
+            yield from _ingredients(callee)
+
+
+class _Cache(FunctionCache):  # type: ignore[misc]
+    """numba's own would stop the monitor over a full disk or a file cut short by a power failure,
+    and would run old code after a change to any file but the kernel's own."""
+
+    def _index_key(self, signature: object, codegen: object) -> tuple[object, ...]:
+        return *super()._index_key(signature, codegen), repr(list(_ingredients(self._py_func)))
+
+    def load_overload(self, signature: object, context: object) -> object:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # Unpickling can raise almost anything.
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: object, compiled: object) -> None:
+        with suppress(Exception):
+            super().save_overload(signature, compiled)
+
+
 def _compile(function: Callable[_P, _R], **options: object) -> Callable[_P, _R]:
-    try:
-        compiled = numba.njit(cache=True, error_model="numpy", **options)(function)
-    except RuntimeError:  # Nowhere to write a cache, as in a read-only install with no home.
-        compiled = numba.njit(error_model="numpy", **options)(function)
+    compiled = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    with suppress(
+        RuntimeError
+    ):  # Nowhere to write a cache, as in a read-only install with no home.
+        compiled._cache = _Cache(function)
     return cast(Callable[_P, _R], compiled)
 
 
