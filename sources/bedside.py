@@ -22,7 +22,7 @@ class Bedside:
         self.nominal_fs: float | None = None
         self.lead_names: tuple[str, ...] = ()
         self._keeper = RateKeeper(bed, complaints)
-        self._last = np.zeros(1)
+        self._last = [0.0]
         self._heard_s: float | None = None
 
     @property
@@ -35,12 +35,13 @@ class Bedside:
 
     def samples(self, mv: F64, lost: int, now_s: float) -> Block | None:
         """None while the rate is still being measured."""
-        if self.fs and len(mv) > 4 and (mv == self._last[0]).all():
+        rested = len(mv) > 4 and mv[-1, 0] == self._last[0] and (mv == self._last[0]).all()
+        if rested and self.fs:
             # A railed sketch prints more or fewer digits, which shifts its rate for the while.
             self._keeper.interrupt()
         self._keeper.observe(len(mv) + lost, now_s, self.stated_fs, self.nominal_fs)
         self._heard_s = now_s
-        self._last = np.nan_to_num(mv[-1])
+        self._last = [value if math.isfinite(value) else 0.0 for value in mv[-1].tolist()]
         return self._block(mv, lost, self.fs)
 
     def leads_off(self, n_samples: int | None, lost: int, now_s: float) -> Block | None:

@@ -173,7 +173,8 @@ class MqttSource:
             # One sample to a message is as good as a mark: such firmware slows down when off.
             return bedside.leads_off(size if size > 1 else None, lost, arrival_s)
         bedside.lead_names = payload.names
-        return bedside.samples(payload.samples / self._gain, lost, arrival_s)
+        mv = payload.samples if self._gain == 1 else payload.samples / self._gain
+        return bedside.samples(mv, lost, arrival_s)
 
 
 def _weight(topic: str, payload: bytes) -> int:
@@ -190,7 +191,11 @@ def _joined(blocks: Iterable[Block]) -> list[Block]:
             latest[block.bed] = run = []
             runs.append(run)
         run.append(block)
-    return [replace(run[0], samples=np.vstack([block.samples for block in run])) for run in runs]
+    return [run[0] if len(run) == 1 else _stacked(run) for run in runs]
+
+
+def _stacked(run: list[Block]) -> Block:
+    return replace(run[0], samples=np.vstack([block.samples for block in run]))
 
 
 def _form(block: Block) -> tuple[float, int]:

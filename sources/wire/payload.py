@@ -1,6 +1,5 @@
 """MQTT payloads: the native one, and the shapes that hobby firmware sends."""
 
-import json
 import math
 import re
 from dataclasses import dataclass
@@ -8,6 +7,7 @@ from itertools import chain
 from typing import Any
 
 import numpy as np
+from pydantic_core import from_json
 
 from monitor.arrays import F64
 from monitor.stream import MAX_FS_HZ, MAX_LEADS, MIN_FS_HZ
@@ -41,9 +41,9 @@ def parse_payload(data: bytes, field: str | None = None) -> Payload:
     if len(data) > MAX_PAYLOAD_BYTES:
         raise MalformedPayloadError(f"it is over {MAX_PAYLOAD_BYTES} bytes")
     try:
-        text = data.decode("utf-8-sig").strip(" \t\r\n\0")  # C firmware often sends the NUL.
-        document = json.loads(text) if text.startswith(("{", "[", '"')) else text
-    except (ValueError, RecursionError):
+        text = data.decode().strip("\ufeff \t\r\n\0")  # C firmware often sends the NUL.
+        document = from_json(text) if text.startswith(("{", "[", '"')) else text
+    except ValueError:
         raise MalformedPayloadError("it is neither JSON nor numbers as text") from None
     if document == "!":
         return Payload(samples=np.empty((0, 1)), leads_off=True)
@@ -91,12 +91,13 @@ def _samples(node: Any, depth: int) -> tuple[F64, tuple[str, ...]]:
     if isinstance(node, str):
         node = re.split(r"\s*[,;]\s*|\s+", node.strip(",; \t\r\n"))
     items = node if isinstance(node, list) else [node]
-    if items and all(isinstance(item, dict) for item in items):
+    kinds = set(map(type, items))
+    if kinds == {dict}:
         parts = [_samples(item, depth + 1) for item in items]
         if len({samples.shape[1] for samples, _ in parts}) > 1:
             raise MalformedPayloadError("its rows differ in length")
         return np.vstack([samples for samples, _ in parts]), parts[0][1]
-    rows = [item if isinstance(item, list) else [item] for item in items]
+    rows = items if kinds == {list} else [i if isinstance(i, list) else [i] for i in items]
     if len(set(map(len, rows))) != 1 or not 1 <= len(rows[0]) <= MAX_LEADS:
         raise MalformedPayloadError(f"it needs a row of 1 to {MAX_LEADS} leads for each instant")
     cells = list(chain.from_iterable(rows))
