@@ -78,16 +78,22 @@ class VentricularAlarms:
         self._vf.update(now_s, fibrillation)
         self._vt.update(now_s, bool(run) or (ventricular and not fibrillation))
         overdue = self._either.held_s >= EITHER_WAVE_S and "vf" not in on and "vt" not in on
+        self._decide_vf(now_s, verdict.wave_hz, fibrillation, overdue)
+        self._decide_vt(verdict.wave_hz, run, ventricular and not fibrillation, overdue)
 
+    def _decide_vf(self, now_s: float, wave_hz: float, holds: bool, overdue: bool) -> None:
+        on = self._alarms.on
         if "vf" in on:
             if self._vf.absent_s > VF_END_S:
                 self._alarms.end("vf", "the fibrillation waveform has stopped")
-        elif fibrillation and (self._vf.held_s >= VF_WAVE_S or overdue):
+        elif holds and (self._vf.held_s >= VF_WAVE_S or overdue):
             onset_s = (self._vf if "vt" in on else self._either).start_s
-            wave = f"at {verdict.wave_hz:.1f} Hz for {now_s - onset_s:.0f} s"
+            wave = f"at {wave_hz:.1f} Hz for {now_s - onset_s:.0f} s"
             self._alarms.start("vf", onset_s, f"fibrillation or flutter waveform {wave}")
             self._vf.absent_s = 0.0
 
+    def _decide_vt(self, wave_hz: float, run: Run | None, wave: bool, overdue: bool) -> None:
+        on = self._alarms.on
         if "vt" in on:
             if self._vt.absent_s > VT_END_S:
                 self._alarms.end("vt", "now VF" if "vf" in on else "the ventricular run is over")
@@ -96,8 +102,8 @@ class VentricularAlarms:
             if run:
                 reason = f"{run.beats} ventricular beats at {run.bpm:.0f} bpm"
                 self._alarms.start("vt", run.start_s, reason)
-            elif ventricular and not fibrillation and (self._vt.held_s >= VT_WAVE_S or overdue):
-                reason = f"ventricular waveform at {verdict.wave_hz:.1f} Hz"
+            elif wave and (self._vt.held_s >= VT_WAVE_S or overdue):
+                reason = f"ventricular waveform at {wave_hz:.1f} Hz"
                 self._alarms.start("vt", self._vt.start_s, reason)
 
     def end_all(self, reason: str) -> None:

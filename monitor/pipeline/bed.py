@@ -16,6 +16,7 @@ from monitor.pipeline.message import Message, Strip
 from monitor.pipeline.tape import Tape
 from monitor.pipeline.timeline import Timeline
 from monitor.settings import Settings
+from monitor.signal.conditioning import RATE_HZ
 from monitor.stream import Block
 
 log = logging.getLogger(__name__)
@@ -24,7 +25,6 @@ SILENT_S = 5.0
 BEHIND_S = 2.0
 RECOVERY_S = 5.0
 """A fault's alarm lasts until the bed has been free of it for this long."""
-WAVEFORM_FS = 250
 _WAVEFORM_EVERY_S = 0.1
 _MAX_PADDING_S = 120.0
 """Across a longer gap it is quicker to start afresh than to analyse the padding."""
@@ -169,7 +169,7 @@ class Bed:
         start_s, samples = analyzer.read_waveform()
         if len(samples) and not self.shedding:
             t = round(self._analyzer_t + start_s, 3)
-            fields = {"t": t, "fs": WAVEFORM_FS, "leads": tape.lead_names, "samples": samples}
+            fields = {"t": t, "fs": RATE_HZ, "leads": tape.lead_names, "samples": samples}
             self._hub.relay(Message.of("waveform", bed=self.name, **fields))
 
     def _adopt(self, alarm: Alarm) -> Alarm:
