@@ -1,5 +1,6 @@
 """The analyzer for a waveform."""
 
+import functools
 import math
 from dataclasses import replace
 from typing import cast
@@ -7,17 +8,18 @@ from typing import cast
 import numpy as np
 from numpy.typing import ArrayLike
 
+from monitor import pulse
 from monitor.arrays import F32, F64
 from monitor.beats import pwave
 from monitor.beats.detection import LAG_S
 from monitor.engine import Engine
 from monitor.events import Beat, Event
 from monitor.models import load_models
-from monitor.rhythm import series
-from monitor.rhythm.atrial import AtrialEvidence
+from monitor.rhythm import spectrum
 from monitor.settings import Settings
-from monitor.signal.conditioning import Conditioner
+from monitor.signal.conditioning import RATE_HZ, Conditioner
 from monitor.signal.framing import HOP, HOP_S
+from monitor.signal.leads import Leads
 from monitor.stream import MAX_FS_HZ, MAX_LEADS, MIN_FS_HZ
 
 _SLICE = 1 << 16
@@ -28,7 +30,8 @@ class Analyzer:
     """Finds beats, rhythms and alarms in one bed's ECG as it arrives.
 
     It does no I/O once made and reads no clock: time is the sample count. The same samples
-    give the same events however they are cut into blocks.
+    give the same events however they are cut into blocks. Making the first one loads or compiles
+    the kernels, so that no `push` has to.
 
     `fs` is the sampling rate in Hz, from 100 to 2000, and `leads` is from 1 to 12.
     """
@@ -47,6 +50,7 @@ class Analyzer:
         self._samples = self._shown = 0
         self._last = np.full((1, self._leads), np.nan)
         self._finished = False
+        warm_up()
 
     def push(self, block: ArrayLike) -> list[Event]:
         """Take the next samples in mV, and return the events that they complete.
@@ -119,17 +123,19 @@ class Analyzer:
             events += self._engine.step(trace[start : start + HOP], status[start : start + HOP])
 
 
+@functools.cache
 def warm_up() -> None:
     """Compile or load every kernel now, so that no alarm ever waits for the compiler."""
-    fs = 250
-    phase_s = np.arange(6 * fs) / fs % 0.8
-    pulses = np.exp(-(((phase_s - 0.3) / 0.015) ** 2)) + 0.3 * np.exp(
-        -((phase_s - 0.55) ** 2) / 0.004
+    phase_s = np.arange(6 * RATE_HZ)[:, None] / RATE_HZ % 0.8
+    qrs, t_wave = (
+        np.exp(-(((phase_s - 0.3) / 0.015) ** 2)),
+        np.exp(-((phase_s - 0.55) ** 2) / 0.004),
     )
-    Analyzer(fs, leads=1).push(pulses)
-    pwave.warm_up()
-    series.warm_up()
-    atrial = AtrialEvidence(load_models())
-    for beat in range(70):
-        atrial.add(beat, 0.6 + 0.05 * (beat % 7), None)
-    atrial.confirm()
+    trace, status = Conditioner(RATE_HZ, 1).push(qrs + 0.3 * t_wave)
+    engine = Engine(1, Settings(), load_models())
+    for start in range(0, len(trace), HOP):
+        engine.step(trace[start : start + HOP], status[start : start + HOP])
+    engine.history.for_display(0)
+    Leads(1).activity_mv()
+    for stage in (pulse, pwave, spectrum):
+        stage.warm_up()

@@ -9,7 +9,7 @@ from monitor.alarms.engine import AlarmEngine
 from monitor.alarms.technical import RAISE_AFTER_S
 from monitor.events import Beat, BeatLabel, Event
 from monitor.models import load_models
-from monitor.pulse import Pulse
+from monitor.pulse import Pulse, warm_up
 from monitor.settings import Settings
 
 MAX_INTERVAL_S = 4.0
@@ -34,6 +34,7 @@ class IntervalAnalyzer:
         self._last_s = -math.inf
         self._next_second = 1
         self._usual_rr_s = 0.0
+        warm_up()
 
     def push(self, beat_times_s: ArrayLike) -> list[Event]:
         """Take the next beat times, in seconds and in order; return the events that follow."""

@@ -1,10 +1,13 @@
 """All the analysis that needs only beats, shared by both analyzers."""
 
+import functools
+
 from monitor.alarms.atrial import AtrialAlarm
 from monitor.alarms.engine import AlarmEngine
 from monitor.alarms.rate import RateAlarms
 from monitor.events import AlarmKind, Beat, Rhythm, Vitals
-from monitor.models.store import Models
+from monitor.models.store import Models, load_models
+from monitor.rhythm import series
 from monitor.rhythm.atrial import AtrialEvidence, EcgView
 from monitor.rhythm.rate import RateMeter
 from monitor.rhythm.series import BeatSeries
@@ -73,3 +76,13 @@ class Pulse:
             if kind in self._alarms.on:
                 return rhythm
         return "unknown" if not measured else "paced" if self._paced > 0.6 else "sinus"
+
+
+@functools.cache
+def warm_up() -> None:
+    """Compile or load every kernel that a `Pulse` uses."""
+    series.warm_up()
+    atrial = AtrialEvidence(load_models())
+    for beat in range(70):
+        atrial.add(float(beat), 0.6 + 0.05 * (beat % 7), None)
+    atrial.confirm()

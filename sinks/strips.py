@@ -54,6 +54,11 @@ def chaos_before(strip: Strip, t: float) -> tuple[float, float]:
     return math.nan, math.nan
 
 
+def warm_up() -> None:
+    """Compile or load the kernels behind `chaos_before`."""
+    ecg_chaos(np.sin(np.arange(_CHAOS_SAMPLES)), RATE_HZ)
+
+
 def write_wfdb(alarm: Fields, strip: Strip, header: Path) -> None:
     """The unfiltered samples, as a header and a signal file beside it."""
     import wfdb

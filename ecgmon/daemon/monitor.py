@@ -14,6 +14,7 @@ from monitor.models import load_models
 from monitor.pipeline.runner import Hooks, Pipeline, check_bed_name
 from monitor.settings import Settings
 from monitor.stream import Source
+from sinks import strips
 from sinks.feed.server import Feed
 from sinks.journal.reader import Memory
 from sinks.journal.writer import Journal
@@ -56,6 +57,7 @@ class Monitor:
         memory = self._journal.open()
         log.info("loading the detectors; the very first start also compiles them")
         warm_up()
+        strips.warm_up()
         self._edited_limits = {bed: v for (bed, key), v in memory.notes.items() if key == "limits"}
         self.pipeline.expect_declared()
         for name in self._config.beds:

@@ -1,6 +1,5 @@
 """What can pass for a QRS and is none: a pacing spike, a step, or the edge of a gap."""
 
-
 from monitor._jit import kernel
 from monitor.arrays import F32, U8, Bools
 from monitor.signal.conditioning import LIVE, MISSING

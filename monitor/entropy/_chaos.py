@@ -47,11 +47,13 @@ def _count_pairs(states: Floats, lag: int) -> Floats:
     """How many pairs, more than `lag` apart in time, first fall within each radius."""
     m, n = states.shape
     counts = np.zeros(_OCTAVES * _RADII_PER_OCTAVE + 1)
-    for early in range(n):
-        for late in range(early + lag + 1, n):
-            square = 0.0
-            for k in range(m):
-                square += (states[k, early] - states[k, late]) ** 2
+    for early in range(n - lag - 1):
+        squares = np.zeros(n - lag - 1 - early)
+        for k in range(m):
+            value, later = states[k, early], states[k, early + lag + 1 :]
+            for late in range(squares.size):
+                squares[late] += (value - later[late]) ** 2
+        for square in squares:
             octaves = math.log2(max(square / m, 4.0**-_OCTAVES)) / 2 + _OCTAVES
             counts[math.ceil(octaves * _RADII_PER_OCTAVE)] += 1
     return counts

@@ -54,3 +54,8 @@ def dominant_hz(spectrum: F64) -> float:
     """The strongest frequency from 2 Hz up."""
     lowest = 2 * WINDOW // RATE_HZ
     return (lowest + int(spectrum[lowest:].argmax())) * RATE_HZ / WINDOW
+
+
+def warm_up() -> None:
+    """Compile or load the kernels, which run only once a rhythm looks ventricular."""
+    magnitude_spectrum(np.zeros((WINDOW, 1), np.float32), np.ones(1, np.float32))

@@ -2,12 +2,22 @@
 
 import numpy as np
 
+from monitor._jit import kernel
 from monitor.arrays import F32, U8
 from monitor.signal.conditioning import DELAY, MISSING, RATE_HZ
 
 KEPT = 8 * RATE_HZ
 _SPARE = 2 * RATE_HZ
 """Room to append into, so that the kept part moves only now and then."""
+
+
+@kernel
+def _blank_missing(trace: F32, status: U8) -> F32:
+    shown = np.empty(trace.shape, np.float32)
+    for row in range(len(trace)):
+        for lead in range(trace.shape[1]):
+            shown[row, lead] = np.nan if status[row, lead] == MISSING else trace[row, lead]
+    return shown
 
 
 class History:
@@ -42,5 +52,5 @@ class History:
         """The time of the first kept sample from `start` on, and a copy with NaN where missing."""
         start = max(start, self.end - KEPT + DELAY, DELAY)
         stop = max(start, self.end)
-        missing = self.status(start, stop) == MISSING
-        return (start - DELAY) / RATE_HZ, np.where(missing, np.nan, self.trace(start, stop))
+        shown = _blank_missing(self.trace(start, stop), self.status(start, stop))
+        return (start - DELAY) / RATE_HZ, shown
