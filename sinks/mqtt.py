@@ -6,7 +6,7 @@ from collections.abc import Collection
 
 import aiomqtt
 
-from monitor.broker import Broker
+from monitor.broker import Broker, connected, stop_if_cancelled
 from monitor.pipeline.hub import Hub
 from monitor.pipeline.message import JOURNALLED_TYPES, Fields, Message
 from monitor.pipeline.sink import Sink
@@ -61,6 +61,7 @@ class MqttSink(Sink):
             try:
                 return await self._session()
             except aiomqtt.MqttError:
+                stop_if_cancelled()  # An error in leaving the broker takes a cancellation's place.
                 self.report(f"no connection to {self._broker}; alarms are kept for it")
             if self.outbox.closed:
                 return
@@ -84,7 +85,7 @@ class MqttSink(Sink):
 
     async def _session(self) -> None:
         online = self._topic("online")
-        async with aiomqtt.Client(
+        client = aiomqtt.Client(
             **self._broker.client_arguments(),
             # One identity, or the will of a dead connection could follow its successor's arrival.
             identifier=self._topic(),
@@ -92,10 +93,12 @@ class MqttSink(Sink):
             keepalive=KEEPALIVE_S,
             timeout=KEEPALIVE_S,
             max_queued_incoming_messages=_QUEUED_COMMANDS,
-        ) as client:
-            client.pending_calls_threshold = 2 * _BATCH
+        )
+        client.pending_calls_threshold = 2 * _BATCH
+        async with connected(client):
             await client.subscribe(self._topic("command"), qos=1)
             await client.publish(online, "true", qos=1, retain=True)
+            stop_if_cancelled()
             self.report(None)
             self.outbox.drop_routine()
             self._connected = True
@@ -116,6 +119,7 @@ class MqttSink(Sink):
 
     async def _send(self, client: aiomqtt.Client) -> None:
         await self._send_snapshot(client)
+        stop_if_cancelled()
         async for batch in self.outbox.batches(_BATCH):
             sends = [self._publish(client, m) for m in batch if m.type != "bed"]
             if len(sends) < len(batch):
@@ -127,8 +131,7 @@ class MqttSink(Sink):
             except (aiomqtt.MqttError, asyncio.CancelledError):
                 self.outbox.put_back(batch)
                 raise
-            if not self._connected:  # The client can swallow a cancellation on Python 3.11.
-                return
+            stop_if_cancelled()
 
     async def _publish(self, client: aiomqtt.Client, message: Message) -> None:
         levels = (message.type,) if message.bed is None else (message.type, message.bed)
@@ -146,6 +149,7 @@ class MqttSink(Sink):
                 reply = await answer(message.payload, self._obey, self._subscribe)
                 if reply.fields["ref"] is not None:
                     await client.publish(self._topic("reply"), reply.text)
+                    stop_if_cancelled()
 
     async def _obey(self, command: Command) -> Fields:
         if self._read_only and isinstance(command, Acknowledge | Pause | SetLimits | RemoveBed):

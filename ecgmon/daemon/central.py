@@ -13,7 +13,7 @@ import aiomqtt
 from ecgmon.config import Config
 from ecgmon.daemon.mirror import SILENT_S, Daemon, Mirror
 from ecgmon.daemon.parts import make_access, make_hub
-from monitor.broker import Broker
+from monitor.broker import Broker, connected, stop_if_cancelled
 from monitor.pipeline.message import Fields, Message, MessageType
 from sinks.commands import Acknowledge, Command, CommandError, Pause, RemoveBed, Subscribe
 from sinks.feed.server import Feed
@@ -57,24 +57,30 @@ class Central:
         first = True
         while True:
             try:
-                async with aiomqtt.Client(
-                    **self._broker.client_arguments(),
-                    keepalive=KEEPALIVE_S,
-                    timeout=KEEPALIVE_S,
-                    max_queued_incoming_messages=_QUEUED_MESSAGES,
-                ) as client:
-                    # A broker sends retained messages in the order of the subscriptions.
-                    leaves = ("snapshot", "online", "status", "reply", "+/+")
-                    await client.subscribe([(f"{self._prefix}/+/{leaf}", 1) for leaf in leaves])
-                    log.info("connected to %s", self._broker)
-                    self._client = client
-                    async for message in client.messages:
-                        self._receive(message)
+                await self._session()
             except aiomqtt.MqttError as error:
+                stop_if_cancelled()  # An error in leaving the broker takes a cancellation's place.
                 if self._client or first:
                     log.error("no connection to %s (%s); retrying", self._broker, error)
             self._client, first = None, False
             await asyncio.sleep(_RETRY_S)
+
+    async def _session(self) -> None:
+        client = aiomqtt.Client(
+            **self._broker.client_arguments(),
+            keepalive=KEEPALIVE_S,
+            timeout=KEEPALIVE_S,
+            max_queued_incoming_messages=_QUEUED_MESSAGES,
+        )
+        async with connected(client):
+            # A broker sends retained messages in the order of the subscriptions.
+            leaves = ("snapshot", "online", "status", "reply", "+/+")
+            await client.subscribe([(f"{self._prefix}/+/{leaf}", 1) for leaf in leaves])
+            stop_if_cancelled()
+            log.info("connected to %s", self._broker)
+            self._client = client
+            async for message in client.messages:
+                self._receive(message)
 
     def _receive(self, message: aiomqtt.Message) -> None:
         name, leaf, *_ = map(unquote, message.topic.value[len(self._prefix) + 1 :].split("/"))
@@ -177,8 +183,12 @@ class Central:
         await self._publish(daemon, "command", command.model_dump_json())
 
     async def _publish(self, daemon: Daemon, leaf: str, text: str, *, retain: bool = False) -> None:
+        sent = False
         if self._client:
             with suppress(aiomqtt.MqttError):
                 where = topic(self._prefix, daemon.name, leaf)
-                return await self._client.publish(where, text, qos=1, retain=retain)
-        raise CommandError(f"no connection to {self._broker}")
+                await self._client.publish(where, text, qos=1, retain=retain)
+                sent = True
+        stop_if_cancelled()
+        if not sent:
+            raise CommandError(f"no connection to {self._broker}")

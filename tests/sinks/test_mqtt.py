@@ -96,6 +96,23 @@ def test_retained_command_is_not_obeyed(broker, connected):
     assert asyncio.run(scenario()) == ["acknowledge"]
 
 
+def test_cancelled_sink_stops_though_it_cannot_say_that_it_is_offline(broker, until, monkeypatch):
+    async def fail(sink, client):
+        raise aiomqtt.MqttError("timed out")
+
+    async def scenario():
+        sink = MqttSink(parse_broker(broker.url), Hub(name="d"), None)
+        task = asyncio.create_task(sink.run())
+        await until(lambda: sink._connected)
+        task.cancel()
+        await asyncio.wait([task], timeout=20)
+        sink.close()
+        return task.cancelled()
+
+    monkeypatch.setattr(MqttSink, "_say_offline", fail)
+    assert asyncio.run(scenario())
+
+
 def test_alarms_are_kept_while_the_broker_is_down(broker, running, until, alarm, monkeypatch):
     up = asyncio.Event()
     session = MqttSink._session

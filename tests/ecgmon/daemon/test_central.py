@@ -1,4 +1,32 @@
+import asyncio
+from contextlib import suppress
+
+import aiomqtt
 from paho.mqtt.subscribe import simple
+
+from ecgmon.config import Config
+from ecgmon.daemon.central import Central
+from monitor.broker import parse_broker
+
+
+def test_station_stops_though_its_client_swallows_the_cancellation(broker, monkeypatch):
+    subscribing = asyncio.Event()
+
+    async def subscribe(client, topics):
+        if not subscribing.is_set():
+            subscribing.set()
+            with suppress(asyncio.CancelledError):
+                await asyncio.Event().wait()
+
+    async def scenario():
+        task = asyncio.create_task(Central(Config(), parse_broker(broker.url)).run())
+        await asyncio.wait_for(subscribing.wait(), 60)
+        task.cancel()
+        await asyncio.wait([task], timeout=20)
+        return task.cancelled()
+
+    monkeypatch.setattr(aiomqtt.Client, "subscribe", subscribe)
+    assert asyncio.run(scenario())
 
 
 def test_two_daemons_on_one_station_and_one_dies(start, broker, until):
