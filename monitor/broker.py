@@ -109,7 +109,7 @@ def _password(options: Options) -> str | None:
     if path := options.text("password_file"):
         try:
             return Path(path).expanduser().read_text(encoding="utf-8-sig").rstrip("\r\n")
-        except (OSError, ValueError):
+        except (OSError, ValueError, RuntimeError):  # The last is for `~` before an unknown user.
             raise InputError(
                 f"cannot read password_file {path!r}; name a readable UTF-8 file"
             ) from None

@@ -37,6 +37,7 @@ def test_password_file_loses_its_line_ending(tmp_path):
         "mqtt://ward:hunter2/x@localhost",
         "mqtt://localhost?password=hunter2",
         "mqtt://ward@localhost?password_env=hunter2",
+        "mqtt://ward@localhost?password_file=~no-such-user/secret",
         "mqtt://localhost?ca_file=ca.pem",
         "mqtts://localhost?ca_file=absent.pem",
         "mqtt://localhost:port",
