@@ -61,11 +61,13 @@ class SerialDevice:
             await self._write(data)
 
     async def plug(self) -> None:
+        # A killed run's link dangles only until its terminal's number is handed out again.
+        with suppress(OSError):
+            if self._path.is_symlink() and not self._path.exists():
+                self._path.unlink()
         master, slave = os.openpty()
         try:
             tty.setraw(slave)
-            if self._path.is_symlink() and not self._path.exists():  # Left by a killed run.
-                self._path.unlink()
             self._path.symlink_to(os.ttyname(slave))
         except OSError as error:
             os.close(master)
