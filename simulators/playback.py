@@ -47,8 +47,8 @@ class Faults:
 
     def during(self, start_s: float, end_s: float) -> str | None:
         """The fault that touches this stretch of signal, if any."""
-        turn = math.ceil(end_s / self.every_s) - 1
-        if turn < 1 or not self.kinds:
+        turn = math.ceil(end_s / self.every_s) - 1 if self.kinds else 0
+        if turn < 1:
             return None
         kind = self.kinds[(turn - 1) % len(self.kinds)]
         began_s = turn * self.every_s

@@ -49,6 +49,10 @@ def test_disconnect_unplugs_for_ten_seconds():
     assert played("disconnect") == [b"6", "unplug", "plug", b"12"]
 
 
+def test_time_between_faults_is_unused_when_there_are_none():
+    assert Faults((), every_s=0).during(0, 1) is None
+
+
 @pytest.mark.parametrize(("fs", "new_fs"), [(250, 256), (360, 125), (128, 500)])
 def test_resampling_keeps_the_time_of_every_sample(fs, new_fs):
     wave = np.sin(2 * np.pi * 3 * np.arange(4 * fs) / fs)[:, None]
