@@ -117,8 +117,9 @@ def _signal(
 
 def _write(out: Path, signal: _Signal, origin: str) -> None:
     from simulators.csv_file import write_csv
+    from sources.formats import files_of
 
-    if out.exists() and Path(origin).exists() and out.samefile(origin):
+    if out.exists() and any(file.exists() and out.samefile(file) for file in files_of(origin)):
         raise InputError(f"{out} is the recording being read; give --out another path")
     rows = write_csv(out, signal.chunks, signal.fs, signal.lead_names)
     print(f"Wrote {rows / signal.fs:g} s at {signal.fs:g} Hz to {out}", file=sys.stderr)

@@ -11,7 +11,7 @@ from monitor.errors import InputError
 from sources.channels import millivolts_per, split_leads
 from sources.formats.recording import Recording, Request
 
-__all__ = ["Recording", "open_recording"]
+__all__ = ["Recording", "files_of", "open_recording"]
 
 _WFDB_SUFFIXES = {".hea", ".dat", ".mat", ".atr"}
 _EDF_START = re.compile(rb"(0 {7}|\xffBIOSEMI)[^\r\n]{248}")
@@ -39,6 +39,12 @@ def open_recording(
             yield from recording.chunks()
 
     return replace(recording, chunks=chunks)
+
+
+def files_of(path: str | Path) -> list[Path]:
+    """Where a recording is kept: its one file, or the usual files of a WFDB record."""
+    header = _wfdb_header(Path(path))
+    return [header.with_suffix(suffix) for suffix in _WFDB_SUFFIXES] if header else [Path(path)]
 
 
 def _open(path: Path, request: Request) -> Recording:

@@ -24,6 +24,16 @@ def test_csv_reads_back_as_the_simulation(tmp_path):
     np.testing.assert_allclose(np.concatenate(list(recording.chunks())), expected, atol=1e-4)
 
 
+@pytest.mark.parametrize("given", ["a", "a.hea"])
+def test_record_being_read_is_not_written_over(tmp_path, given):
+    (tmp_path / "a.hea").write_text("a 1 250 500\na.dat 16 200 16 0 0 0 0 II\n")
+    signal = tmp_path / "a.dat"
+    signal.write_bytes(bytes(1000))
+    assert main(["simulate", str(tmp_path / given), "--out", str(signal)]) == 2
+    assert signal.read_bytes() == bytes(1000)
+    assert main(["simulate", str(tmp_path / given), "--out", str(tmp_path / "a.csv")]) == 0
+
+
 def test_help_lists_every_scenario(capsys):
     main(["simulate", "--help"])
     text = "".join(capsys.readouterr().out.split())
