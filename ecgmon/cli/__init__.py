@@ -4,7 +4,6 @@ Those modules import anything heavy inside their function, so that `--help` is i
 """
 
 import importlib
-import importlib.util
 import io
 import logging
 import os
@@ -65,8 +64,7 @@ def _application() -> typer.Typer:
     )
     app.callback()(_root)
     for name in COMMANDS:
-        if importlib.util.find_spec(f"{__name__}.{name}"):
-            app.command(name)(getattr(importlib.import_module(f"{__name__}.{name}"), name))
+        app.command(name)(getattr(importlib.import_module(f"{__name__}.{name}"), name))
     return app
 
 

@@ -67,8 +67,7 @@ class _Recorder:
         if not len(known):
             return []
         features = np.array([self.seen[name][index][1] for index in known])
-        times_s, patients = self.times_s(name)[known], np.full(len(known), patient)
-        return [Examples(features, truth[known] == 1, times_s, patients)]
+        return [Examples(features, truth[known] == 1, np.full(len(known), patient))]
 
 
 def _classes_of(beats_s: F64, strip: Strip) -> F64:

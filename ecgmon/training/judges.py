@@ -23,7 +23,6 @@ class Examples:
 
     features: F64
     truth: NDArray[np.bool_]
-    times_s: F64
     patients: NDArray[np.str_]
 
     @staticmethod

@@ -26,11 +26,11 @@ def merge(*sets: F64, gap_s: float = 0.0) -> F64:
     return as_spans(merged)
 
 
-def covers(spans: F64, times_s: ArrayLike, *, closed: bool = False) -> Bools:
-    """Which times lie in a span; with `closed`, a span's end is part of it. Spans may overlap."""
+def covers(spans: F64, times_s: ArrayLike) -> Bools:
+    """Which times lie in a span. Spans may overlap."""
     times = np.asarray(times_s, dtype=np.float64)
     begun = np.searchsorted(np.sort(spans[:, 0]), times, side="right")
-    over = np.searchsorted(np.sort(spans[:, 1]), times, side="left" if closed else "right")
+    over = np.searchsorted(np.sort(spans[:, 1]), times, side="right")
     return np.asarray(begun > over)
 
 

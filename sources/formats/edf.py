@@ -119,6 +119,5 @@ def open_edf(path: Path, request: Request) -> Recording:
         name=path.stem,
         fs=request.rate(stated_fs),
         lead_names=tuple(names[channel] for channel in channels),
-        n_samples=None if edf.is_interrupted else edf.n_records * per_record,
         chunks=chunks,
     )

@@ -43,7 +43,6 @@ def open_npy(path: Path, request: Request) -> Recording:
         name=path.stem,
         fs=fs,
         lead_names=tuple(names[column] for column in columns),
-        n_samples=None if timing else n_samples,
         chunks=chunks,
     )
 

@@ -21,8 +21,6 @@ class Recording:
     name: str
     fs: float
     lead_names: tuple[str, ...]
-    n_samples: int | None
-    """None when only reading to the end would tell."""
     chunks: Callable[[], Iterator[F64]]
     """Each call reads from the start: arrays of shape (n, leads) in mV, NaN where missing."""
 

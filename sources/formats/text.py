@@ -63,7 +63,7 @@ def open_text(path: Path, request: Request) -> Recording:
                 holes = finder.holes(times, [line for line, _ in batch])
             yield from with_holes(samples, holes)
 
-    return Recording(name=path.stem, fs=fs, lead_names=names, n_samples=None, chunks=chunks)
+    return Recording(name=path.stem, fs=fs, lead_names=names, chunks=chunks)
 
 
 def _sample_rows(path: Path, table: Table, *, report: bool = False) -> Iterator[Row]:

@@ -53,7 +53,6 @@ def open_wfdb(header_path: Path, request: Request) -> Recording:
         name=header_path.stem,
         fs=request.rate(header.fs * oversampling),
         lead_names=tuple(names[channel] for channel in channels),
-        n_samples=n_frames and n_frames * oversampling,
         chunks=chunks,
     )
 

@@ -31,7 +31,7 @@ def test_ecg_is_read_in_mv_a_few_records_at_a_time(tmp_path, monkeypatch, name, 
     monkeypatch.setattr(edf, "_BYTES_PER_READ", 4000)
     recording = open_recording(write(tmp_path / name, annotations=annotations))
     chunks = list(recording.chunks())
-    assert (recording.fs, recording.lead_names, recording.n_samples) == (250, ("ECG II",), 2500)
+    assert (recording.fs, recording.lead_names) == (250, ("ECG II",))
     assert len(chunks) > 2
     np.testing.assert_allclose(np.concatenate(chunks)[:, 0], MV, atol=1e-4)
 
