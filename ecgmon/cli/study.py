@@ -48,14 +48,16 @@ def study(
 
     from threadpoolctl import threadpool_limits  # type: ignore[import-untyped]
 
-    from ecgmon.studies import output
+    from ecgmon.studies import terminal
     from ecgmon.studies.bench import Bench
 
     run = import_module(f"ecgmon.studies.{name}").run
     findings = []
     with threadpool_limits(1):  # The matrices are small, and threads would reorder their sums.
         for finding in run(Bench(data, seed=seed, models=models, jobs=jobs)):
-            output.show(finding)
+            terminal.show(finding)
             findings.append(finding)
     if report:
-        write_report(report, output.render(name, _WORKS[name], seed, findings))
+        from ecgmon.studies.report import render
+
+        write_report(report, render(name, _WORKS[name], seed, findings))

@@ -1,15 +1,13 @@
-"""One HTML page that needs no other file, no network and no script."""
+"""The figures as an HTML page, with a picture of each miss and false alarm."""
 
-import base64
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from html import escape
 from importlib.metadata import version
-from importlib.resources import files
 from itertools import chain, zip_longest
 from typing import NamedTuple, TypeVar
 
-from ecgmon.validation import plots, tables
+from ecgmon.validation import page, plots, tables
 from ecgmon.validation.mistakes import TITLES, Mistake
 from ecgmon.validation.results import Outcome, Pool, Results
 
@@ -28,24 +26,11 @@ class Case(NamedTuple):
 def render(results: Results, max_strips: int = MAX_STRIPS) -> str:
     groups = results.groups
     pools = [results.pooled, *groups] if len(groups) > 1 else groups
-    style = files(__package__).joinpath("report.css").read_text(encoding="utf-8")
-    return f"""<!doctype html>
-<html lang="en">
-<meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy"
-  content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
-<title>ecgmon validation</title>
-<style>{style}</style>
-<header>
-<h1>ecgmon validation</h1>
-<p>EC57-style scoring of version {escape(version("ecgmon"))} with
+    header = f"""<p>EC57-style scoring of version {escape(version("ecgmon"))} with
 {escape(tables.models_used(results))}. ecgmon is not a certified medical device.</p>
 <nav><a href="#totals">Totals</a> <a href="#delays">Delays</a>
-<a href="#errors">Misses and false alarms</a> <a href="#records">Records</a></nav>
-</header>
-<main>
-<h2 id="totals">Totals</h2>
+<a href="#errors">Misses and false alarms</a> <a href="#records">Records</a></nav>"""
+    main = f"""<h2 id="totals">Totals</h2>
 {"".join(_failures(results))}
 {"".join(map(_total, pools))}
 <h2 id="delays">Delay from onset to alarm</h2>
@@ -53,10 +38,8 @@ def render(results: Results, max_strips: int = MAX_STRIPS) -> str:
 <h2 id="errors">Misses and false alarms</h2>
 {"".join(_errors(results.outcomes, max_strips))}
 <h2 id="records">Records</h2>
-{"".join(chain.from_iterable(map(_records, groups)))}
-</main>
-</html>
-"""
+{"".join(chain.from_iterable(map(_records, groups)))}"""
+    return page.document("ecgmon validation", header, main)
 
 
 def choose_strips(cases: Sequence[Case], limit: int) -> list[Case]:
@@ -93,7 +76,7 @@ def _delays(pool: Pool) -> str:
     tallies = {name: tally for name, tally in rhythms.items() if tally and tally.episodes}
     if not tallies:
         return '<p class="note">These records hold no episode whose delay is scored.</p>'
-    return f"<figure>{_image(plots.delay_histogram(tallies), 'Histogram of delays')}</figure>"
+    return f"<figure>{page.image(plots.delay_histogram(tallies), 'Histogram of delays')}</figure>"
 
 
 def _errors(outcomes: Sequence[Outcome], max_strips: int) -> Iterator[str]:
@@ -140,7 +123,7 @@ def _cases(
         if case in pictures:
             yield (
                 f"<figure><figcaption><b>{escape(name)}</b> at {time} <span>{escape(note)}</span>"
-                f"</figcaption>{_image(pictures[case], f'{name} at {time}')}</figure>"
+                f"</figcaption>{page.image(pictures[case], f'{name} at {time}')}</figure>"
             )
         else:
             undrawn.append([name, time, note])
@@ -154,16 +137,7 @@ def _records(group: Pool) -> Iterator[str]:
 
 
 def _table(table: tables.Table) -> str:
-    def row(tag: str, cells: Sequence[str]) -> str:
-        return f"<tr>{''.join(f'<{tag}>{escape(cell)}</{tag}>' for cell in cells)}</tr>\n"
-
-    rows = row("th", table.headings) + "".join(row("td", cells) for cells in table.rows)
     return (
         f"<details><summary>{escape(table.title)} <span>{len(table.rows)}</span></summary>"
-        f'<div class="scroll"><table>{rows}</table></div></details>'
+        f"{page.table(table.headings, table.rows)}</details>"
     )
-
-
-def _image(png: bytes, description: str) -> str:
-    source = f"data:image/png;base64,{base64.b64encode(png).decode()}"
-    return f'<img alt="{escape(description)}" src="{source}">\n'
