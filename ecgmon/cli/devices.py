@@ -7,6 +7,7 @@ def devices() -> None:
     """List the serial ports, and show how to monitor one."""
     from serial.tools.list_ports import comports
 
+    from sinks.terminal import printable
     from sources.wire import DECODERS
 
     # USB ports first: the others are seldom an ECG board.
@@ -20,6 +21,6 @@ def devices() -> None:
         details = (port.description, port.manufacturer, usb_id)
         line = "  ".join([port.device.ljust(width), *(d for d in details if d and d != "n/a")])
         # A device chooses its own description, so keep it from driving the terminal.
-        print("".join(c if c.isprintable() else "?" for c in line).rstrip())
+        print(printable(line).rstrip())
     example = shlex.quote(f"serial:{ports[0].device}?protocol=ad8232")
     print(f"\nTo monitor one:  ecgmon run {example}\nProtocols: {', '.join(DECODERS)}")

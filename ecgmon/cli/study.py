@@ -7,7 +7,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from ecgmon.cli.options import check_report_path, write_report
+from ecgmon.cli.options import Jobs
+from ecgmon.cli.reports import check_report_path, write_report
 
 
 class Study(StrEnum):
@@ -38,9 +39,7 @@ def study(
         Option(metavar="DIR", help="A model folder, or a folder of folds for unseen patients."),
     ] = None,
     seed: Annotated[int, Option(min=0, metavar="N", help="For every random choice.")] = 0,
-    jobs: Annotated[
-        int | None, Option(min=1, metavar="N", help="How many processes; one a core by default.")
-    ] = None,
+    jobs: Jobs = None,
 ) -> None:
     """Reproduce a published study with the monitor's own code."""
     if report:

@@ -6,6 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from ecgmon.cli.options import Jobs
 from monitor.errors import InputError
 
 
@@ -20,9 +21,7 @@ def train(
     ablation: Annotated[
         bool, Option("--ablation", help="Also print what each kind of evidence adds.")
     ] = False,
-    jobs: Annotated[
-        int | None, Option(min=1, metavar="N", help="How many processes; one a core by default.")
-    ] = None,
+    jobs: Jobs = None,
 ) -> None:
     """Rebuild the models, with by-patient folds for `validate --models`.
 

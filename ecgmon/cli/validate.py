@@ -7,7 +7,8 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option
 
-from ecgmon.cli.options import check_report_path, write_report
+from ecgmon.cli.options import Jobs
+from ecgmon.cli.reports import check_report_path, write_report
 from monitor.errors import InputError
 
 
@@ -30,9 +31,7 @@ def validate(
     beat_times: Annotated[
         bool, Option("--beat-times", help="Ignore the signals: score AF on annotated beat times.")
     ] = False,
-    jobs: Annotated[
-        int | None, Option(min=1, metavar="N", help="How many processes; one a core by default.")
-    ] = None,
+    jobs: Jobs = None,
 ) -> None:
     """Score the monitor against annotated ECG databases."""
     names = {name.strip() for item in records or () for name in item.split(",")} - {""}

@@ -13,6 +13,7 @@ from rich.text import Text
 
 from ecgmon.validation import tables
 from ecgmon.validation.results import Outcome, Pool, Results
+from sinks.terminal import printable
 
 _LOG_EVERY_S = 5.0
 
@@ -84,4 +85,4 @@ def _table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
 
 def _text(text: str, style: str = "") -> Text:
     """File names come from outside, and must not be read as markup or control codes."""
-    return Text("".join(c if c.isprintable() else "?" for c in text), style=style)
+    return Text(printable(text), style=style)
