@@ -20,7 +20,8 @@ class Board(ABC):
     counts_per_mv: ClassVar[float]
     channels: ClassVar[int] = 1
     banner: ClassVar[bytes] = b"ready\r\n"
-    starts_itself: ClassVar[bool] = True
+    start_and_stop: ClassVar[tuple[bytes, bytes] | None] = None
+    """The host's two commands; None for a board that sends from the moment it has power."""
 
     def __init__(self) -> None:
         self.running = self.starts_itself
@@ -28,8 +29,15 @@ class Board(ABC):
         self._last = np.nan
         self._unchanged = 0
 
+    @property
+    def starts_itself(self) -> bool:
+        return self.start_and_stop is None
+
     def hear(self, command: bytes) -> bytes:
         """Obey what the host has sent, and return the answer."""
+        if self.start_and_stop and any(word in command for word in self.start_and_stop):
+            start, stop = map(command.rfind, self.start_and_stop)
+            self.running = start > stop
         return b""
 
     def encode(self, samples: F64) -> bytes:
@@ -96,12 +104,7 @@ class Cyton(Board):
     counts_per_mv = (2**23 - 1) * 24 / 4500
     channels = 8
     banner = b"OpenBCI V3 8-16 channel\n$$$"
-    starts_itself = False
-
-    def hear(self, command: bytes) -> bytes:
-        if b"b" in command or b"s" in command:
-            self.running = command.rfind(b"b") > command.rfind(b"s")
-        return b""
+    start_and_stop = (b"b", b"s")
 
     def frame(self, counts: F64, counter: int, detached: bool) -> bytes:
         values = _digitise(counts, 8, 24, signed=True)
@@ -116,11 +119,10 @@ class Chords(Board):
     counts_per_mv = 1000.0
     channels = 6
     banner = b""
-    starts_itself = False
+    start_and_stop = (b"START", b"STOP")
 
     def hear(self, command: bytes) -> bytes:
-        if b"START" in command or b"STOP" in command:
-            self.running = command.rfind(b"START") > command.rfind(b"STOP")
+        super().hear(command)
         return b"UNO-R4\r\n" if b"WHORU" in command else b""
 
     def frame(self, counts: F64, counter: int, detached: bool) -> bytes:
