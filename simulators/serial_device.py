@@ -12,7 +12,8 @@ from urllib.parse import quote
 from monitor.arrays import F64
 from monitor.errors import InputError
 from simulators.boards import BOARDS
-from simulators.playback import Faults, play, resampled
+from simulators.playback import Faults, play
+from simulators.resampling import resampled
 
 _POLL_S = 0.01
 _BOOT_S = 0.5

@@ -1,28 +1,25 @@
 """A board on a serial port."""
 
 import asyncio
-import errno
 import math
 import time
 from collections.abc import AsyncGenerator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import aclosing, suppress
+from contextlib import aclosing
 from pathlib import PurePath
 
 import numpy as np
-import serial
 
 from monitor.errors import InputError
 from monitor.options import split_url
 from monitor.stream import Block
 from sources.bedside import GAIN_RANGE, Bedside
 from sources.channels import choose_leads, split_leads
+from sources.serial_port import Port, explain
 from sources.trouble import Complaints, log, retry_delays
 from sources.wire import DECODERS
 from sources.wire.decoder import COUNTER_LAP, Decoder, Reading
 
-_READ_S = 0.04
-_READ_BYTES = 16_384
 _PROMPT_S = 0.5
 _GIVE_UP_S = 6.0
 """Without a reading for this long the port is reopened, since not every unplug raises an error."""
@@ -66,13 +63,13 @@ class SerialSource:
                             delays = retry_delays()
                             yield block
                 except OSError as error:
-                    self._complaints.warn("%s; retrying", _explain(error))
+                    self._complaints.warn("%s; retrying", explain(error))
                 await asyncio.sleep(next(delays))
         finally:
             thread.shutdown(wait=False)
 
     async def _connection(self, thread: ThreadPoolExecutor) -> AsyncGenerator[Block, None]:
-        decoder, port = self._decoder_type(), _Port(self._path, self._bauds[0])
+        decoder, port = self._decoder_type(), Port(self._path, self._bauds[0])
         try:
             await asyncio.wrap_future(thread.submit(port.open))
             heard_s = now_s = time.monotonic()
@@ -166,44 +163,3 @@ def _runs(readings: Sequence[Reading]) -> Iterator[list[Reading]]:
             run = []
         run.append(reading)
     yield run
-
-
-def _explain(error: OSError) -> str:
-    remedies = {
-        errno.ENOENT: "there is no such port; plug the board in, or see `ecgmon devices`",
-        errno.EACCES: "no permission to open it; join the group that owns it, often dialout",
-        errno.EAGAIN: "another program has the port; close that program",
-        errno.EBUSY: "another program has the port; close that program",
-    }
-    if "disconnected" in str(error):
-        return "the board was unplugged"
-    return remedies.get(error.errno or 0, f"the port failed ({error})")
-
-
-class _Port:
-    """The blocking calls, all made on the source's thread. Any failure is an `OSError`."""
-
-    def __init__(self, path: str, baud: int) -> None:
-        self._serial = serial.Serial(None, baud, timeout=_READ_S, write_timeout=1, exclusive=True)
-        self._serial.port = path
-
-    def open(self) -> None:
-        try:
-            self._serial.open()
-        except OSError:
-            raise
-        except Exception as error:  # pyserial lets termios.error and ValueError through.
-            raise OSError(str(error)) from error
-
-    def exchange(self, prompt: bytes) -> tuple[bytes, float]:
-        """Send the prompt, and return what comes in the next moment, with the time."""
-        if prompt:
-            self._serial.write(prompt)
-        return self._serial.read(_READ_BYTES), time.monotonic()
-
-    def close(self, farewell: bytes) -> None:
-        with suppress(OSError):
-            if farewell and self._serial.is_open:
-                self._serial.write(farewell)
-        with suppress(OSError):
-            self._serial.close()

@@ -1,9 +1,8 @@
 import asyncio
 
 import numpy as np
-import pytest
 
-from simulators.playback import Faults, play, resampled
+from simulators.playback import Faults, play
 
 
 class Notebook:
@@ -51,11 +50,3 @@ def test_disconnect_unplugs_for_ten_seconds():
 
 def test_time_between_faults_is_unused_when_there_are_none():
     assert Faults((), every_s=0).during(0, 1) is None
-
-
-@pytest.mark.parametrize(("fs", "new_fs"), [(250, 256), (360, 125), (128, 500)])
-def test_resampling_keeps_the_time_of_every_sample(fs, new_fs):
-    wave = np.sin(2 * np.pi * 3 * np.arange(4 * fs) / fs)[:, None]
-    out = np.concatenate(list(resampled(np.split(wave, [3, 4, 300]), fs, new_fs)))[:, 0]
-    assert len(out) > 3.9 * new_fs
-    np.testing.assert_allclose(out, np.sin(2 * np.pi * 3 * np.arange(len(out)) / new_fs), atol=0.03)
