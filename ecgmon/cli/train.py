@@ -30,12 +30,12 @@ def train(
     from rich.console import Console
     from rich.progress import track
 
-    from ecgmon.training import building, corpus
+    from ecgmon.training import building, cohort
     from ecgmon.training.ablation import ablate
     from ecgmon.workers import cores, worker_pool
 
-    records = corpus.find_training_records(data)
-    fold_of = corpus.assign_folds(records, folds)
+    records = cohort.find_training_records(data)
+    fold_of = cohort.assign_folds(records, folds)
     if importlib.util.find_spec("torch") is None:
         raise InputError("training needs PyTorch; install ecgmon with its `train` extra")
     try:

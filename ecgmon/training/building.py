@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ecgmon.training import corpus, harvest
+from ecgmon.training import cohort, corpus, harvest
 from ecgmon.training.judges import Examples, fit_judge
 from ecgmon.training.noise import NoiseBank
 from ecgmon.validation.records import Record
@@ -25,7 +25,7 @@ _T = TypeVar("_T")
 Track = Callable[[Iterable[Future[Any]], str, int], Iterable[Future[Any]]]
 """Shows progress: takes futures as they finish, a title and their number."""
 
-_DATABASES = {"waveform": corpus.WAVEFORM_DATABASES, "intervals": corpus.INTERVAL_DATABASES}
+_DATABASES = {"waveform": cohort.WAVEFORM_DATABASES, "intervals": cohort.INTERVAL_DATABASES}
 _INTERVAL_STEP_SHARE = 0.2
 
 

@@ -1,26 +1,20 @@
-"""Reads the public databases into labelled strips, and splits their patients into folds."""
+"""Reads the public databases into labelled strips and series of intervals."""
 
 import logging
-from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
 from ecgmon.training import strips
+from ecgmon.training.cohort import NOISES
 from ecgmon.training.strips import Strip
-from ecgmon.validation.records import Record, find_records
+from ecgmon.validation.alarm_rules import CHALLENGE_WINDOW_S
+from ecgmon.validation.records import Record
 from ecgmon.validation.reference import VENTRICULAR_SYMBOLS, ChallengeAlarm, Reference
 from monitor.arrays import F32, F64
-from monitor.errors import InputError
 from monitor.signal.conditioning import DELAY, DELAY_S, Conditioner
 from monitor.signal.framing import FRAME
-
-WAVEFORM_DATABASES = ("mitdb", "svdb", "cudb", "vfdb", "challenge2015", "challenge2017", "afpdb")
-INTERVAL_DATABASES = ("ltafdb", "afdb", "mitdb", "nsrdb", "fantasia")
-_NOISES = {"em": 3, "ma": 1, "bw": 1}
-"""Weights. Electrode motion is the noise that looks most like a heart."""
 
 _CLASSES = {
     **dict.fromkeys("NLRBej", strips.N),
@@ -28,7 +22,6 @@ _CLASSES = {
     **dict.fromkeys(VENTRICULAR_SYMBOLS, strips.V),
     "/": strips.Q,
 }
-_CHALLENGE_WINDOW_S = 16.0
 
 
 @dataclass(frozen=True)
@@ -57,33 +50,6 @@ class Tachogram:
     """NaN in flutter, which counts neither way."""
 
 
-def find_training_records(data: Path) -> dict[str, list[Record]]:
-    """The records under `data` by database, all of which must be there."""
-    found = defaultdict(list)
-    for record in find_records(data):
-        # Of afpdb only the five-minute continuations have a known rhythm.
-        if record.database != "afpdb" or record.name.endswith("c"):
-            found[record.database].append(record)
-    found["nstdb"] = [record for record in found["nstdb"] if record.name in _NOISES]
-    for name in WAVEFORM_DATABASES:
-        found[name] = [record for record in found[name] if record.has_signal]
-    needed = sorted({*WAVEFORM_DATABASES, *INTERVAL_DATABASES, "nstdb"})
-    if missing := [name for name in needed if not found[name]]:
-        raise InputError(f"{data} lacks {', '.join(missing)}; download them from physionet.org")
-    return {name: found[name] for name in needed}
-
-
-def assign_folds(records: Mapping[str, Sequence[Record]], folds: int) -> dict[str, int]:
-    """Deal the patients out in order of name, so that every fold has its share of each database."""
-    patients: list[str] = []
-    for name, group in records.items():
-        own = {record.patient for record in group}
-        if name != "nstdb" and len(own) < folds:
-            raise InputError(f"{name} has {len(own)} patients; add records or lower --folds")
-        patients += sorted(own) if name != "nstdb" else []
-    return {patient: index % folds for index, patient in enumerate(patients)}
-
-
 def _unlabelled(record: Record) -> Strip:
     samples = record.read_signal()
     tail = np.repeat(samples[-1:], int(DELAY_S * record.fs) + 2, axis=0)
@@ -97,7 +63,7 @@ def _unlabelled(record: Record) -> Strip:
 
 def read_noises(records: Iterable[Record]) -> list[F32]:
     logging.getLogger("sources").setLevel(logging.ERROR)  # It would warn that these are not ECG.
-    return [trace for r in records for trace in [_unlabelled(r).trace] * _NOISES[r.name]]
+    return [trace for r in records for trace in [_unlabelled(r).trace] * NOISES[r.name]]
 
 
 def _label_beats(strip: Strip, reference: Reference) -> None:
@@ -149,7 +115,7 @@ def _highlights_s(strip: Strip, reference: Reference) -> F64:
 def _label_challenge(strip: Strip, alarm: ChallengeAlarm) -> None:
     """All that is known is whether one alarm was true, and that only of the last seconds."""
     strip.marks[:, [strips.VENTRICULAR, strips.QUALITY]] = np.nan
-    start_s = alarm.time_s - _CHALLENGE_WINDOW_S
+    start_s = alarm.time_s - CHALLENGE_WINDOW_S
     if alarm.is_true and alarm.kind in ("vt", "vf", "asystole"):
         strip.marks[:, strips.FIBRILLATION] = np.nan
         if alarm.kind != "asystole":

@@ -7,7 +7,7 @@ import torch
 from numpy.random import Generator
 from torch import Tensor
 
-from ecgmon.training import networks
+from ecgmon.training import fitting, networks
 from ecgmon.training.corpus import Tachogram
 from ecgmon.training.noise import log_uniform
 from monitor.arrays import F32, F64
@@ -83,7 +83,7 @@ def train_interval_network(
     def next_loss() -> Tensor:
         examples = zip(*(sampler.example() for _ in range(_BATCH)), strict=True)
         described, is_af = (torch.from_numpy(np.stack(part)) for part in examples)
-        return networks.masked_loss(network(described), is_af).mean()
+        return fitting.masked_loss(network(described), is_af).mean()
 
-    networks.fit(network, next_loss, steps)
+    fitting.fit(network, next_loss, steps)
     return networks.export(network)

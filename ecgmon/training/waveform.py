@@ -8,7 +8,7 @@ from numpy.random import Generator
 from torch import Tensor
 from torch.nn import functional
 
-from ecgmon.training import augmenting, composing, networks, strips
+from ecgmon.training import augmenting, complexes, composing, fitting, networks, strips
 from ecgmon.training.corpus import Tape
 from ecgmon.training.noise import NoiseBank, log_uniform
 from ecgmon.training.strips import Strip
@@ -60,16 +60,16 @@ class StripSampler:
         if kind == "no heart":
             return augmenting.no_heart(self._bank, _FRAMES, rng)
         if kind == "drawn complexes":
-            return composing.compose(composing.drawn_complexes(rng), _FRAMES, rng)
+            return composing.compose(complexes.drawn_complexes(rng), _FRAMES, rng)
         if kind == "real complexes":
             own, other = (
-                composing.real_complexes(self._classed[index].strip, rng)
+                complexes.real_complexes(self._classed[index].strip, rng)
                 for index in rng.integers(len(self._classed), size=2)
             )
             if not own or not other:
                 return self._draw()
             if not own.ventricular or rng.random() < 0.3:
-                own = composing.with_borrowed_ectopy(own, other, rng)
+                own = complexes.with_borrowed_ectopy(own, other, rng)
             return composing.compose(own, _FRAMES, rng)
         return self._cut(self._tapes[kind][rng.integers(len(self._tapes[kind]))])
 
@@ -142,17 +142,17 @@ def _losses(outputs: tuple[Tensor, Tensor, Tensor], targets: Sequence[Tensor]) -
     )
     somewhere = rhythm_goal[..., 3] == 1
     best = rhythm[..., waveform.VENTRICULAR].masked_fill(~somewhere, -1e4).amax(dim=1)
-    rhythms = networks.masked_loss(rhythm, rhythm_goal[..., :3]).mean(dim=(0, 1))
+    rhythms = fitting.masked_loss(rhythm, rhythm_goal[..., :3]).mean(dim=(0, 1))
     return torch.stack(
         [
-            3 * networks.masked_loss(beats[..., waveform.QRS], bump).mean(),
+            3 * fitting.masked_loss(beats[..., waveform.QRS], bump).mean(),
             1.2 * (miss**2 + 0.003).sqrt().sum() / bump.numel(),
             5 * classes / bump.numel(),
             1.0 * rhythms[waveform.VENTRICULAR],
             0.5 * rhythms[waveform.FIBRILLATION],
             0.35 * rhythms[waveform.ATRIAL],
             0.3 * functional.softplus(-best[somewhere.any(dim=1)]).sum() / len(best),
-            0.3 * networks.masked_loss(quality, quality_goal).mean(),
+            0.3 * fitting.masked_loss(quality, quality_goal).mean(),
         ]
     )
 
@@ -170,5 +170,5 @@ def train_waveform_network(
         frames, use, *targets = (torch.from_numpy(np.stack(part)) for part in examples)
         return _losses(network(frames, use), targets).sum()
 
-    networks.fit(network, next_loss, steps)
+    fitting.fit(network, next_loss, steps)
     return networks.export(network)

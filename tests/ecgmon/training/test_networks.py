@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ecgmon.cli import main
-from ecgmon.training import building, corpus
+from ecgmon.training import building, cohort, corpus
 from monitor.models.intervals import LAGS, IntervalNetwork, describe_intervals
 from monitor.models.waveform import WaveformNetwork
 from monitor.signal.framing import HOP, frame_strip
@@ -36,9 +36,9 @@ def test_the_live_interval_network_equals_its_twin():
 
 
 def test_a_fold_is_seeded_and_never_reads_its_own_patients(data, tmp_path, monkeypatch):
-    found = corpus.find_training_records(data)
+    found = cohort.find_training_records(data)
     records = {name: group[:3] for name, group in found.items()}
-    fold_of = corpus.assign_folds(records, 2)
+    fold_of = cohort.assign_folds(records, 2)
     read, read_tape = [], corpus.read_tape
     monkeypatch.setattr(corpus, "read_tape", lambda r: read.append(r.patient) or read_tape(r))
     weights = []

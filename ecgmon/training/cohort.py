@@ -1,0 +1,40 @@
+"""Which records training uses, and the fold of each patient."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from ecgmon.validation.records import Record, find_records
+from monitor.errors import InputError
+
+WAVEFORM_DATABASES = ("mitdb", "svdb", "cudb", "vfdb", "challenge2015", "challenge2017", "afpdb")
+INTERVAL_DATABASES = ("ltafdb", "afdb", "mitdb", "nsrdb", "fantasia")
+NOISES = {"em": 3, "ma": 1, "bw": 1}
+"""Weights. Electrode motion is the noise that looks most like a heart."""
+
+
+def find_training_records(data: Path) -> dict[str, list[Record]]:
+    """The records under `data` by database, all of which must be there."""
+    found = defaultdict(list)
+    for record in find_records(data):
+        # Of afpdb only the five-minute continuations have a known rhythm.
+        if record.database != "afpdb" or record.name.endswith("c"):
+            found[record.database].append(record)
+    found["nstdb"] = [record for record in found["nstdb"] if record.name in NOISES]
+    for name in WAVEFORM_DATABASES:
+        found[name] = [record for record in found[name] if record.has_signal]
+    needed = sorted({*WAVEFORM_DATABASES, *INTERVAL_DATABASES, "nstdb"})
+    if missing := [name for name in needed if not found[name]]:
+        raise InputError(f"{data} lacks {', '.join(missing)}; download them from physionet.org")
+    return {name: found[name] for name in needed}
+
+
+def assign_folds(records: Mapping[str, Sequence[Record]], folds: int) -> dict[str, int]:
+    """Deal the patients out in order of name, so that every fold has its share of each database."""
+    patients: list[str] = []
+    for name, group in records.items():
+        own = {record.patient for record in group}
+        if name != "nstdb" and len(own) < folds:
+            raise InputError(f"{name} has {len(own)} patients; add records or lower --folds")
+        patients += sorted(own) if name != "nstdb" else []
+    return {patient: index % folds for index, patient in enumerate(patients)}

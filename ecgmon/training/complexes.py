@@ -1,0 +1,94 @@
+"""Single beats to compose rhythms from: cut from a record, borrowed from another, or drawn."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+
+from ecgmon.training.noise import log_uniform
+from ecgmon.training.strips import N, Q, Strip, V
+from monitor.arrays import F64
+from monitor.signal.conditioning import RATE_HZ
+
+BEFORE, _AFTER = 75, 130
+TIME_S = np.arange(-BEFORE, _AFTER) / RATE_HZ
+BEFORE_QRS = np.clip((-0.07 - TIME_S) / 0.03, 0, 1)
+_EDGES = np.clip(np.minimum(TIME_S - TIME_S[0], TIME_S[-1] - TIME_S) / 0.06, 0, 1)
+
+
+@dataclass(frozen=True)
+class Complexes:
+    """One patient's beats, each of shape (2, len(TIME_S)) with the R peak at `BEFORE`."""
+
+    normal: list[F64]
+    ventricular: list[F64]
+    label: int = N
+
+
+def real_complexes(strip: Strip, rng: Generator) -> Complexes | None:
+    """A few well-separated beats from near one place in a record."""
+    gaps = np.diff(strip.beats_s)
+    centre = rng.integers(len(strip.beats_s))
+
+    def nearest(label: int, room_before_s: float, taper: F64) -> list[F64]:
+        found = np.flatnonzero(
+            (strip.classes[1:-1] == label) & (gaps[:-1] > room_before_s) & (gaps[1:] > 0.62)
+        )
+        found = found[np.argsort(np.abs(found - centre))[:4]] + 1
+        peaks = np.round(strip.beats_s[found] * RATE_HZ).astype(int)
+        pieces = [strip.trace[:, max(peak - BEFORE, 0) : peak + _AFTER] for peak in peaks]
+        return [
+            (piece - piece[:, BEFORE - 28 : BEFORE - 20].mean(axis=1, keepdims=True)) * taper
+            for piece in pieces
+            if piece.shape[1] == len(TIME_S)
+        ]
+
+    normal = nearest(N, 0.6, _EDGES)
+    ventricular = nearest(V, 0.4, _EDGES * np.clip((TIME_S + 0.14) / 0.05, 0, 1))
+    return Complexes(normal, ventricular[: rng.choice([1, 1, 4])]) if normal else None
+
+
+def with_borrowed_ectopy(own: Complexes, other: Complexes, rng: Generator) -> Complexes:
+    """Take V beats from another patient. A stranger's normal beat, widened a little and with no
+    P wave, also serves: it teaches that a change of shape matters, and not width alone."""
+    shapes = other.ventricular
+    if not shapes or rng.random() < 0.3:
+        time_s = TIME_S / rng.uniform(1.2, 1.8)
+        beat = other.normal[0] * (1 - BEFORE_QRS)
+        shapes = [np.array([np.interp(time_s, TIME_S, lead) for lead in beat]) * _EDGES]
+    turn = rng.normal(0, 0.3, (2, 2)) + np.diag(rng.choice([-1, 1], 2))
+    size = np.abs(own.normal[0]).max() * log_uniform(rng, 0.5, 2) / np.abs(turn @ shapes[0]).max()
+    return Complexes(own.normal, [size * turn @ shape for shape in shapes])
+
+
+def drawn_complexes(rng: Generator) -> Complexes:
+    """Beats drawn from bells and triangles, like those of patient simulators and test rigs."""
+    pointed = rng.random() < 0.25
+
+    def wave(at_s: float, sd_s: float, sharp: bool = False) -> F64:
+        x = (TIME_S - at_s) / sd_s
+        return np.clip(1 - np.abs(x) / 2.4, 0, 1) if sharp else np.exp(-x * x / 2)
+
+    def beat(sd_s: float, wide: bool) -> F64:
+        t_at_s, t_sd_s = rng.uniform(0.2, 0.33), rng.uniform(0.035, 0.07)
+        p_at_s, p_sd_s = -rng.uniform(0.13, 0.22), rng.uniform(0.017, 0.03)
+        leads = []
+        for _ in range(2):
+            q, s = rng.uniform(0, [0.25, 0.8]) * rng.random(2) * (rng.random() < 0.8)
+            shape = wave(0, sd_s, pointed) - q * wave(-2.2 * sd_s, sd_s * 0.8)
+            shape -= s * wave(2.3 * sd_s, sd_s * rng.uniform(0.8, 1.3))
+            if wide:
+                shape -= rng.uniform(0.15, 0.7) * wave(t_at_s - 0.02, t_sd_s + 0.01)
+            else:
+                t_mv = rng.uniform(0.8, 2.2) if rng.random() < 0.3 else rng.uniform(-0.3, 0.6)
+                shape += t_mv * wave(t_at_s, t_sd_s)
+                shape += rng.uniform(0, 0.25) * (rng.random() < 0.85) * wave(p_at_s, p_sd_s)
+            leads.append(shape * rng.choice([-1, 1]) * log_uniform(rng, 0.6, 1.6))
+        return np.asarray(np.array(leads) * _EDGES)
+
+    ventricular = [beat(rng.uniform(0.028, 0.055), wide=True) * log_uniform(rng, 0.8, 1.8)]
+    if rng.random() < 0.1:
+        paced = beat(rng.uniform(0.022, 0.04), wide=True)
+        paced += rng.normal(0, 1.2, (2, 1)) * wave(-rng.uniform(0.05, 0.09), 0.005)
+        return Complexes([paced], ventricular, Q)
+    return Complexes([beat(log_uniform(rng, 0.007, 0.025), wide=False)], ventricular)
