@@ -165,10 +165,9 @@ def at_short_lengths(bench: Bench, series: Series) -> Iterator[Finding]:
     for name in _COMPARED:
         for n in _LENGTHS:
             parts = [series[name][start:][:n] for start in rng.integers(_N - n, size=_SEGMENTS)]
-            own = np.array([_both(x, width) for x in parts])[..., 0]
-            other = np.array([_both(systems.phase_randomised(x, rng), width) for x in parts])[
-                ..., 0
-            ]
+            surrogates = [systems.phase_randomised(x, rng) for x in parts]
+            own = np.array([_both(x, width)[:, 0] for x in parts])
+            other = np.array([_both(x, width)[:, 0] for x in surrogates])
             undefined = np.isnan(own + other).mean(axis=0)
             rows.append([name, n, *(100 * (own < other).mean(axis=0)), *(100 * undefined)])
     yield Table(

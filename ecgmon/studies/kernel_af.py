@@ -108,8 +108,8 @@ def by_series(bench: Bench, rr: Sequence[F64], lengths: Sequence[F64]) -> Iterat
         alone.append([name, published[0], by_rr, published[1], by_p])
         scores = (network(bench, values, held) for held in (None, numbers, numbers // 2))
         together.append([name, published[2], *scores])
-        lines = {"far from AF": values[0::2].T, "before AF": values[1::2].T}
-        points = {group: (x, y) for group, (x, y) in lines.items()}
+        far, before = values[0::2].T, values[1::2].T
+        points = {"far from AF": (far[0], far[1]), "before AF": (before[0], before[1])}
         panels.append(Panel(name, "RR intervals", "P-wave lengths", points, "o"))
     for name, published_p, statistic in (("duration", 64, np.mean), ("dispersion", 44, np.ptp)):
         figures = [float(statistic(x)) if x.size else math.nan for x in lengths]

@@ -10,7 +10,7 @@ from numpy.random import Generator
 from ecgmon.training import strips
 from ecgmon.training.complexes import BEFORE, BEFORE_QRS, TIME_S, Complexes
 from ecgmon.training.noise import coloured, high_passed, log_uniform, oscillation
-from ecgmon.training.strips import N, S, Strip, V
+from ecgmon.training.strips import N, Q, S, Strip, V
 from monitor.arrays import F32, F64
 from monitor.signal.conditioning import RATE_HZ
 from monitor.signal.framing import FRAME
@@ -43,9 +43,8 @@ class _Composer:
         time_s = time_s + np.maximum(time_s - 0.07, 0) * (squeeze - 1)
         shape = np.array([np.interp(time_s, TIME_S, lead) for lead in shape])
         self._add(shape * self.rng.normal(1, 2 * self.jitter), self._sample(self.now_s) - BEFORE)
-        self.beats.append((self.now_s, self.complexes.label if label in (N, S) else label))
-        if label == S and self.complexes.label == N:
-            self.beats[-1] = (self.now_s, S)
+        paced = self.complexes.label == Q and label != V
+        self.beats.append((self.now_s, Q if paced else label))
 
     @staticmethod
     def _sample(time_s: float) -> int:

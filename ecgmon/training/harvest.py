@@ -106,16 +106,17 @@ def _harvest_strip(strip: Strip, patient: str, networks: Mapping[str, Arrays]) -
         described_s = recorder.times_s(name) - LAG_S
         return np.clip(described_s / FRAME_S, 0, len(strip.marks) - 1).astype(int)
 
+    def marks(name: str, column: int) -> F64:
+        return np.asarray(strips.settled(strip, column)[frames(name)], np.float64)
+
     classes = _classes_of(np.array(beats_s), strip)
-    unknown = 0 * classes
+    unknown = np.where(np.isnan(classes), np.nan, 0.0)
     truths = {
         "v_beat": (classes == strips.V) + unknown,
         "s_beat": np.where(classes == strips.V, np.nan, (classes == strips.S) + unknown),
         "ventricular": _ventricular_truth(strip, recorder, frames("ventricular")),
-        "fibrillation": strips.settled(strip, strips.FIBRILLATION)[frames("fibrillation")].astype(
-            float
-        ),
-        "af_early_ecg": strips.settled(strip, strips.ATRIAL)[frames("af_early_ecg")].astype(float),
+        "fibrillation": marks("fibrillation", strips.FIBRILLATION),
+        "af_early_ecg": marks("af_early_ecg", strips.ATRIAL),
     }
     return {name: recorder.examples(name, truth, patient) for name, truth in truths.items()}
 

@@ -41,9 +41,8 @@ class _Sampler:
         elif chance > 1 - 0.3 * min(len(mimics) / 300, 1):
             start = rng.choice(mimics) - rng.integers(30, _BEATS)
         start = np.clip(start, 0, len(series.rr_s) - _BEATS)
-        return series.rr_s[start : start + _BEATS].copy(), series.is_af[
-            start : start + _BEATS
-        ].copy()
+        beats = slice(start, start + _BEATS)
+        return series.rr_s[beats].copy(), series.is_af[beats].copy()
 
     def example(self) -> tuple[F32, F32]:
         rng = self._rng
