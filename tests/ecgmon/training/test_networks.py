@@ -35,7 +35,8 @@ def test_the_live_interval_network_equals_its_twin():
     assert list(map(live.read, rr_s)) == pytest.approx(expected[0].numpy(), abs=1e-4)
 
 
-def test_a_fold_is_seeded_and_never_reads_its_own_patients(data, tmp_path, monkeypatch):
+def test_a_fold_is_seeded_and_never_reads_its_own_patients(data, tmp_path, monkeypatch, request):
+    request.addfinalizer(lambda: torch.set_flush_denormal(False))  # Fitting leaves it on.
     found = cohort.find_training_records(data)
     records = {name: group[:3] for name, group in found.items()}
     fold_of = cohort.assign_folds(records, 2)
