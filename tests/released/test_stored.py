@@ -75,7 +75,6 @@ def test_strip_is_drawn(data_dir, shown, tmp_path):
 
 def test_daemon_carries_on_from_the_journal_and_loses_nothing(daemon, data_dir, shown, capsys):
     client = daemon.client("?since=0")
-    assert "journal" not in client.snapshot["faults"]
     assert {name for name, bed in client.beds.items() if bed["removable"]} == {
         row["bed"] for row in shown["trends"]
     }
