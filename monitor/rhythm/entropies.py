@@ -19,7 +19,7 @@ STALE_S = 120.0
 """A series that has gained nothing for this long no longer describes the patient, and restarts."""
 REFRESH_S = 120.0
 """The figures that do not slide are renewed after this long, or when the series has doubled.
-It doubles at the patient's own pace, so the beds of a ward do not all do this at once."""
+That is done at a beat, not for an event, so that the beds of a ward do not all do it at once."""
 PROFILE_POINTS = 24
 M = 2
 
@@ -60,7 +60,9 @@ class EntropySeries:
         self._pairs = SlidingPairs(self._window, M)
         self._kernen = entropy.SlidingKernEn(self._window, _SIGMAS, M)
         self._renyi = entropy.SlidingRenyi(self._window)
-        self._refresh()
+        self._refreshed_n = 0
+        self._bandwidth = math.nan
+        self._slow = dict.fromkeys(("mdisten", "information", "fisher"))
 
     def __len__(self) -> int:
         return len(self._steps)
@@ -83,13 +85,14 @@ class EntropySeries:
         self._kernen.push(step)
         self._renyi.push(float(value_ms))
         self._added_t = t
+        n = len(self._steps)
+        if n >= MIN_VALUES and (n >= 2 * self._refreshed_n or t - self.refreshed_t >= REFRESH_S):
+            self.refreshed_t, self._refreshed_n = t, n
+            self._refresh()
 
     def describe(self, t: float) -> dict[str, Any]:
         """The trend learns from each call, so make them in order."""
         n = len(self)
-        if t - self.refreshed_t >= REFRESH_S or n >= max(MIN_VALUES, 2 * self._refreshed_n):
-            self.refreshed_t = t
-            self._refresh()
         fields: dict[str, Any] = {"n": n, "window": self._window}
         held_s, self._described_t = t - self._described_t, t
         if n < MIN_VALUES:
@@ -143,14 +146,10 @@ class EntropySeries:
         }
 
     def _refresh(self) -> None:
-        self._refreshed_n = len(self)
-        self._bandwidth = math.nan
-        self._slow = dict.fromkeys(("mdisten", "information", "fisher"))
-        if len(self) >= MIN_VALUES:
-            steps = np.array(self._steps)
-            self._bandwidth = entropy.kernel_bandwidth(steps, M, step=1)
-            self._slow = {
-                "mdisten": figure(entropy.distribution_entropy(steps, M, max_lag=10)),
-                "information": figure(entropy.information_entropy(steps)),
-                "fisher": figure(entropy.fisher_information(steps)),
-            }
+        steps = np.array(self._steps)
+        self._bandwidth = entropy.kernel_bandwidth(steps, M, step=1)
+        self._slow = {
+            "mdisten": figure(entropy.distribution_entropy(steps, M, max_lag=10)),
+            "information": figure(entropy.information_entropy(steps)),
+            "fisher": figure(entropy.fisher_information(steps)),
+        }

@@ -70,14 +70,14 @@ class BeatSeries:
             self._pwave.add(t, p_ms)
             if rr_ms is not None:
                 self._paired_ms.append((rr_ms, p_ms))
+            if self._pwave.refreshed_t == t or math.isnan(self._cross_total):
+                self._refresh_cross()
 
     def features(self, t: float) -> Features:
         """The event for time `t`. The trend learns from each call, so make them in order."""
         self._expire(t)
         rr = self._rr.describe(t) | self._variability.describe()
         pwave, found = self._pwave.describe(t), self._p_found
-        if self._pwave.refreshed_t == t or math.isnan(self._cross_total):
-            self._refresh_cross()
         pwave["found"] = figure(found.count(True) / len(found)) if found else None
         pwave["cross_sampen_total"] = figure(self._cross_total)
         return Features(t=t, rr=rr, pwave=pwave)
