@@ -39,14 +39,16 @@ class RateAlarms:
         bpm = meter.mean_bpm(gaps)
         # One pause among ordinary beats lowers the mean too, but is not a slow rhythm.
         if bpm < EXTREME_BRADY_BPM and sorted(islice(meter.intervals_s, gaps))[1] > 1.2:
-            reason = f"{EXTREME_BRADY_BEATS} beats at {bpm:.0f} bpm"
+            shown = min(round(bpm), EXTREME_BRADY_BPM - 1)  # The limit itself is no reason.
+            reason = f"{EXTREME_BRADY_BEATS} beats at {shown} bpm"
             self._alarms.start("extreme_brady", t - meter.span_s(gaps), reason)
         self._settle("extreme_brady", t, bpm, bpm > EXTREME_BRADY_BPM * (1 + _MARGIN))
 
         gaps = EXTREME_TACHY_BEATS - 1
         bpm = meter.mean_bpm(gaps)
         if bpm > EXTREME_TACHY_BPM and len(meter.intervals_s) >= gaps:
-            reason = f"{EXTREME_TACHY_BEATS} beats at {bpm:.0f} bpm"
+            shown = max(round(bpm), EXTREME_TACHY_BPM + 1)
+            reason = f"{EXTREME_TACHY_BEATS} beats at {shown} bpm"
             self._alarms.start("extreme_tachy", t - meter.span_s(gaps), reason)
         self._settle("extreme_tachy", t, bpm, bpm < EXTREME_TACHY_BPM * (1 - _MARGIN))
 

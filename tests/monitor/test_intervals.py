@@ -109,3 +109,10 @@ def test_bad_times_are_refused_and_change_nothing(times_s):
     with pytest.raises(ValueError, match="beat times"):
         analyzer.push(times_s)
     assert analyzer.push([2.8])[-1].rr_ms == 800
+
+
+@pytest.mark.parametrize(("bpm", "shown"), [(39.8, "5 beats at 39"), (140.2, "17 beats at 141")])
+def test_an_extreme_rate_is_never_rounded_to_its_limit(bpm, shown):
+    events = IntervalAnalyzer().push(np.arange(30) * 60 / bpm)
+    reasons = [event.reason for event in events if getattr(event, "priority", "") == "high"]
+    assert reasons == [f"{shown} bpm"]
