@@ -164,6 +164,11 @@ def _lead_columns(
     names = [name or f"column {index + 1}" for index, name in enumerate(table.names)]
     if request.leads:
         columns = choose_leads(names, request.leads)
+        if timed := [c for c in columns if c in time_columns and is_time_name(names[c])]:
+            raise InputError(
+                f"column {timed[0] + 1}, {names[timed[0]][:30]!r}, is the time and no lead; "
+                "choose leads by name, or count it among the columns"
+            )
     else:
         candidates = [
             column

@@ -176,6 +176,11 @@ def test_flags_override_the_file(read):
     np.testing.assert_allclose(samples, MV[:, 1:] / 1e3)
 
 
+def test_time_column_is_refused_as_a_lead(read):
+    with pytest.raises(InputError, match="is the time"):
+        read(CLEAN, leads="1")
+
+
 REFUSED = {
     "--fs": table("II\n", lambda t, a, b: f"{a}"),
     "rises by 1 .*--fs": table("time,II\n", lambda t, a, b: f"{t * 250:.0f},{a}"),
