@@ -68,7 +68,7 @@ def simulate(
     ] = None,
     fault_every: Annotated[float, Option(help="Seconds from one fault to the next.")] = 30,
 ) -> None:
-    """Make an ECG: as a file, as a serial board, or as beds on an MQTT broker."""
+    """Make an ECG: as a file, a serial board, or beds on a broker."""
     if [out, serial, mqtt].count(None) != 2:
         raise InputError("say where the ECG goes: one of --out F.csv, --serial NAME and --mqtt URL")
     if (beds > 1 and not mqtt) or (link and not serial) or (fault and out):

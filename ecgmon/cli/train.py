@@ -23,9 +23,10 @@ def train(
     ] = False,
     jobs: Jobs = None,
 ) -> None:
-    """Rebuild the models, with by-patient folds for `validate --models`.
+    """Rebuild the models from the public databases.
 
-    It takes about an hour on two cores. Run again, it keeps the networks that are finished.
+    It also writes by-patient folds for `validate --models`, and takes about an hour on two cores.
+    Run again, it keeps the networks that are finished.
     """
     from rich.console import Console
     from rich.progress import track
