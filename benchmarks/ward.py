@@ -32,6 +32,8 @@ from simulators import simulate
 HOST = "127.0.0.1"
 FS, BLOCK = 250, 50
 PATIENTS = 40
+SKIPS = 25
+"""Each bed starts up to this many messages into its patient, so that no two alarm in step."""
 SETTLE_S = 3.0
 """Samples that the daemon has not taken this long after the last was sent count as lost."""
 HEADINGS = (
@@ -57,8 +59,10 @@ def metrics(port: int) -> Counter[str]:
 
 
 def messages(patient: int, seconds: int) -> list[str]:
-    onset_s = 8 + patient * (seconds - 18) / PATIENTS
-    samples = simulate("vf", seed=patient, duration_s=seconds, onset_s=onset_s).samples.round(3)
+    """A patient's, with `SKIPS` to spare."""
+    onset_s = 12 + patient * (seconds - 22) / PATIENTS
+    duration_s = seconds + SKIPS * BLOCK / FS
+    samples = simulate("vf", seed=patient, duration_s=duration_s, onset_s=onset_s).samples.round(3)
     blocks = np.split(samples, len(samples) // BLOCK)
     return [json.dumps({"seq": k, "fs": FS, "samples": b.tolist()}) for k, b in enumerate(blocks)]
 
@@ -69,13 +73,14 @@ def publish(port: int, beds: int, patients: list[list[str]], together: bool) -> 
     client.connect(HOST, port)
     client.loop(0.2)
     client.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    sent, began = np.zeros((len(patients[0]), beds)), time.monotonic()
+    skips = np.random.default_rng(0).integers(SKIPS, size=beds)
+    sent, began = np.zeros((len(patients[0]) - SKIPS, beds)), time.monotonic()
     for k, bed in np.ndindex(sent.shape):
         due = began + (k if together else k + bed / beds) * BLOCK / FS
         if (wait_s := due - time.monotonic()) > 0.002:
             time.sleep(wait_s)
         sent[k, bed] = time.monotonic()
-        client.publish(f"ecg/{bed}", patients[bed % PATIENTS][k])
+        client.publish(f"ecg/{bed}", patients[bed * PATIENTS // beds][k + skips[bed]])
     client.disconnect()
     return sent
 

@@ -91,6 +91,10 @@ class Analyzer:
         start, self._shown = self._shown, self._engine.history.end
         return self._engine.history.for_display(start)
 
+    def _stagger_features(self, turn: int) -> None:
+        """For the daemon, whose beds all start together and would all report in one second."""
+        self._engine.pulse.stagger_features(turn)
+
     def _as_samples(self, block: ArrayLike) -> F64:
         plain = type(block) is np.ndarray and block.dtype == np.float64
         samples = cast(F64, block) if plain else self._as_floats(block)

@@ -1,6 +1,7 @@
 """All the analysis that needs only beats, shared by both analyzers."""
 
 import functools
+import math
 
 from monitor.alarms.atrial import AtrialAlarm
 from monitor.alarms.engine import AlarmEngine
@@ -41,6 +42,10 @@ class Pulse:
         self._series = BeatSeries(settings.features)
         self._features_every_s = self._features_due_s = settings.features.every_s
         self._paced = 0.0
+
+    def stagger_features(self, turn: int) -> None:
+        """Put off the first `features` by up to one period, by a whole second for each turn."""
+        self._features_due_s += turn % math.ceil(self._features_every_s)
 
     def on_beat(self, beat: Beat, rr_s: float | None, ecg: EcgView | None) -> None:
         self._alarms.outbox.append(beat)

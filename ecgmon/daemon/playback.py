@@ -15,9 +15,7 @@ def play(source: Source, output: Sink, *, serve: bool, host: str | None, port: i
     sources = {"replay": source}
     if not serve:
         hub = Hub()
-        pipeline = Pipeline(sources, hub)
-        pipeline.expect_declared()
-        return _run(hub, pipeline, output)
+        return _run(hub, Pipeline(sources, hub), output)
 
     from ecgmon.config import load_config
     from ecgmon.daemon.monitor import Monitor

@@ -42,6 +42,8 @@ class Bed:
         self.received = self.padded = self.restarts = 0
         self.shedding = False
         """While set, waveforms and features are not published."""
+        self.turn = 0
+        """Beds with consecutive turns report their features in different seconds."""
         self._hub = hub
         self._keep = keep
         self._timeline: Timeline | None = None
@@ -84,6 +86,7 @@ class Bed:
         try:
             if self._analyzer is None:
                 self._analyzer = Analyzer(tape.fs, tape.leads, self.settings)
+                self._analyzer._stagger_features(self.turn)
                 self._analyzer_t = start_t
             events = self._analyzer.push(samples)
             self._publish_waveform(self._analyzer, tape)

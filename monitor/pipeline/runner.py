@@ -64,7 +64,7 @@ class Pipeline:
                 self._owners[name] = label
 
     def expect_declared(self) -> None:
-        """Call just before running, since each bed's silence is timed from here."""
+        """Each bed's silence is timed from here. Running does it, if it has not been done."""
         for name in self._owners:
             self.expect(name)
 
@@ -72,6 +72,7 @@ class Pipeline:
         """Put a bed on display, so that its silence raises an alarm."""
         if name not in self.beds:
             bed = self.beds[name] = self._new_bed(name)
+            bed.turn = len(self.beds) - 1
             state = self._hub.edit(name)
             state.listed, state.removable = True, removable
             state.limits = {key: getattr(bed.settings, key) for key in ("brady_bpm", "tachy_bpm")}
@@ -93,6 +94,7 @@ class Pipeline:
 
     async def play(self) -> None:
         """Analyse recordings to their end. No deadline applies, and a source's error is raised."""
+        self.expect_declared()
         rounds = asyncio.create_task(self._rounds(watch=False))
         try:
             await asyncio.gather(*map(self._read, self.sources))
@@ -103,6 +105,7 @@ class Pipeline:
 
     async def run(self) -> None:
         """Monitor until cancelled."""
+        self.expect_declared()
         # A wildcard that has found no bed yet raises `no_data` under its own label.
         for label, source in self.sources.items():
             if not source.beds:

@@ -69,7 +69,6 @@ async def monitoring(source):
     hub, events = Hub(), Events()
     hub.sinks.append(events)
     pipeline = Pipeline({"source": source}, hub)
-    pipeline.expect_declared()
     async with running(hub.run(), pipeline.run()):
         yield events
 

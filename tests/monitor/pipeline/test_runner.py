@@ -35,7 +35,6 @@ async def running(recorder, **sources):
     hub = Hub()
     hub.sinks.append(recorder)
     pipeline = Pipeline(sources, hub)
-    pipeline.expect_declared()
     delivering, analysing = asyncio.create_task(hub.run()), asyncio.create_task(pipeline.run())
     yield hub
     assert not analysing.done()
@@ -73,6 +72,18 @@ def test_second_source_for_a_bed_is_refused_visibly(run, recorder, vf):
 
     assert "two sources" in run(scenario())
     assert not recorder.find(bed="a", type="vitals")
+
+
+def test_beds_that_start_together_report_features_in_turn(run, recorder, vf):
+    async def scenario():
+        async with running(recorder, device=(device := Device(*"abcdef"))):
+            for name in "abcdef":
+                device.send(name, vf[:4000])
+                await recorder.expect(bed=name, type="vitals", t=15.0)
+
+    run(scenario())
+    times = [[m["t"] for m in recorder.find(bed=name, type="features")][:2] for name in "abcdef"]
+    assert times == [[5, 10], [6, 11], [7, 12], [8, 13], [9, 14], [5, 10]]
 
 
 def test_failed_source_is_read_again(run, recorder, vf, monkeypatch):
