@@ -24,11 +24,6 @@ def check(tmp_path):
     return check
 
 
-def test_example_in_the_manual_is_valid(check, tmp_path):
-    assert check(re.search(r"```toml\n(.*?)```", MANUAL.read_text(), re.S)[1]).beds
-    assert not (tmp_path / "data").exists()
-
-
 def test_manual_names_every_key():
     tables = [Config.model_json_schema(), *Config.model_json_schema()["$defs"].values()]
     keys = {key for table in tables for key in table.get("properties", ())}

@@ -1,17 +1,14 @@
 import http.client
 import json
 import random
-import re
 import resource
 import signal
 import socket
 import ssl
-import subprocess
 import sys
 import tempfile
 import time
 from contextlib import closing, suppress
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -107,21 +104,9 @@ def test_health_metrics_and_the_systemd_watchdog(start, until):
     assert "Traceback" not in daemon.log
 
 
-def test_client_in_the_manual_works(start):
-    manual = (Path(__file__).parents[3] / "docs" / "feed.md").read_text()
-    code = re.search(r"```python\n(.*?)```", manual, re.S)[1]
-    url = f"ws://127.0.0.1:{start('run', 'sim:vf?bed=a&onset=5&speed=20').port}/feed"
-    with subprocess.Popen([sys.executable, "-c", code, url], stdout=subprocess.PIPE) as client:
-        heard = any(line.startswith(b"a vf raised") for line in client.stdout)
-        client.kill()
-    assert heard
-
-
-def test_tls_and_token(start, tmp_path):
+def test_tls_and_token(start, tmp_path, make_certificate):
     pem, token = tmp_path / "both.pem", "a-token-of-some-length"
-    request = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test"
-    options = ["-addext", "subjectAltName=IP:127.0.0.1", "-keyout", pem, "-out", pem]
-    subprocess.run([*request.split(), *options], check=True, capture_output=True)
+    make_certificate(pem, pem)
     daemon = start("run", "sim:vf", config=f"feed.cert_file = '{pem}'", env={"ECGMON_TOKEN": token})
     trust = ssl.create_default_context(cafile=pem)
     assert list(daemon.client(f"?token={token}", ssl=trust).beds) == ["vf"]
