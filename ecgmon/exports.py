@@ -78,9 +78,9 @@ def _cell(value: object) -> object:
 
 
 def write_strip(folder: Path, alarm_id: str, out: Path | None, lead: int) -> None:
-    from sinks import strips
+    from sinks import strip_paper, strip_wfdb
 
-    suffixes = (".hea", *strips.PICTURE_SUFFIXES)
+    suffixes = (".hea", *strip_paper.PICTURE_SUFFIXES)
     if out is None or out.suffix not in suffixes:
         raise InputError(f"--strip needs --out with a name that ends in {', '.join(suffixes)}")
     found = read_strip(folder, alarm_id)
@@ -88,8 +88,8 @@ def write_strip(folder: Path, alarm_id: str, out: Path | None, lead: int) -> Non
         raise InputError(f"the journal has no ECG for {alarm_id!r}; `ecgmon history` lists the ids")
     alarm, strip = found
     if out.suffix == ".hea":
-        strips.write_wfdb(alarm, strip, out)
+        strip_wfdb.write_wfdb(alarm, strip, out)
     elif lead > len(strip.lead_names):
         raise InputError(f"--lead is {lead}; this strip has {len(strip.lead_names)}")
     else:
-        strips.draw(alarm, strip, out, lead - 1)
+        strip_paper.draw(alarm, strip, out, lead - 1)

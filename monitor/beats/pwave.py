@@ -13,18 +13,16 @@ import numpy as np
 
 from monitor._jit import fast_kernel, kernel
 from monitor.arrays import F32, F64, I64
+from monitor.beats.pwave_fit import dot, fit
 from monitor.beats.pwave_marks import QRS_ROWS, R_ROW, ROW_MS, ROWS, mark
 from monitor.events import BeatLabel
 
 _MEMORY_BEATS = 12
 _R_ERROR_ROWS = 12
 """How far a detector's mark may move about the QRS complex."""
-_PR_CHANGE_ROWS = 3
-"""Any more freedom, and fibrillation waves find a place where they fit."""
 _NOISE_ROWS = (65, 110)
 _STRETCH_TRUST = 0.5
 """Much of one beat's stretch is noise, so its length goes only this far from the average's."""
-_MAX_STRETCH = 0.3
 _LENGTH_MS = (40.0, 220.0)
 _PRESENCE_RATE = 0.3
 """Five beats carry 83 % of the weight."""
@@ -71,72 +69,6 @@ def _qrs_shift(beat: F64, average: F64, quality: F32) -> int:
 
 
 @fast_kernel
-def _excerpt(beat: F64, weights: F64, first: int, stop: int) -> F64:
-    """Some rows of every lead, smoothed, centred, weighted and laid end to end."""
-    size = stop - first
-    excerpt = np.empty(len(beat) * size)
-    for lead in range(len(beat)):
-        x, part, mean = beat[lead, first - 2 :], excerpt[lead * size :], 0.0
-        for i in range(size):
-            part[i] = x[i] + x[i + 1] + x[i + 2] + x[i + 3] + x[i + 4]
-            mean += part[i] / size
-        for i in range(size):
-            part[i] = (part[i] - mean) * math.sqrt(weights[lead])
-    return excerpt
-
-
-@fast_kernel
-def _dot(a: F64, b: F64) -> float:
-    total = 0.0
-    for i in range(a.size):
-        total += a[i] * b[i]
-    return total
-
-
-@fast_kernel
-def _remove(part: F64, whole: F64) -> float:
-    """Take from `whole` the multiple of `part` that fits it best, and return the multiple."""
-    power = _dot(part, part)
-    multiple = _dot(part, whole) / power if power > 0 else 0.0
-    for i in range(whole.size):
-        whole[i] -= multiple * part[i]
-    return multiple
-
-
-@kernel
-def _fit(beat: F64, average: F64, weights: F64, first: int, stop: int) -> tuple[float, float]:
-    """The likeness of a beat to the average over some rows, and the share by which it is longer.
-
-    Unlike a correlation, the likeness is 1 only if the sizes agree too. That tells fibrillation
-    from P waves: its waves cancel in the average, and are then much larger than it.
-    """
-    usual = _excerpt(average, weights, first, stop)
-    likeness, own = 0.0, usual
-    for shift in range(-_PR_CHANGE_ROWS, _PR_CHANGE_ROWS + 1):
-        tried = _excerpt(beat, weights, first + shift, stop + shift)
-        score = 2 * _dot(usual, tried) / (_dot(usual, usual) + _dot(tried, tried))
-        if score > likeness:
-            likeness, own = score, tried
-    if likeness == 0:
-        return 0.0, 0.0
-    # To first order, a later and longer wave is the usual one plus multiples of these two.
-    later = _excerpt(average, weights, first - 1, stop - 1)
-    ahead = _excerpt(average, weights, first + 1, stop + 1)
-    longer, size = np.empty(later.size), stop - first
-    for i in range(later.size):
-        later[i] = (later[i] - ahead[i]) / 2
-        longer[i] = later[i] * (i % size - (size - 1) / 2)
-    for lead in range(len(beat)):
-        _remove(np.ones(size), longer[lead * size : (lead + 1) * size])
-    _remove(usual, later)
-    _remove(usual, longer)
-    _remove(later, longer)
-    gain = _remove(usual, own)
-    stretch = _remove(longer, own) / max(gain, 0.5)
-    return min(likeness, 1.0), min(max(stretch, -_MAX_STRETCH), _MAX_STRETCH)
-
-
-@fast_kernel
 def _log_misfit(beat: F64, average: F64) -> float:
     """The log power of what the average of one lead leaves unexplained around the P wave."""
     first, stop = _NOISE_ROWS
@@ -145,7 +77,7 @@ def _log_misfit(beat: F64, average: F64) -> float:
         total += beat[i] - average[i]
         power += (beat[i] - average[i]) ** 2
     # The floor keeps the figure finite for a signal with no noise at all.
-    return math.log(max(power - total**2 / (stop - first), 1e-8 * _dot(beat, beat)))
+    return math.log(max(power - total**2 / (stop - first), 1e-8 * dot(beat, beat)))
 
 
 @kernel
@@ -160,7 +92,7 @@ def _prepare(
 
     weights, rates = np.zeros(len(beat)), np.zeros(len(beat))
     for lead in range(len(beat)):
-        if not (quality[lead] > 0 and 0 < _dot(beat[lead], beat[lead]) < math.inf):
+        if not (quality[lead] > 0 and 0 < dot(beat[lead], beat[lead]) < math.inf):
             beat[lead] = 0.0
             continue
         seen[lead] += 1
@@ -184,7 +116,7 @@ def _compare(beat: F64, average: F64, weights: F64, rr_ms: float) -> tuple[float
         return 0.0, math.nan
     # The foot of the QRS complex repeats in any rhythm, so the fit keeps clear of it.
     stop = min(int(end) + 1, qrs - 2)
-    likeness, stretch = _fit(beat, average, weights, int(onset), stop)
+    likeness, stretch = fit(beat, average, weights, int(onset), stop)
     return likeness, usual_ms * (1 + _STRETCH_TRUST * stretch)
 
 
