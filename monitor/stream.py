@@ -4,12 +4,16 @@ from collections.abc import AsyncGenerator
 from dataclasses import dataclass
 from typing import Protocol
 
-import numpy as np
-from numpy.typing import NDArray
+from monitor.arrays import F64
 
 MIN_FS_HZ = 100.0
 MAX_FS_HZ = 2000.0
 MAX_LEADS = 12
+MAX_BED_NAME = 64
+
+
+def is_bed_name(name: str) -> bool:
+    return 0 < len(name) <= MAX_BED_NAME and name.isprintable()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,7 +22,7 @@ class Block:
 
     bed: str
     fs: float
-    samples: NDArray[np.float64]
+    samples: F64
     """Shape (n, leads), in mV. NaN is a missing sample; a detached lead is a constant."""
     lead_names: tuple[str, ...] = ()
     lost: int = 0

@@ -12,7 +12,7 @@ import numpy as np
 
 from monitor.broker import connected, parse_broker, stop_if_cancelled
 from monitor.errors import InputError
-from monitor.stream import Block
+from monitor.stream import MAX_BED_NAME, Block, is_bed_name
 from sources.bedside import GAIN_RANGE, Bedside
 from sources.sequence import SequenceTracker
 from sources.trouble import Complaints, log, retry_delays
@@ -20,7 +20,6 @@ from sources.wire.payload import MAX_PAYLOAD_BYTES, MalformedPayloadError, parse
 
 DEFAULT_MAX_BEDS = 64
 MAX_QUEUED_BYTES = 16 * 1024 * 1024
-MAX_BED_NAME = 64
 
 _MESSAGE_OVERHEAD_BYTES = 256
 _GATHER_S = 0.04
@@ -142,7 +141,7 @@ class MqttSource:
         if pattern[-1] == "#":
             parts += levels[len(pattern) - 1 :]
         bed = "/".join(parts) or levels[-1]
-        if not (0 < len(bed) <= MAX_BED_NAME and bed.isprintable()):
+        if not is_bed_name(bed):
             raise MalformedPayloadError(f"a bed's name is 1 to {MAX_BED_NAME} printable characters")
         return bed
 

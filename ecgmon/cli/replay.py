@@ -40,6 +40,7 @@ def replay(
     """Analyse a recording, as fast as possible, and print its alarms."""
     from ecgmon.daemon.playback import play
     from monitor.pacing import MAX_SPEED
+    from monitor.stream import MAX_BED_NAME
     from sinks.terminal import Terminal, printable, signal_time
     from sources.formats import open_recording
     from sources.replay import ReplaySource
@@ -49,7 +50,7 @@ def replay(
     if not serve and (host is not None or port is not None):
         raise InputError("--host and --port are the dashboard's; add --serve")
     recording = open_recording(file, fs=fs, leads=leads, unit=unit)
-    name = printable(recording.name)[:64]
+    name = printable(recording.name)[:MAX_BED_NAME]
     source = ReplaySource(recording, bed=name, speed=float(serve) if speed is None else speed)
     terminal = Terminal(as_json=as_json)
     duration_s = play(source, terminal, serve=serve, host=host, port=port)

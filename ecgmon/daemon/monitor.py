@@ -8,8 +8,9 @@ from pathlib import Path
 
 from ecgmon.config import Config
 from ecgmon.daemon.desk import Desk
-from ecgmon.daemon.parts import make_access, make_hub, make_outputs, naming
+from ecgmon.daemon.parts import make_access, make_hub, make_outputs
 from monitor.analyzer import warm_up
+from monitor.errors import naming
 from monitor.models import load_models
 from monitor.pipeline.runner import Hooks, Pipeline, check_bed_name
 from monitor.settings import Settings

@@ -2,29 +2,18 @@
 
 import os
 import ssl
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from urllib.parse import quote, urlsplit
 
 from ecgmon.config import Config, FeedTable, WebhookTable, read_text
 from monitor.broker import parse_broker
-from monitor.errors import InputError
+from monitor.errors import InputError, naming
 from monitor.pipeline.hub import Hub
 from monitor.pipeline.sink import Sink
 from monitor.stream import Source
 from sinks.commands import Execute
 from sinks.feed.access import TOKEN_VARIABLE, Access
 from sinks.jsonl import JsonLines
-
-
-@contextmanager
-def naming(key: str | None) -> Iterator[None]:
-    """Put the configuration's key in front of whatever is wrong with its value."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{key}: {error}" if key else str(error)) from None
 
 
 def make_hub(config: Config) -> Hub:

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from monitor._jit import fast_kernel
-from monitor.entropy._checks import MAX_MAGNITUDE, Floats, as_dimension, as_real, as_series, is_flat
+from monitor.arrays import F64
+from monitor.entropy._checks import MAX_MAGNITUDE, as_dimension, as_real, as_series, is_flat
 
 NEGLIGIBLE = 1e-30
 """Of a sum that holds a term of 1. Dropping such terms keeps slow subnormals away."""
@@ -15,7 +16,7 @@ _BANDWIDTH_RANGE = (1e-3, 16.0)
 
 
 @fast_kernel
-def _leave_one_out(templates: Floats, repeats: Floats, widest: float, levels: int) -> Floats:
+def _leave_one_out(templates: F64, repeats: F64, widest: float, levels: int) -> F64:
     """Sum over templates of ln(kernel sum over the others), at σ = widest / √2 ** level.
 
     `templates` has a column for each distinct template. Dividing σ by √2 squares every term,
@@ -46,7 +47,7 @@ def _leave_one_out(templates: Floats, repeats: Floats, widest: float, levels: in
     return totals
 
 
-def _distinct_templates(series: Floats, m: int) -> tuple[Floats, Floats]:
+def _distinct_templates(series: F64, m: int) -> tuple[F64, F64]:
     """The distinct templates as columns, and how often each occurs."""
     templates = np.array([series[k : series.size - m + 1 + k] for k in range(m)])
     templates = templates[:, np.lexsort(templates)]
@@ -54,7 +55,7 @@ def _distinct_templates(series: Floats, m: int) -> tuple[Floats, Floats]:
     return np.ascontiguousarray(templates[:, edges[:-1]]), np.diff(edges).astype(np.float64)
 
 
-def _spline(knots: Floats, values: Floats, points: Floats) -> Floats:
+def _spline(knots: F64, values: F64, points: F64) -> F64:
     """The not-a-knot cubic spline through evenly spaced knots.
 
     scipy.interpolate has one, but importing it would add 0.4 s to the daemon's start.

@@ -7,7 +7,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from monitor._jit import background_kernel
-from monitor.entropy._checks import Floats, as_count, as_dimension, as_series, is_flat
+from monitor.arrays import F64
+from monitor.entropy._checks import as_count, as_dimension, as_series, is_flat
 
 MAX_LENGTH = 20_000
 """Both take O(N²) time, which is some seconds at this length."""
@@ -31,7 +32,7 @@ _ECG_EXPONENT_LAG_S = 0.165
 _ECG_EVOLVE_S = 0.07
 
 
-def _embed(x: ArrayLike, m: int, lag: int) -> Floats:
+def _embed(x: ArrayLike, m: int, lag: int) -> F64:
     """A column for each state, scaled to a range of 1; no columns if the series is flat."""
     series, m = as_series(x), as_dimension(m)
     if series.size > MAX_LENGTH:
@@ -43,7 +44,7 @@ def _embed(x: ArrayLike, m: int, lag: int) -> Floats:
 
 
 @background_kernel
-def _count_pairs(states: Floats, lag: int) -> Floats:
+def _count_pairs(states: F64, lag: int) -> F64:
     """How many pairs, more than `lag` apart in time, first fall within each radius."""
     m, n = states.shape
     counts = np.zeros(_OCTAVES * _RADII_PER_OCTAVE + 1)
@@ -59,7 +60,7 @@ def _count_pairs(states: Floats, lag: int) -> Floats:
     return counts
 
 
-def _scaling_slope(octaves: Floats) -> float:
+def _scaling_slope(octaves: F64) -> float:
     """The slope of the steepest straight stretch of log2 C(r), or else of the straightest."""
     bends = np.abs(np.diff(octaves, 2)) * _RADII_PER_OCTAVE
     edges = np.flatnonzero(np.diff(np.r_[False, bends < _MAX_BEND, False])).reshape(-1, 2)
@@ -91,7 +92,7 @@ def correlation_dimension(x: ArrayLike, m: int = 8, *, lag: int = 1) -> float:
 
 
 @background_kernel
-def _neighbour(states: Floats, n: int, now: int, apart: int, heading: Floats) -> int:
+def _neighbour(states: F64, n: int, now: int, apart: int, heading: F64) -> int:
     """The nearest state on another stretch of the orbit, along `heading` if one is in reach.
 
     A `heading` of zeros is no preference. The result is -1 if there is no such state.
@@ -112,7 +113,7 @@ def _neighbour(states: Floats, n: int, now: int, apart: int, heading: Floats) ->
 
 
 @background_kernel
-def _mean_growth(states: Floats, lag: int, evolve: int) -> float:
+def _mean_growth(states: F64, lag: int, evolve: int) -> float:
     """The mean log ratio by which the distance to a neighbour grows in `evolve` samples."""
     m, n = len(states), states.shape[1] - evolve
     total, steps, other, heading = 0.0, 0, -1, np.zeros(m)

@@ -4,9 +4,9 @@ import math
 from numbers import Integral, Real
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-Floats = NDArray[np.float64]
+from monitor.arrays import F64
 
 MAX_LENGTH = 100_000
 """About a day of beats; its five billion pairs take some tens of seconds."""
@@ -19,7 +19,7 @@ MAX_MAGNITUDE = 1e15
 MAX_DIMENSION = 32
 
 
-def as_series(x: ArrayLike, name: str = "x") -> Floats:
+def as_series(x: ArrayLike, name: str = "x") -> F64:
     """A private, contiguous float64 copy of a finite one-dimensional series."""
     given = np.asarray(x)
     if given.dtype.kind not in "biuf":
@@ -75,12 +75,12 @@ def as_whole(value: float) -> int:
     return whole
 
 
-def is_whole(series: Floats) -> bool:
+def is_whole(series: F64) -> bool:
     """Whether the series is of integers close enough together to index a table by distance."""
     return bool(series.size and np.ptp(series) <= MAX_INTEGER and (series == series.round()).all())
 
 
-def is_flat(series: Floats) -> bool:
+def is_flat(series: F64) -> bool:
     """Whether the series has no spread to normalise by."""
     # The deviation of equal floats can round to just above zero, and that of tiny ones to zero.
     return bool(series.size == 0 or np.ptp(series) == 0 or series.std() == 0)

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from monitor._jit import kernel
-from monitor.entropy._checks import MAX_LENGTH, Floats, as_count, as_dimension, as_series, as_whole
+from monitor.arrays import F64
+from monitor.entropy._checks import MAX_LENGTH, as_count, as_dimension, as_series, as_whole
 from monitor.entropy._pairs import Counts, SlidingPairs, count_pairs, encode
 
 MAX_BINS = 65_536
@@ -21,7 +22,7 @@ def _as_lag(max_lag: int | None) -> int | None:
 
 
 @kernel
-def _binned_entropy(values: Floats, counts: Counts, bins: int) -> float:
+def _binned_entropy(values: F64, counts: Counts, bins: int) -> float:
     """Shannon entropy over equal bins, from the least value that has a count to the greatest."""
     low, high, total = math.inf, -math.inf, 0
     for i in range(values.size):
@@ -40,7 +41,7 @@ def _binned_entropy(values: Floats, counts: Counts, bins: int) -> float:
     return entropy
 
 
-def distribution_entropy_of(counts: Counts, bins: int, r: Floats | None = None) -> float:
+def distribution_entropy_of(counts: Counts, bins: int, r: F64 | None = None) -> float:
     """DistEn of a histogram of pairs, whose bins stand for `r` or else for their own numbers."""
     distances = np.arange(float(counts.shape[1])) if r is None else r
     return _binned_entropy(distances, counts[0], bins) / math.log(bins)

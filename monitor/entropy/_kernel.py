@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from monitor._jit import fast_kernel
+from monitor.arrays import F64
 from monitor.entropy._bandwidth import NEGLIGIBLE, kernel_bandwidth
 from monitor.entropy._checks import (
     MAX_MAGNITUDE,
-    Floats,
     as_dimension,
     as_real,
     as_series,
@@ -28,14 +28,14 @@ _HIGH_ROWS = 2048
 """The table reaches a distance of 1024. Greater ones are rare, and worked out as they come."""
 
 
-def _as_sigmas(sigmas: ArrayLike) -> Floats:
+def _as_sigmas(sigmas: ArrayLike) -> F64:
     checked = as_series(sigmas, "sigmas")
     if not 1 <= checked.size <= MAX_SIGMAS or checked.min() < _MIN_SIGMA:
         raise ValueError(f"sigmas must be 1 to {MAX_SIGMAS} numbers of at least {_MIN_SIGMA:g}")
     return checked
 
 
-def _factors(squares: Floats, sigmas: Floats) -> Floats:
+def _factors(squares: F64, sigmas: F64) -> F64:
     """The kernel, by squared distance and σ."""
     exponents = squares[:, None] / (2 * sigmas) ** 2
     limit = -math.log(NEGLIGIBLE)
@@ -43,7 +43,7 @@ def _factors(squares: Floats, sigmas: Floats) -> Floats:
 
 
 @functools.lru_cache(maxsize=8)
-def _shared_table(sigmas: tuple[float, ...]) -> Floats:
+def _shared_table(sigmas: tuple[float, ...]) -> F64:
     """Rows for the low bits of a squared distance, then for the high: the kernel is their product.
 
     One table serves every bed.
@@ -53,7 +53,7 @@ def _shared_table(sigmas: tuple[float, ...]) -> Floats:
 
 
 @fast_kernel
-def _entropies(sums: Floats, size: int, m: int, sigmas: Floats) -> Floats:
+def _entropies(sums: F64, size: int, m: int, sigmas: F64) -> F64:
     """H(m + 1) − H(m), from the kernel sums over the pairs i < j at the two lengths."""
     values = np.full(sigmas.size, np.nan)
     n = size - m
@@ -66,7 +66,7 @@ def _entropies(sums: Floats, size: int, m: int, sigmas: Floats) -> Floats:
 
 
 @fast_kernel
-def _sum_pairs(x: Floats, m: int, sigma: float, table: Floats) -> tuple[float, float]:
+def _sum_pairs(x: F64, m: int, sigma: float, table: F64) -> tuple[float, float]:
     """Work along each diagonal of the pairs, where neighbours share all but one factor."""
     short = long = 0.0
     factors, products = np.empty(x.size), np.empty(x.size)
@@ -93,7 +93,7 @@ def _sum_pairs(x: Floats, m: int, sigma: float, table: Floats) -> tuple[float, f
     return short, long
 
 
-def kernen_profile(x: ArrayLike, sigmas: ArrayLike, m: int = 2) -> Floats:
+def kernen_profile(x: ArrayLike, sigmas: ArrayLike, m: int = 2) -> F64:
     """KernEn at each of up to 256 bandwidths, which are in the units of `x`.
 
     A constant series gives ln(2σ√π), the entropy of the kernel alone. Fewer than m + 2 values
@@ -121,9 +121,7 @@ def kernel_entropy(x: ArrayLike, m: int = 2, sigma: float | None = None) -> floa
 
 
 @fast_kernel
-def _sum_run(
-    x: Codes, i: int, first: int, stop: int, length: int, table: Floats, sigmas: Floats
-) -> Floats:
+def _sum_run(x: Codes, i: int, first: int, stop: int, length: int, table: F64, sigmas: F64) -> F64:
     """The kernel between the template at `i` and those at `first` to `stop`, summed for each σ."""
     sums, squares = np.zeros(sigmas.size), np.zeros(max(stop - first, 0), np.int64)
     for k in range(length if squares.size else 0):
@@ -145,9 +143,7 @@ def _sum_run(
 
 
 @fast_kernel
-def _slide(
-    x: Codes, pushed: int, value: int, m: int, sums: Floats, table: Floats, sigmas: Floats
-) -> None:
+def _slide(x: Codes, pushed: int, value: int, m: int, sums: F64, table: F64, sigmas: F64) -> None:
     """Update `sums[0]`, over the window, and `sums[1]`, over this lap of it.
 
     Adding and subtracting for ever would let rounding errors pile up. The lap's sums are only
@@ -192,7 +188,7 @@ class SlidingKernEn:
         _slide(self._values, self._pushed, whole, self._m, self._sums, self._table, self._sigmas)
         self._pushed += 1
 
-    def profile(self) -> Floats:
+    def profile(self) -> F64:
         """What `kernen_profile` gives for the values now in the window: one value for each σ."""
         size = min(self._pushed, self._values.size)
         return _entropies(self._sums[0], size, self._m, self._sigmas)

@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor._jit import kernel
-from monitor.entropy._checks import Floats, as_dimension, as_window, is_whole
+from monitor.arrays import F64
+from monitor.entropy._checks import as_dimension, as_window, is_whole
 
 Codes = NDArray[np.int32]
 Counts = NDArray[np.signedinteger[Any]]
@@ -32,11 +33,11 @@ class Coded:
     x: Codes
     y: Codes
     table: Codes
-    r: Floats
+    r: F64
     """The distance that each bin stands for."""
 
 
-def encode(x: Floats, y: Floats) -> Coded:
+def encode(x: F64, y: F64) -> Coded:
     """Recode two series, which may be the same one."""
     both = np.concatenate((x, y))
     if is_whole(both):
@@ -110,7 +111,7 @@ def count_pairs(coded: Coded, m: int, *, max_lag: int | None = None, cross: bool
 
 
 @kernel
-def _sum_log_matches(x: Codes, table: Codes, m: int, steps: Floats) -> None:
+def _sum_log_matches(x: Codes, table: Codes, m: int, steps: F64) -> None:
     n = x.size - m + 1
     logs = np.log(np.maximum(np.arange(n + 1), 1))
     bins = np.empty(n, np.int32)
@@ -128,7 +129,7 @@ def _sum_log_matches(x: Codes, table: Codes, m: int, steps: Floats) -> None:
             counts[b] = 0
 
 
-def log_match_steps(coded: Coded, m: int) -> Floats:
+def log_match_steps(coded: Coded, m: int) -> F64:
     """How much each bin adds to the sum, over all templates, of ln(templates within r)."""
     steps = np.zeros(coded.r.size)
     _sum_log_matches(coded.x, coded.table, m, steps)

@@ -7,7 +7,8 @@ import pywt
 from numpy.typing import ArrayLike
 
 from monitor._jit import fast_kernel, kernel
-from monitor.entropy._checks import MAX_MAGNITUDE, Floats, as_real, as_series, as_window
+from monitor.arrays import F64
+from monitor.entropy._checks import MAX_MAGNITUDE, as_real, as_series, as_window
 
 _LEVELS = 8
 _WAVELET = pywt.Wavelet("db8")
@@ -37,7 +38,7 @@ def _entropy(powers: float, total: float, q: float, normalize: bool) -> float:
     return (math.log(powers) - (q * math.log(total) if normalize else 0.0)) / (1 - q)
 
 
-def multiscale_renyi(x: ArrayLike, q: float = 1.7, *, normalize: bool = False) -> Floats:
+def multiscale_renyi(x: ArrayLike, q: float = 1.7, *, normalize: bool = False) -> F64:
     """ln(Σ|C|^q) / (1 − q) over the detail coefficients C of each level, finest first.
 
     The values depend on the units and length of `x`; the published ones are for five minutes
@@ -56,7 +57,7 @@ def multiscale_renyi(x: ArrayLike, q: float = 1.7, *, normalize: bool = False) -
 
 
 @fast_kernel
-def _push(kept: Floats, pushed: int, value: float, q: float) -> None:
+def _push(kept: F64, pushed: int, value: float, q: float) -> None:
     """Work out, for each level, the one coefficient whose support ends at the new value.
 
     `kept[level]` holds rings of the approximation, |C|^q and |C|; level 0 is the series.
@@ -77,7 +78,7 @@ def _push(kept: Floats, pushed: int, value: float, q: float) -> None:
 
 
 @fast_kernel
-def _filter_at_edge(below: Floats, end: int) -> tuple[float, float]:
+def _filter_at_edge(below: F64, end: int) -> tuple[float, float]:
     approximation = detail = 0.0
     for k in range(_TAPS):
         i = end - k
@@ -89,7 +90,7 @@ def _filter_at_edge(below: Floats, end: int) -> tuple[float, float]:
 
 
 @fast_kernel
-def _values(kept: Floats, pushed: int, q: float, normalize: bool) -> Floats:
+def _values(kept: F64, pushed: int, q: float, normalize: bool) -> F64:
     """Decompose the window, working out only the coefficients that feel one of its edges."""
     values = np.full(_LEVELS, np.nan)
     size = min(pushed, kept.shape[2])
@@ -140,6 +141,6 @@ class SlidingRenyi:
         _push(self._kept, self._pushed, checked, self._q)
         self._pushed += 1
 
-    def values(self) -> Floats:
+    def values(self) -> F64:
         """What `multiscale_renyi` gives for the values now in the window."""
         return _values(self._kept, self._pushed, self._q, self._normalize)

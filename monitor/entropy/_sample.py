@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from monitor._jit import kernel
+from monitor.arrays import F64
 from monitor.entropy._checks import (
     MAX_MAGNITUDE,
-    Floats,
     as_count,
     as_dimension,
     as_real,
@@ -33,9 +33,9 @@ class Profile:
     When there is no such distance the arrays are empty and the summaries are NaN.
     """
 
-    r: Floats
+    r: F64
     """The tolerances, ascending, in the units of the series."""
-    values: Floats
+    values: F64
     """The entropy at each tolerance; it holds until the next."""
     total: float
     """The sum of the values: TotalSampEn or TotalApEn."""
@@ -56,7 +56,7 @@ def _empty_profile() -> Profile:
 
 
 @kernel
-def _fill_profile(counts: Counts, bins: Floats, values: Floats) -> tuple[int, float]:
+def _fill_profile(counts: Counts, bins: F64, values: F64) -> tuple[int, float]:
     """Write the bins in use and ln(B/A) at each; return how many there are, and their sum."""
     short = long = size = 0
     for b in range(counts.shape[1]):
@@ -81,14 +81,14 @@ def profile_of(counts: Counts) -> Profile:
     return Profile(bins[:size], values[:size], total)
 
 
-def _sampen_profile(x: Floats, y: Floats, m: int) -> Profile:
+def _sampen_profile(x: F64, y: F64, m: int) -> Profile:
     coded = encode(x, y)
     binned = profile_of(count_pairs(coded, m, cross=y is not x))
     return Profile(coded.r[binned.r.astype(np.intp)], binned.values, binned.total)
 
 
 @kernel
-def _count_matches(x: Floats, m: int, r: float) -> tuple[int, int]:
+def _count_matches(x: F64, m: int, r: float) -> tuple[int, int]:
     short = long = 0
     scratch = np.empty(x.size, np.bool_)
     for i in range(x.size - m - 1):
@@ -177,7 +177,7 @@ def _as_scales(scales: Iterable[int]) -> list[int]:
 
 def multiscale_total_sampen(
     x: ArrayLike, m: int = 2, *, scales: Iterable[int] = (1, 2, 3, 4, 5)
-) -> Floats:
+) -> F64:
     """TotalSampEn of the series averaged in blocks, for each block length in `scales`.
 
     An incomplete last block is dropped. A scale with fewer than m + 2 blocks gives NaN.
@@ -229,7 +229,7 @@ class SlidingMultiscaleSampEn:
             if self._pushed >= scale:
                 phases[self._pushed % scale].push(sum(islice(self._recent, scale)))
 
-    def values(self) -> Floats:
+    def values(self) -> F64:
         """What `multiscale_total_sampen` gives for the values now in the window."""
         start = max(self._pushed - self._window, 0)
         return np.array([profile_of(p[start % len(p)].counts).total for p in self._phases])

@@ -13,12 +13,11 @@ from monitor.pipeline.hub import Hub
 from monitor.pipeline.loop import drain
 from monitor.pipeline.message import Message, Strip
 from monitor.settings import Settings
-from monitor.stream import Source
+from monitor.stream import MAX_BED_NAME, Source, is_bed_name
 
 log = logging.getLogger(__name__)
 
 MAX_BEDS = 1_000
-MAX_NAME_LENGTH = 64
 ROUND_S = 0.04
 """Samples gather for this long, since one call to an analyzer costs as much as many samples."""
 SHED_S = 1.0
@@ -30,9 +29,9 @@ _RETRY_S = 1.0
 
 
 def check_bed_name(name: str) -> None:
-    if not (0 < len(name) <= MAX_NAME_LENGTH and name.isprintable()):
+    if not is_bed_name(name):
         raise InputError(
-            f"{name!r} cannot name a bed; use 1 to {MAX_NAME_LENGTH} printable characters"
+            f"{name!r} cannot name a bed; use 1 to {MAX_BED_NAME} printable characters"
         )
 
 

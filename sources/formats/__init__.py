@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from monitor.arrays import F64
-from monitor.errors import InputError
+from monitor.errors import InputError, naming
 from sources.channels import millivolts_per, split_leads
 from sources.formats.recording import Recording, Request
 
@@ -31,11 +31,11 @@ def open_recording(
     """
     if unit is not None and millivolts_per(unit) is None:
         raise InputError(f"{unit!r} is not a unit of voltage; use V, mV or uV")
-    with _naming(path):
+    with _reading(path):
         recording = _open(Path(path), Request(fs=fs, leads=split_leads(leads), unit=unit))
 
     def chunks() -> Iterator[F64]:
-        with _naming(path):
+        with _reading(path):
             yield from recording.chunks()
 
     return replace(recording, chunks=chunks)
@@ -84,11 +84,9 @@ def _wfdb_header(path: Path) -> Path | None:
 
 
 @contextmanager
-def _naming(path: str | Path) -> Iterator[None]:
-    """Put the file's name in front of whatever is wrong with it."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}; check the path and its permissions") from error
+def _reading(path: str | Path) -> Iterator[None]:
+    with naming(str(path)):
+        try:
+            yield
+        except OSError as error:
+            raise InputError(f"{error.strerror}; check the path and its permissions") from error
