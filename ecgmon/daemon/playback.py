@@ -3,7 +3,10 @@
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from rich.console import Console
+
 from ecgmon.daemon import service
+from monitor.analyzer import warm_up
 from monitor.pipeline.hub import Hub
 from monitor.pipeline.runner import Pipeline
 from monitor.pipeline.sink import Sink
@@ -14,6 +17,9 @@ def play(source: Source, output: Sink, *, serve: bool, host: str | None, port: i
     """Play to the end, and return the seconds of signal that there were."""
     sources = {"replay": source}
     if not serve:
+        # It shows only on a terminal.
+        with Console(stderr=True).status("Loading the detectors; the first time takes a minute"):
+            warm_up()
         hub = Hub()
         return _run(hub, Pipeline(sources, hub), output)
 
