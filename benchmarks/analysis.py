@@ -3,10 +3,10 @@
     python benchmarks/analysis.py RECORD
 
 RECORD is a two-lead file, such as mitdb/208; five minutes of it are resampled to 250 Hz. Every
-side gets 0.25 s blocks, the sides take turns, and each figure is the median round in CPU time.
+side gets 0.25 s blocks, and the sides take turns. Speeds are in CPU time, and each ratio is taken
+within a round, since the machine's own speed wanders.
 """
 
-import statistics
 import sys
 import time
 import warnings
@@ -19,12 +19,11 @@ import sleepecg
 from scipy.signal import resample_poly
 
 from monitor import Analyzer
-from monitor.analyzer import warm_up
 from sources.formats import open_recording
 
 FS = 250
 WINDOW = 10 * FS
-ROUNDS = 7
+ROUNDS = 21
 
 Side = Callable[[int, int], object]
 
@@ -43,7 +42,6 @@ def main(path: str) -> None:
     samples = np.ascontiguousarray(resample_poly(samples, FS, round(recording.fs)))
     lead = samples[:, 0].copy()
     edges = np.arange(WINDOW, len(samples), FS / 4).astype(int).tolist()
-    warm_up()
     analyzer = Analyzer(FS)
     analyzer.push(samples)  # Fills the entropy windows, which cost most when full.
     sides: dict[str, tuple[Side, list[int]]] = {
@@ -58,10 +56,13 @@ def main(path: str) -> None:
         ),
     }
     warnings.simplefilter("ignore")
-    rounds = [[speed(*side) for side in sides.values()] for _ in range(ROUNDS)]
-    speeds = [statistics.median(column) for column in zip(*rounds, strict=True)]
-    for name, own in zip(sides, speeds, strict=True):
-        print(f"{name:32}{own:8.1f}× real time   ecgmon is {speeds[0] / own:6.2f}× this")
+    rounds = np.array([[speed(*side) for side in sides.values()] for _ in range(ROUNDS)])
+    for name, speeds in zip(sides, rounds.T, strict=True):
+        low, median, high = np.percentile(rounds[:, 0] / speeds, [25, 50, 75])
+        print(
+            f"{name:32}{np.median(speeds):8.1f}× real time   "
+            f"ecgmon is {median:6.2f}× this (quartiles {low:.2f} to {high:.2f})"
+        )
 
 
 if __name__ == "__main__":
