@@ -1,9 +1,9 @@
 """Everything in an ECG that is not a beat: fibrillation, wander, muscle and movement."""
 
 import numpy as np
-from scipy import signal
 
 from monitor.arrays import F64
+from simulators.band_pass import BandPass
 
 _CHANNELS = 8
 
@@ -21,16 +21,13 @@ class BandNoise:
     ) -> None:
         low, high = band_hz[0], min(band_hz[1], 0.45 * fs)
         self._rng = rng
-        self._sos = signal.butter(order, (low, high), "bandpass", fs=fs, output="sos")
-        self._scale = np.sqrt(fs / 2 / (high - low))
-        self._state = np.zeros((len(self._sos), 2, channels))
+        self._channels = channels
+        self._band_pass = BandPass(fs, (low, high), channels, order)
+        self._scale = float(np.sqrt(fs / 2 / (high - low)))
         self.take(round(2 * fs / (high - low)))  # Let the filter fill.
 
     def take(self, n: int) -> F64:
-        white = self._rng.standard_normal((n, self._state.shape[2]))
-        noise: F64
-        noise, self._state = signal.sosfilt(self._sos, white, axis=0, zi=self._state)
-        return noise * float(self._scale)
+        return self._band_pass.filter(self._rng.standard_normal((n, self._channels))) * self._scale
 
 
 class Fibrillation:

@@ -23,6 +23,7 @@ class SimulatedSource:
         self.beds = (bed,)
         self._patient = patient
         self._speed = speed
+        next(patient.chunks())  # Loads the noise filter's kernel before any bed's samples flow.
 
     async def blocks(self) -> AsyncGenerator[Block, None]:
         patient = self._patient
