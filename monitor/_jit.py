@@ -16,11 +16,13 @@ _R = TypeVar("_R")
 
 @functools.cache
 def _digest(path: str) -> str:
-    return hashlib.sha256(Path(path).read_bytes()).hexdigest()
+    with suppress(OSError):
+        return hashlib.sha256(Path(path).read_bytes()).hexdigest()
+    return path  # A frozen program has no source files.
 
 
 def _ingredients(function: Any) -> Iterator[object]:
-    """What is built into a kernel: the constants that it reads and the kernels that it calls."""
+    """What is built into a kernel: the numbers that it reads by name, and the kernels that it calls."""
     for name in function.__code__.co_names:
         value = function.__globals__.get(name)
         if isinstance(value, int | float | tuple):
@@ -35,7 +37,8 @@ class _Cache(FunctionCache):  # type: ignore[misc]
     and would run old code after a change to any file but the kernel's own."""
 
     def _index_key(self, signature: object, codegen: object) -> tuple[object, ...]:
-        return *super()._index_key(signature, codegen), repr(list(_ingredients(self._py_func)))
+        ingredients = _digest(__file__), *_ingredients(self._py_func)  # This file has the options.
+        return *super()._index_key(signature, codegen), repr(ingredients)
 
     def load_overload(self, signature: object, context: object) -> object:
         try:
@@ -46,15 +49,19 @@ class _Cache(FunctionCache):  # type: ignore[misc]
             return None
 
     def save_overload(self, signature: object, compiled: object) -> None:
-        with suppress(Exception):
+        try:
             super().save_overload(signature, compiled)
+        except Exception:
+            # The index is written first, and may now point at an older version's code.
+            with suppress(OSError):
+                Path(self._cache_file._index_path).unlink()
 
 
 def _compile(function: Callable[_P, _R], **options: object) -> Callable[_P, _R]:
     compiled = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
-    with suppress(
-        RuntimeError
-    ):  # Nowhere to write a cache, as in a read-only install with no home.
+    _digest(function.__code__.co_filename)  # Now, in case the file is replaced later.
+    # There may be nowhere to write a cache, as in a read-only install with no home.
+    with suppress(RuntimeError):
         compiled._cache = _Cache(function)
     return cast(Callable[_P, _R], compiled)
 
