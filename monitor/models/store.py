@@ -15,6 +15,7 @@ from monitor.arrays import F64
 from monitor.errors import InputError
 from monitor.models.convolution import aligned
 from monitor.models.trees import Trees
+from monitor.models.waveform import OUTPUTS
 
 FORMAT_VERSION = 1
 """Covers the arrays and the meaning of each model's inputs. Older folders must keep loading."""
@@ -52,7 +53,11 @@ def read_arrays(path: Path) -> Arrays:
 
 
 def _read_network(path: Path) -> Arrays:
-    return {name: aligned(array) for name, array in read_arrays(path).items()}
+    arrays = read_arrays(path)
+    for name, rows in OUTPUTS.items():  # The kernels write these without checking bounds.
+        if name in arrays and len(arrays[name]) != rows:
+            raise ValueError(f"{name} should have {rows} rows")
+    return {name: aligned(array) for name, array in arrays.items()}
 
 
 @functools.lru_cache(maxsize=8)

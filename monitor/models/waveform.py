@@ -28,6 +28,7 @@ middle, and from `CLASSES` on, the logits of N, S, V and Q."""
 BEAT_OUTPUTS = CLASSES + 4
 VENTRICULAR, FIBRILLATION, ATRIAL = range(3)
 """Logits for a hop: VT or VF; VF alone; AF."""
+OUTPUTS = {"beat_out_weight": BEAT_OUTPUTS, "rhythm_out_weight": ATRIAL + 1}
 
 
 class Reading(NamedTuple):

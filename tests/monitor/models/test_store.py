@@ -47,3 +47,11 @@ def test_trees_that_loop_are_refused(folder):
     np.savez(folder / "v_beat.npz", **trees)
     with pytest.raises(InputError, match="malformed"):
         load_models(folder)
+
+
+def test_a_network_with_other_outputs_is_refused(folder):
+    network = dict(read_arrays(folder / "waveform.npz"))
+    network["rhythm_out_weight"] = network["rhythm_out_weight"].repeat(2, axis=0)
+    np.savez(folder / "waveform.npz", **network)
+    with pytest.raises(InputError, match="rhythm_out_weight should have 3 rows"):
+        load_models(folder)
