@@ -1,13 +1,15 @@
 """MQTT payloads: the native one, and the shapes that hobby firmware sends."""
 
+import json
 import math
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
-from pydantic_core import from_json
+from pydantic import BaseModel, Field, ValidationError
 
 from monitor.arrays import F64
 from monitor.stream import MAX_FS_HZ, MAX_LEADS, MIN_FS_HZ
@@ -36,14 +38,36 @@ class Payload:
     leads_off: bool = False
 
 
+_Sample = Annotated[float, Field(ge=-_MAX_VALUE, le=_MAX_VALUE)]
+_Rows = Annotated[list[list[_Sample]], Field(fail_fast=True)]
+_Column = Annotated[list[_Sample], Field(fail_fast=True)]
+
+
+class _Native(BaseModel, strict=True, extra="forbid"):
+    """The native payload with nothing amiss. A ward's worth is read much faster this way."""
+
+    samples: _Rows | _Column = Field(union_mode="left_to_right")
+    seq: int | None = Field(None, gt=-(2**64), lt=2**64)
+    fs: float | None = Field(None, ge=MIN_FS_HZ, le=MAX_FS_HZ)
+
+
 def parse_payload(data: bytes, field: str | None = None) -> Payload:
     """`field` is the dotted path to the samples in a JSON payload, such as `sensors.0.ecg`."""
     if len(data) > MAX_PAYLOAD_BYTES:
         raise MalformedPayloadError(f"it is over {MAX_PAYLOAD_BYTES} bytes")
+    if not field and b'"samples"' in data:
+        with suppress(ValidationError):
+            native = _Native.model_validate_json(data)
+            if native.samples:
+                return Payload(samples=_as_array(native.samples), seq=native.seq, fs=native.fs)
+    return _parse_any(data, field)
+
+
+def _parse_any(data: bytes, field: str | None) -> Payload:
     try:
-        text = data.decode().strip("\ufeff \t\r\n\0")  # C firmware often sends the NUL.
-        document = from_json(text) if text.startswith(("{", "[", '"')) else text
-    except ValueError:
+        text = data.decode("utf-8-sig").strip(" \t\r\n\0")  # C firmware often sends the NUL.
+        document = json.loads(text) if text.startswith(("{", "[", '"')) else text
+    except (ValueError, RecursionError):
         raise MalformedPayloadError("it is neither JSON nor numbers as text") from None
     if document == "!":
         return Payload(samples=np.empty((0, 1)), leads_off=True)
@@ -91,20 +115,25 @@ def _samples(node: Any, depth: int) -> tuple[F64, tuple[str, ...]]:
     if isinstance(node, str):
         node = re.split(r"\s*[,;]\s*|\s+", node.strip(",; \t\r\n"))
     items = node if isinstance(node, list) else [node]
-    kinds = set(map(type, items))
-    if kinds == {dict}:
+    if items and all(isinstance(item, dict) for item in items):
         parts = [_samples(item, depth + 1) for item in items]
         if len({samples.shape[1] for samples, _ in parts}) > 1:
             raise MalformedPayloadError("its rows differ in length")
         return np.vstack([samples for samples, _ in parts]), parts[0][1]
-    rows = items if kinds == {list} else [i if isinstance(i, list) else [i] for i in items]
+    # A ward sends millions of plain numbers a minute, which need no look one by one.
+    if set(map(type, items)) <= {float, int} and max(map(abs, items), default=0) <= _MAX_VALUE:
+        return _as_array(items), ()
+    rows = [item if isinstance(item, list) else [item] for item in items]
+    return _as_array([list(map(_number, row)) for row in rows]), ()
+
+
+def _as_array(rows: list[Any]) -> F64:
+    """From numbers, or from rows of them."""
+    if rows and not isinstance(rows[0], list):
+        return np.array(rows, np.float64)[:, None]
     if len(set(map(len, rows))) != 1 or not 1 <= len(rows[0]) <= MAX_LEADS:
         raise MalformedPayloadError(f"it needs a row of 1 to {MAX_LEADS} leads for each instant")
-    cells = list(chain.from_iterable(rows))
-    # A ward sends millions of plain numbers a minute, which need no look one by one.
-    if not (set(map(type, cells)) <= {float, int} and max(map(abs, cells)) <= _MAX_VALUE):
-        cells = list(map(_number, cells))
-    return np.array(cells, np.float64).reshape(len(rows), -1), ()
+    return np.fromiter(chain.from_iterable(rows), np.float64).reshape(len(rows), -1)
 
 
 def _sample_keys(node: dict[str, Any]) -> list[str]:

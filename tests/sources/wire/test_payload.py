@@ -2,7 +2,7 @@ import json
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sources.wire.payload import MalformedPayloadError, parse_payload
@@ -73,3 +73,22 @@ def test_any_bytes_are_parsed_or_refused(data, field):
         return
     assert 1 <= payload.samples.shape[1] <= 12
     assert not np.isinf(payload.samples).any()
+
+
+CELLS = st.integers(-9, 9) | st.floats(-9, 9) | st.sampled_from([None, True, "1", 1e13, np.nan])
+NATIVE = st.fixed_dictionaries(
+    {"samples": st.lists(CELLS, max_size=3) | st.lists(st.lists(CELLS, max_size=2), max_size=3)},
+    optional={"seq": st.sampled_from([7, 7.0, None, 2**64]), "fs": st.sampled_from([250, 5, None])},
+)
+
+
+@settings(max_examples=300)
+@given(NATIVE)
+def test_native_payload_reads_the_same_with_a_field_of_its_own(document):
+    def read(document):
+        try:
+            return repr(parse_payload(json.dumps(document).encode()))
+        except MalformedPayloadError:
+            return None
+
+    assert read(document) == read(document | {"device": "\ud83d"})
