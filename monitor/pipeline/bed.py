@@ -105,6 +105,8 @@ class Bed:
         if self.lag_s > BEHIND_S:
             self._behind_at = now
         behind = now - self._behind_at < RECOVERY_S
+        if not (behind or self._faults or self.silent):
+            return
         self._set_fault("behind", behind, "overload: the analysis is more than 2 s behind")
         if now - self._failed_at > RECOVERY_S:
             self._set_fault("failed", False)

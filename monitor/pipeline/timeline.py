@@ -59,7 +59,8 @@ class Timeline:
         self._polled = now
         if self._held:
             return self._release(keeping_up) if now >= self._release_at else []
-        if self._silence_s < min(max(self._usual_quiet_s, _GIVE_UP_S[0]), _GIVE_UP_S[1]):
+        soonest_s, latest_s = _GIVE_UP_S
+        if self._silence_s < soonest_s or self._silence_s < min(self._usual_quiet_s, latest_s):
             return []
         # Stop short of the present, to leave room for the block that ends the silence.
         last, self.late_s = self._last, 0.0

@@ -7,6 +7,8 @@ from urllib.parse import parse_qs
 from pydantic import ValidationError
 from websockets.asyncio.server import ServerConnection
 from websockets.exceptions import ConnectionClosed
+from websockets.frames import Frame, Opcode
+from websockets.protocol import State
 
 from monitor.pipeline.message import Message
 from monitor.pipeline.sink import Outbox
@@ -62,8 +64,7 @@ class Viewer:
                 if self.outbox.overflowed:
                     raise TimeoutError
                 async with asyncio.timeout(STALL_S):
-                    for message in batch:
-                        await self._connection.send(message.text)
+                    await self._send(batch)
                 await asyncio.sleep(0)
         except TimeoutError:
             # Better cut off, to resume by seq, than left to believe that it has every alarm.
@@ -72,6 +73,14 @@ class Viewer:
             pass
         finally:
             listener.cancel()
+
+    async def _send(self, batch: list[Message]) -> None:
+        """One write for all but the last, whose `send` waits for room or notices a closing."""
+        connection = self._connection
+        if connection.state is State.OPEN and not connection.transport.is_closing():
+            frames = (Frame(Opcode.TEXT, message.text.encode()) for message in batch[:-1])
+            connection.transport.write(b"".join(frame.serialize(mask=False) for frame in frames))
+        await connection.send(batch[-1].text)
 
     async def _listen(self, execute: Execute) -> None:
         with suppress(ConnectionClosed):
