@@ -13,7 +13,7 @@ FLUTTER_HZ = 4.3
 HOLD_ODDS = -0.7
 FAIR_QUALITY = 0.6
 _ODDS_PER_QUALITY = 12.0
-"""Below fair quality it takes more evidence to start an alarm, but none more to keep one."""
+"""Below fair quality it takes more evidence to count a waveform as ventricular, unless VF is on."""
 VT_WAVE_S = 2.0
 VF_WAVE_S = 2.6
 """With the time that the evidence takes to show, this makes the 4 s of the VF rule."""
@@ -73,26 +73,27 @@ class VentricularAlarms:
             return
         lenient = "vf" in on or (verdict.wave_hz >= FLUTTER_HZ and not verdict.run)
         fibrillation = ventricular and verdict.fibrillation > (VF_LOW_ODDS if lenient else 0)
+        vt_wave = ventricular and not fibrillation
         run = None if fibrillation else _believed_run(verdict)
         self._either.update(now_s, ventricular)
         self._vf.update(now_s, fibrillation)
-        self._vt.update(now_s, bool(run) or (ventricular and not fibrillation))
+        self._vt.update(now_s, bool(run) or vt_wave)
         overdue = self._either.held_s >= EITHER_WAVE_S and "vf" not in on and "vt" not in on
-        self._decide_vf(now_s, verdict.wave_hz, fibrillation, overdue)
-        self._decide_vt(verdict.wave_hz, run, ventricular and not fibrillation, overdue)
+        self._decide_vf(now_s, verdict.wave_hz, vf_wave=fibrillation, overdue=overdue)
+        self._decide_vt(verdict.wave_hz, run, vt_wave=vt_wave, overdue=overdue)
 
-    def _decide_vf(self, now_s: float, wave_hz: float, holds: bool, overdue: bool) -> None:
+    def _decide_vf(self, now_s: float, wave_hz: float, *, vf_wave: bool, overdue: bool) -> None:
         on = self._alarms.on
         if "vf" in on:
             if self._vf.absent_s > VF_END_S:
                 self._alarms.end("vf", "the fibrillation waveform has stopped")
-        elif holds and (self._vf.held_s >= VF_WAVE_S or overdue):
+        elif vf_wave and (self._vf.held_s >= VF_WAVE_S or overdue):
             onset_s = (self._vf if "vt" in on else self._either).start_s
             wave = f"at {wave_hz:.1f} Hz for {now_s - onset_s:.0f} s"
             self._alarms.start("vf", onset_s, f"fibrillation or flutter waveform {wave}")
             self._vf.absent_s = 0.0
 
-    def _decide_vt(self, wave_hz: float, run: Run | None, wave: bool, overdue: bool) -> None:
+    def _decide_vt(self, wave_hz: float, run: Run | None, *, vt_wave: bool, overdue: bool) -> None:
         on = self._alarms.on
         if "vt" in on:
             if self._vt.absent_s > VT_END_S:
@@ -102,7 +103,7 @@ class VentricularAlarms:
             if run:
                 reason = f"{run.beats} ventricular beats at {run.bpm:.0f} bpm"
                 self._alarms.start("vt", run.start_s, reason)
-            elif wave and (self._vt.held_s >= VT_WAVE_S or overdue):
+            elif vt_wave and (self._vt.held_s >= VT_WAVE_S or overdue):
                 reason = f"ventricular waveform at {wave_hz:.1f} Hz"
                 self._alarms.start("vt", self._vt.start_s, reason)
 

@@ -51,7 +51,7 @@ class EntropySeries:
         self._step_ms = step_ms
         self._sigmas_ms = figures(_SIGMAS * step_ms)
         self._baselines = Baseline(baseline_s), Baseline(baseline_s)
-        self._added_t = self._described_t = self.refreshed_t = -math.inf
+        self._added_t = self._described_t = self._refreshed_t = -math.inf
         self._restart()
 
     def _restart(self) -> None:
@@ -74,7 +74,8 @@ class EntropySeries:
             self._restart()
         return stale
 
-    def add(self, t: float, value_ms: float) -> None:
+    def add(self, t: float, value_ms: float) -> bool:
+        """Take a value, and say whether the figures that do not slide were renewed."""
         # Halves all go up: rounding them to even would fill alternate bins three times as full.
         step = (round(value_ms) + self._step_ms // 2) // self._step_ms
         leaving = self._steps[0] if len(self._steps) == self._window else 0
@@ -86,9 +87,11 @@ class EntropySeries:
         self._renyi.push(float(value_ms))
         self._added_t = t
         n = len(self._steps)
-        if n >= MIN_VALUES and (n >= 2 * self._refreshed_n or t - self.refreshed_t >= REFRESH_S):
-            self.refreshed_t, self._refreshed_n = t, n
+        due = n >= MIN_VALUES and (n >= 2 * self._refreshed_n or t - self._refreshed_t >= REFRESH_S)
+        if due:
+            self._refreshed_t, self._refreshed_n = t, n
             self._refresh()
+        return due
 
     def describe(self, t: float) -> dict[str, Any]:
         """The trend learns from each call, so make them in order."""

@@ -67,10 +67,9 @@ class BeatSeries:
             self._rr.add(t, rr_ms)
         self._p_found.append(p_ms is not None)
         if p_ms is not None:
-            self._pwave.add(t, p_ms)
             if rr_ms is not None:
                 self._paired_ms.append((rr_ms, p_ms))
-            if self._pwave.refreshed_t == t or math.isnan(self._cross_total):
+            if self._pwave.add(t, p_ms) or len(self._paired_ms) == MIN_VALUES:
                 self._refresh_cross()
 
     def features(self, t: float) -> Features:

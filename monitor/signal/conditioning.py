@@ -115,11 +115,15 @@ def _condition(
     spare_trace: F32,
     spare_status: U8,
 ) -> tuple[F32, U8]:
-    """`counts` are of the samples taken and made. The spares hold those not yet returned."""
+    """`counts` are of the samples taken and made so far, and `history` has the last few filtered.
+
+    The spares hold the samples that were made but are `waiting` for a whole multiple. The trace
+    starts with those, and its row 0 is sample `first` of the stream.
+    """
     (n, leads), kept = block.shape, history.shape[1]
-    taken, held = counts[0], counts[1] % len(spare_trace)
-    first = counts[1] - held
-    room = held + int(n * RATE_HZ / fs) + 4
+    taken, waiting = counts[0], counts[1] % len(spare_trace)
+    first = counts[1] - waiting
+    room = waiting + int(n * RATE_HZ / fs) + 4
     trace, status = np.empty((room, leads), np.float32), np.empty((room, leads), np.uint8)
     filtered, flags = np.empty(kept + n), np.empty(n, np.uint8)
     made = whole = 0
@@ -133,9 +137,9 @@ def _condition(
         for row in range(kept):
             history[lead, row] = filtered[n + row]
 
-        for row in range(held):
+        for row in range(waiting):
             trace[row, lead], status[row, lead] = spare_trace[row, lead], spare_status[row, lead]
-        made = held
+        made = waiting
         while (first + made) * fs / RATE_HZ < taken + n:
             position = (first + made) * fs / RATE_HZ
             index = int(position)
