@@ -59,15 +59,23 @@ class Rig(Hub):
 
     def feed(self, block: Block) -> None:
         began = time.process_time()
-        self.now += (block.lost + len(block.samples)) / FS
+        for _ in range(block.lost // BLOCK):
+            self.now += BLOCK / FS
+            self._tend()
+        self.now += len(block.samples) / FS
         self._bed.receive(block, self.now, live=True)
+        self._tend()
+        self.busy_s += time.process_time() - began
+
+    def _tend(self) -> None:
         self._bed.watch(self.now, keeping_up=True)
         self._bed.analyse(self.now)
-        self.busy_s += time.process_time() - began
 
     def end_lap(self) -> tuple[np.ndarray, np.ndarray]:
         """The times of the lap's beats and alarms, and its last entropy profiles."""
         events, self.events, self.busy_s = self.events, [], 0.0
+        kinds = {event.get("kind") for event in events}
+        assert kinds >= {"af", "vf", "noisy", "leads_off", "no_data"} and not self._bed.restarts
         times_s = [e["t"] - self.now for e in events if e["type"] in ("beat", "alarm")]
         rr = [event for event in events if event["type"] == "features"][-1]["rr"]
         entropies = [*rr["sampen"]["values"], *rr["kernen"]["values"], *rr["renyi"]]

@@ -1,10 +1,11 @@
 """Feeds a ward through a real Mosquitto into one daemon, with the journal on and five viewers.
 
-    python benchmarks/ward.py [--seconds 60] [--together] BEDS...
+    python benchmarks/ward.py [--lead-in 0] [--together] BEDS...
 
-Each bed sends two leads at 250 Hz in 0.2 s messages and goes into VF at its own time. One viewer
+Each bed sends two leads at 250 Hz in 0.2 s messages and goes into VF at its own time, all of them
+within the minute after the lead-in. A lead-in of 300 s fills the entropy windows first. One viewer
 times the alarms, one takes every event, two watch 32 traces each, and one asks for every trace and
-never reads. All is on this machine's loopback, so the broker, publisher and viewers compete with
+never reads, and comes back whenever it is dropped. All is on this machine's loopback, so the broker, publisher and viewers compete with
 the daemon. Each number of beds is a run of its own, and a row of the table.
 """
 
@@ -28,16 +29,19 @@ import paho.mqtt.client as mqtt
 from websockets.asyncio.client import connect
 
 from simulators import simulate
+from sinks.feed.viewer import STALL_S
 
 HOST = "127.0.0.1"
 FS, BLOCK = 250, 50
 PATIENTS = 40
+STORM_S = 60
 SKIPS = 25
 """Each bed starts up to this many messages into its patient, so that no two alarm in step."""
 SETTLE_S = 3.0
-"""Samples that the daemon has not taken this long after the last was sent count as lost."""
+"""Samples that the daemon has not taken this long after the last was sent count as lost.
+Any that it pads shift a bed's time, so that the row's delays are too low."""
 HEADINGS = (
-    "beds | samples lost | beds with VF alarm | with technical alarm | "
+    "beds | samples lost | padded | beds with VF alarm | with technical alarm | "
     "median ms | 99th ms | most ms | cores | MB"
 )
 
@@ -58,10 +62,10 @@ def metrics(port: int) -> Counter[str]:
     return totals
 
 
-def messages(patient: int, seconds: int) -> list[str]:
+def messages(patient: int, lead_in_s: int) -> list[str]:
     """A patient's, with `SKIPS` to spare."""
-    onset_s = 12 + patient * (seconds - 22) / PATIENTS
-    duration_s = seconds + SKIPS * BLOCK / FS
+    onset_s = lead_in_s + 12 + patient * (STORM_S - 22) / PATIENTS
+    duration_s = lead_in_s + STORM_S + SKIPS * BLOCK / FS
     samples = simulate("vf", seed=patient, duration_s=duration_s, onset_s=onset_s).samples.round(3)
     blocks = np.split(samples, len(samples) // BLOCK)
     return [json.dumps({"seq": k, "fs": FS, "samples": b.tolist()}) for k, b in enumerate(blocks)]
@@ -86,30 +90,42 @@ def publish(port: int, beds: int, patients: list[list[str]], together: bool) -> 
 
 
 async def view(port: int, role: int, alarms: list[tuple[float, dict]]) -> None:
-    types = ["alarm", "alarm,beat,vitals,features", "alarm", "alarm", "alarm,beat,waveform"][role]
+    types = ["alarm", "alarm,beat,vitals,features", "alarm", "alarm"][role]
     async with connect(f"ws://{HOST}:{port}/feed?types={types}", ping_interval=None) as feed:
         if role in (2, 3):
             traces = {"waveform": [str(bed) for bed in range(32 * (role - 2), 32 * (role - 1))]}
             wanted = {"type": "subscribe", "types": ["alarm", "vitals"], "only": traces}
             await feed.send(json.dumps(wanted))
-        if role == 4:
-            await asyncio.Future()
         async for text in feed:
             if role == 0 and (event := json.loads(text))["type"] == "alarm":
                 alarms.append((time.monotonic(), event))
 
 
+async def stall(port: int) -> None:
+    request = (
+        f"GET /feed?types=alarm,beat,waveform HTTP/1.1\r\nHost: {HOST}\r\nUpgrade: websocket\r\n"
+        f"Connection: Upgrade\r\nSec-WebSocket-Version: 13\r\nSec-WebSocket-Key: {'A' * 22}==\r\n\r\n"
+    )
+    while True:
+        with socket.create_connection((HOST, port)) as link:
+            link.sendall(request.encode())
+            await asyncio.sleep(STALL_S)  # The daemon would drop it about now.
+            assert link.recv(12) == b"HTTP/1.1 101"
+
+
 async def measure(port: int, send: Callable[[], np.ndarray]) -> str:
     """The run's row of the table."""
     alarms: list[tuple[float, dict]] = []
-    viewers = [asyncio.create_task(view(port, role, alarms)) for role in range(5)]
+    viewers = [asyncio.create_task(view(port, role, alarms)) for role in range(4)]
+    viewers.append(asyncio.create_task(stall(port)))
     await asyncio.sleep(0.5)
     before = metrics(port)
     sent = await asyncio.to_thread(send)
     await asyncio.sleep(SETTLE_S)
     after = metrics(port)
     for viewer in viewers:
-        viewer.cancel()
+        if not viewer.cancel():
+            sys.exit(f"a viewer stopped early: {viewer.exception()!r}")
     grown = after - before
     delays_ms = [
         1000 * (at - sent[min((round(a["t"] * FS) - 1) // BLOCK, len(sent) - 1), int(a["bed"])])
@@ -119,6 +135,7 @@ async def measure(port: int, send: Callable[[], np.ndarray]) -> str:
     cells = (
         sent.shape[1],
         f"{sent.size * BLOCK - grown['ecgmon_samples_total']:.0f}",
+        f"{grown['ecgmon_missing_samples_total']:.0f}",
         len({a["bed"] for _, a in alarms if a["kind"] == "vf"}),
         len({a["bed"] for _, a in alarms if a["kind"] == "no_data"}),
         *(f"{delay_ms:.0f}" for delay_ms in np.percentile(delays_ms, [50, 99, 100])),
@@ -155,10 +172,10 @@ def run(beds: int, patients: list[list[str]], together: bool) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("beds", type=int, nargs="+")
-    parser.add_argument("--seconds", type=int, default=60)
+    parser.add_argument("--lead-in", type=int, default=0, metavar="SECONDS")
     parser.add_argument("--together", action="store_true", help="all beds send in one burst")
     options = parser.parse_args()
-    patients = [messages(patient, options.seconds) for patient in range(PATIENTS)]
+    patients = [messages(patient, options.lead_in) for patient in range(PATIENTS)]
     print(HEADINGS)
     for beds in options.beds:
         print(run(beds, patients, options.together), flush=True)
