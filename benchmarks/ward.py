@@ -2,11 +2,11 @@
 
     python benchmarks/ward.py [--lead-in 0] [--together] BEDS...
 
-Each bed sends two leads at 250 Hz in 0.2 s messages and goes into VF at its own time, all of them
-within the minute after the lead-in. A lead-in of 300 s fills the entropy windows first. One viewer
-times the alarms, one takes every event, two watch 32 traces each, and one asks for every trace and
-never reads, and comes back whenever it is dropped. All is on this machine's loopback, so the broker, publisher and viewers compete with
-the daemon. Each number of beds is a run of its own, and a row of the table.
+Each bed sends two leads at 250 Hz in 0.2 s messages, and goes into VF at its own time in the minute
+after the lead-in. A lead-in of 300 s fills the entropy windows first. One viewer times the alarms,
+one takes every event, two watch 32 traces each, and one asks for every trace, never reads, and
+comes back whenever it is dropped. All is on this machine's loopback, so the broker, publisher and
+viewers compete with the daemon. Each number of beds is a run of its own, and a row of the table.
 """
 
 import argparse
@@ -104,7 +104,8 @@ async def view(port: int, role: int, alarms: list[tuple[float, dict]]) -> None:
 async def stall(port: int) -> None:
     request = (
         f"GET /feed?types=alarm,beat,waveform HTTP/1.1\r\nHost: {HOST}\r\nUpgrade: websocket\r\n"
-        f"Connection: Upgrade\r\nSec-WebSocket-Version: 13\r\nSec-WebSocket-Key: {'A' * 22}==\r\n\r\n"
+        "Connection: Upgrade\r\nSec-WebSocket-Version: 13\r\n"
+        f"Sec-WebSocket-Key: {'A' * 22}==\r\n\r\n"
     )
     while True:
         with socket.create_connection((HOST, port)) as link:

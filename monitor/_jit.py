@@ -22,7 +22,7 @@ def _digest(path: str) -> str:
 
 
 def _ingredients(function: Any) -> Iterator[object]:
-    """What is built into a kernel: the numbers that it reads by name, and the kernels that it calls."""
+    """What is built into a kernel: the numbers that it names, and the kernels that it calls."""
     for name in function.__code__.co_names:
         value = function.__globals__.get(name)
         if isinstance(value, int | float | tuple):
