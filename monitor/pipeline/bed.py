@@ -26,6 +26,8 @@ BEHIND_S = 2.0
 RECOVERY_S = 5.0
 """A fault's alarm lasts until the bed has been free of it for this long."""
 _WAVEFORM_EVERY_S = 0.1
+_BUSY_S, _WAVEFORM_EVERY_WHEN_BUSY_S = 0.07, 0.5
+"""At this lag the same trace goes out in fewer messages, which leaves more time for alarms."""
 _MAX_PADDING_S = 120.0
 """Across a longer gap it is quicker to start afresh than to analyse the padding."""
 
@@ -168,7 +170,8 @@ class Bed:
                 tape.beats.append((event.t, event.label))
 
     def _publish_waveform(self, analyzer: Analyzer, tape: Tape) -> None:
-        if tape.t - self._waveform_t < _WAVEFORM_EVERY_S:
+        every_s = _WAVEFORM_EVERY_WHEN_BUSY_S if self.lag_s > _BUSY_S else _WAVEFORM_EVERY_S
+        if tape.t - self._waveform_t < every_s:
             return
         self._waveform_t = tape.t
         start_s, samples = analyzer.read_waveform()

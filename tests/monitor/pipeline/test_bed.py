@@ -105,6 +105,19 @@ def test_bed_over_two_seconds_behind_alarms(bench, vf):
     assert [m["state"] for m in bench.find(kind="no_data")] == ["raised", "ended"]
 
 
+@pytest.mark.parametrize(("lag_s", "rows"), [(0.04, 50), (0.1, 150)])
+def test_busy_bed_sends_the_same_trace_in_fewer_messages(bench, vf, lag_s, rows):
+    bench.bed.lag_s = lag_s
+    for samples in np.split(vf[:1500], 30):
+        bench.bed.receive(Block(bed="a", fs=250, samples=samples), 0, live=False)
+        bench.bed.analyse(0)
+    analyzer = Analyzer(250)
+    analyzer.push(vf[:1500])
+    sent = [message["samples"] for message in bench.find(type="waveform")]
+    assert len(sent[-1]) == rows
+    assert np.array_equal(np.vstack(sent), analyzer.read_waveform()[1])
+
+
 def test_shedding_keeps_beats_vitals_and_alarms(bench, vf):
     bench.bed.shedding = True
     bench.send(vf[: 50 * 250])
