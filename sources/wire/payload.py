@@ -120,11 +120,14 @@ def _samples(node: Any, depth: int) -> tuple[F64, tuple[str, ...]]:
         if len({samples.shape[1] for samples, _ in parts}) > 1:
             raise MalformedPayloadError("its rows differ in length")
         return np.vstack([samples for samples, _ in parts]), parts[0][1]
-    # A ward sends millions of plain numbers a minute, which need no look one by one.
-    if set(map(type, items)) <= {float, int} and max(map(abs, items), default=0) <= _MAX_VALUE:
-        return _as_array(items), ()
     rows = [item if isinstance(item, list) else [item] for item in items]
-    return _as_array([list(map(_number, row)) for row in rows]), ()
+    cells = list(chain.from_iterable(rows))
+    # A ward sends millions of plain numbers a minute, which need no look one by one.
+    if not (
+        set(map(type, cells)) <= {float, int} and max(map(abs, cells), default=0) <= _MAX_VALUE
+    ):
+        rows = [list(map(_number, row)) for row in rows]
+    return _as_array(rows), ()
 
 
 def _as_array(rows: list[Any]) -> F64:
