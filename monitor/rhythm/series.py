@@ -69,7 +69,8 @@ class BeatSeries:
         if p_ms is not None:
             if rr_ms is not None:
                 self._paired_ms.append((rr_ms, p_ms))
-            if self._pwave.add(t, p_ms) or len(self._paired_ms) == MIN_VALUES:
+            first = len(self._paired_ms) == MIN_VALUES and math.isnan(self._cross_total)
+            if self._pwave.add(t, p_ms) or first:
                 self._refresh_cross()
 
     def features(self, t: float) -> Features:
