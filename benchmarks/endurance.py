@@ -15,7 +15,6 @@ from pathlib import Path
 import numpy as np
 
 from monitor import Settings
-from monitor.analyzer import warm_up
 from monitor.pipeline.bed import Bed
 from monitor.pipeline.hub import Hub
 from monitor.pipeline.message import Message
@@ -97,7 +96,6 @@ def resident_mb() -> float:
 
 
 def main(days: int = 7) -> None:
-    warm_up()
     blocks, old = lap_of_blocks(), Rig()
     print(
         "day | MB | Python objects | µs a block | against a new bed | times off, ms | entropy off"

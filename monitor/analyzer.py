@@ -131,10 +131,8 @@ class Analyzer:
 def warm_up() -> None:
     """Compile or load every kernel now, so that no alarm ever waits for the compiler."""
     phase_s = np.arange(6 * RATE_HZ)[:, None] / RATE_HZ % 0.8
-    qrs, t_wave = (
-        np.exp(-(((phase_s - 0.3) / 0.015) ** 2)),
-        np.exp(-((phase_s - 0.55) ** 2) / 0.004),
-    )
+    qrs = np.exp(-(((phase_s - 0.3) / 0.015) ** 2))
+    t_wave = np.exp(-((phase_s - 0.55) ** 2) / 0.004)
     trace, status = Conditioner(RATE_HZ, 1).push(qrs + 0.3 * t_wave)
     engine = Engine(1, Settings(), load_models())
     for start in range(0, len(trace), HOP):
