@@ -80,8 +80,12 @@ class Analyzer:
 
     def set_rate_limits(self, *, brady_bpm: float, tachy_bpm: float) -> None:
         """Change the limits of the `brady` and `tachy` alarms, from the next beat on."""
-        self._settings = replace(self._settings, brady_bpm=brady_bpm, tachy_bpm=tachy_bpm)
-        self._engine.pulse.rate_alarms.limits_bpm = brady_bpm, tachy_bpm
+        self.set_alarm_settings(replace(self._settings, brady_bpm=brady_bpm, tachy_bpm=tachy_bpm))
+
+    def set_alarm_settings(self, settings: Settings) -> None:
+        """Take every alarm setting of `settings` from now on; `features` and `models` stay."""
+        self._settings = settings
+        self._engine.pulse.rate_alarms.limits_bpm = settings.brady_bpm, settings.tachy_bpm
 
     def read_waveform(self) -> tuple[float, F32]:
         """The filtered trace made since the last call, at most 8 s of it, and its start time.

@@ -2,30 +2,34 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, TypeAlias
+
+from monitor.alarms.catalogue import KINDS
+from monitor.alarms.catalogue import Priority as Priority
 
 EVENT_VERSION = 1
 
 BeatLabel = Literal["N", "S", "V", "Q"]
-Priority = Literal["low", "medium", "high"]
 AlarmState = Literal["raised", "escalated", "ended", "acknowledged"]
-AlarmKind = Literal[
-    "vf",
-    "vt",
-    "asystole",
-    "extreme_brady",
-    "extreme_tachy",
+if TYPE_CHECKING:
+    AlarmKind: TypeAlias = str
+else:
+    AlarmKind = Literal[tuple(KINDS)]
+Rhythm = Literal[
+    "sinus",
     "brady",
     "tachy",
-    "af",
-    "couplet",
+    "svt",
+    "paced",
     "bigeminy",
-    "leads_off",
-    "noisy",
-    "no_data",
-]
-Rhythm = Literal[
-    "sinus", "brady", "tachy", "paced", "bigeminy", "af", "vt", "vf", "asystole", "unknown"
+    "trigeminy",
+    "af",
+    "v_rhythm",
+    "vt",
+    "vf",
+    "asystole",
+    "other",
+    "unknown",
 ]
 
 
@@ -71,6 +75,8 @@ class Vitals(_Event):
     rhythm: Rhythm
     quality: float | None
     """Of the best lead, from 0 (unreadable) to 1; None when there is no waveform."""
+    pvc_per_min: int | None = None
+    """Ventricular beats in the last minute; None when beats cannot be seen or classed."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,6 +101,8 @@ class Alarm(_Event):
     onset: float
     """The estimate of when the condition began."""
     reason: str
+    announce: bool = True
+    """False while a chain or a timeout holds the alarm back: it is shown, but does not sound."""
 
 
 Event = Beat | Vitals | Features | Alarm

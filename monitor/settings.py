@@ -1,13 +1,27 @@
 """What a user may set on an analyzer."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
-from numbers import Real
+from numbers import Integral, Real
 from pathlib import Path
 
+from monitor.alarms.catalogue import KINDS
 from monitor.rhythm.series import FeatureSettings
 
 MIN_LIMIT_BPM = 15
 MAX_LIMIT_BPM = 300
+
+RANGES: dict[str, tuple[float, float]] = {
+    "brady_bpm": (MIN_LIMIT_BPM, MAX_LIMIT_BPM),
+    "tachy_bpm": (MIN_LIMIT_BPM, MAX_LIMIT_BPM),
+    "extreme_brady_bpm": (MIN_LIMIT_BPM, 100),
+    "extreme_tachy_bpm": (100, MAX_LIMIT_BPM),
+    "vt_beats": (3, 16),
+    "vt_bpm": (80, 200),
+    "pause_s": (1.5, 8),
+    "asystole_s": (2.5, 8),
+}
+"""Each numeric alarm setting, with its least and greatest value."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,6 +32,19 @@ class Settings:
     """A lower heart rate raises `brady`."""
     tachy_bpm: float = 120
     """A higher heart rate raises `tachy`."""
+    extreme_brady_bpm: float = 40
+    """A rate lower than both this and `brady_bpm` raises `extreme_brady`."""
+    extreme_tachy_bpm: float = 140
+    """A rate higher than both this and `tachy_bpm` raises `extreme_tachy`."""
+    vt_beats: int = 5
+    """This many ventricular beats in a row, faster than `vt_bpm`, raise `vt`."""
+    vt_bpm: float = 100
+    pause_s: float = 2.5
+    """No QRS for this long raises `long_pause`."""
+    asystole_s: float = 4.0
+    """No QRS for this long raises `asystole`."""
+    alarms_off: Collection[str] = frozenset()
+    """Kinds that give no events. `vf`, `asystole` and the technical kinds cannot be among them."""
     features: FeatureSettings = field(default_factory=FeatureSettings)
     models: Path | None = None
     """A folder that `ecgmon train` wrote, to use in place of the shipped models."""
@@ -31,3 +58,19 @@ class Settings:
                 f"brady_bpm must be below tachy_bpm, and both from {MIN_LIMIT_BPM} to "
                 f"{MAX_LIMIT_BPM}; got {low!r} and {high!r}"
             )
+        for name, (least, most) in RANGES.items():
+            value, whole = getattr(self, name), name == "vt_beats"
+            if not isinstance(value, Integral if whole else Real) or not least <= value <= most:
+                number = "a whole number" if whole else "a number"
+                raise ValueError(f"{name} must be {number} from {least} to {most}; got {value!r}")
+        object.__setattr__(self, "alarms_off", _as_optional_kinds(self.alarms_off))
+
+
+def _as_optional_kinds(names: Collection[str]) -> frozenset[str]:
+    optional = [kind.name for kind in KINDS.values() if kind.optional]
+    if isinstance(names, str) or not isinstance(names, Collection):
+        raise ValueError(f"alarms_off must be a list of alarm kinds; got {names!r}")
+    for name in names:
+        if name not in optional:
+            raise ValueError(f"alarms_off cannot hold {name!r}; choose from {', '.join(optional)}")
+    return frozenset(names)

@@ -3,13 +3,13 @@
 from datetime import UTC, datetime
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, get_args
+from typing import Annotated
 
 import typer
 
 from ecgmon.cli.options import DataDir, default_data_dir
+from monitor.alarms.catalogue import KINDS
 from monitor.errors import InputError
-from monitor.events import AlarmKind
 
 
 class Show(StrEnum):
@@ -84,8 +84,8 @@ def history(
 def _check_kind(kind: str, show: Show) -> None:
     if show != Show.alarms:
         raise InputError("--kind chooses among alarms; leave out --show")
-    if kind not in get_args(AlarmKind):
-        raise InputError(f"there is no alarm {kind!r}; use {', '.join(get_args(AlarmKind))}")
+    if kind not in KINDS:
+        raise InputError(f"there is no alarm {kind!r}; use {', '.join(KINDS)}")
 
 
 def _as_utc(text: str) -> str:

@@ -2,23 +2,8 @@
 
 from dataclasses import replace
 
+from monitor.alarms.catalogue import KINDS
 from monitor.events import Alarm, AlarmKind, Event, Priority
-
-PRIORITIES: dict[AlarmKind, Priority] = {
-    "vf": "high",
-    "vt": "high",
-    "asystole": "high",
-    "extreme_brady": "high",
-    "extreme_tachy": "high",
-    "brady": "medium",
-    "tachy": "medium",
-    "af": "low",
-    "couplet": "low",
-    "bigeminy": "low",
-    "leads_off": "medium",
-    "noisy": "medium",
-    "no_data": "medium",
-}
 
 
 class AlarmEngine:
@@ -41,7 +26,7 @@ class AlarmEngine:
                 id=f"{kind}-{self._count}",
                 kind=kind,
                 state="raised",
-                priority=PRIORITIES[kind],
+                priority=KINDS[kind].priority,
                 onset=round(min(max(onset_s, 0.0), self.now_s), 2),
                 reason=reason,
             )
