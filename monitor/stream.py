@@ -27,6 +27,9 @@ class Block:
     lead_names: tuple[str, ...] = ()
     lost: int = 0
     """Samples that a counter shows were lost just before these."""
+    fault: str | None = None
+    """Why these samples cannot be trusted, or why the device's messages are refused, in a user's
+    words. Such a block may have no rows. A source repeats it for as long as the cause lasts."""
 
 
 class Source(Protocol):
