@@ -60,7 +60,8 @@ class Settings:
             )
         for name, (least, most) in RANGES.items():
             value, whole = getattr(self, name), name == "vt_beats"
-            if not isinstance(value, Integral if whole else Real) or not least <= value <= most:
+            is_number = isinstance(value, Integral if whole else Real)
+            if not (is_number and least <= value <= most):
                 number = "a whole number" if whole else "a number"
                 raise ValueError(f"{name} must be {number} from {least} to {most}; got {value!r}")
         object.__setattr__(self, "alarms_off", _as_optional_kinds(self.alarms_off))
