@@ -1,5 +1,6 @@
 """From WFDB annotation files and header comments to a `Reference`."""
 
+import math
 from collections.abc import Collection, Sequence
 from itertools import pairwise
 from pathlib import Path
@@ -7,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecgmon.validation.databases import CHALLENGE_2015, CHALLENGE_ALARMS, Database
+from ecgmon.validation.codes import ludb_codes
+from ecgmon.validation.databases import CHALLENGE_2015, CHALLENGE_ALARMS, LUDB, Database
 from ecgmon.validation.headers import Header
 from ecgmon.validation.reference import BEAT_SYMBOLS, ChallengeAlarm, PWave, Reference, RhythmSpan
 from ecgmon.validation.spans import as_spans, merge
@@ -17,6 +19,7 @@ from monitor.errors import InputError
 EPISODE_GAP_S = 3.0
 CHALLENGE_ALARM_S = 300.0
 _MAX_PR_S = 1.0  # A QRS later than this after a P wave belongs to another cycle.
+_LUDB_ANNOTATORS = ("ii", "atr_ii", "v1", "atr_v1")  # The first edition has the longer names.
 
 
 class Mark(NamedTuple):
@@ -32,6 +35,7 @@ def read_reference(
     *,
     signal_s: float | None,
     short_class: str | None,
+    codes: frozenset[str],
 ) -> Reference:
     """`path` is the record's, with no suffix; `signal_s` is None when it has no signal."""
     marks = _read_marks(path, "ecg" if "ecg" in database.annotators else "atr", header, database)
@@ -40,6 +44,11 @@ def read_reference(
         mark for mark in _read_marks(path, "qrs", header, database) if mark.symbol in BEAT_SYMBOLS
     ]
     waves = _read_marks(path, "q1c", header, database)
+    marked_s = (0.0, math.inf)
+    if database is LUDB:
+        waves = _ludb_waves(path, header)
+        audited = beats = [mark for mark in waves if mark.symbol in BEAT_SYMBOLS]
+        marked_s, codes = (waves[0].time_s, waves[-1].time_s), ludb_codes(header.comments)
     if signal_s is not None:
         start_s, end_s = 0.0, signal_s
     elif beats:
@@ -60,6 +69,8 @@ def read_reference(
         beat_symbols=np.array([beat.symbol for beat in beats], dtype="U1"),
         beats_audited=bool(audited),
         beats_classed=bool(audited) and database.classes_beats,
+        marked_s=marked_s,
+        hard_beats=database.hard_beats,
         labels_ventricular=bool(marks) and database.labels_ventricular,
         labels_af=bool(rhythms) if database.labels_af is None else database.labels_af,
         rhythms=rhythms,
@@ -69,6 +80,7 @@ def read_reference(
         flutter=episodes(rhythms, {"AFL"}),
         alarm=_challenge_alarm(path, header, end_s) if database is CHALLENGE_2015 else None,
         short_class=short_class,
+        codes=codes,
         p_waves=p_waves(waves) if waves else None,
     )
 
@@ -113,6 +125,14 @@ def p_waves(marks: Sequence[Mark]) -> tuple[PWave, ...]:
         else:
             waves.append(PWave(start_s, end_s, None))
     return tuple(waves)
+
+
+def _ludb_waves(path: Path, header: Header) -> list[Mark]:
+    """Each lead is marked by itself. Lead II is taken, and V1 where II has no marks."""
+    for suffix in _LUDB_ANNOTATORS:
+        if marks := _read_marks(path, suffix, header, LUDB):
+            return marks
+    raise InputError(f"{path}.ii is missing; put it beside the header")
 
 
 def _challenge_alarm(path: Path, header: Header, duration_s: float) -> ChallengeAlarm:

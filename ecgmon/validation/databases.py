@@ -3,6 +3,7 @@
 A record is known by its name together with facts of its header, never by its folder.
 """
 
+import math
 import re
 import zlib
 from dataclasses import dataclass
@@ -25,8 +26,12 @@ class Database:
     name: str
     pattern: str = ""
     """Of its record names; the first group is what identifies the patient."""
-    fs: float | None = None
+    rates_hz: tuple[float, ...] = ()
+    """Its sampling rates; empty for any."""
     min_hours: float = 0.0
+    max_s: float = math.inf
+    header_has: str = ""
+    """Text in each of its headers, where the names alone could be anybody's."""
     annotators: tuple[str, ...] = ("atr",)
     """The suffixes of the annotation files that each record must have."""
     classes_beats: bool = True
@@ -34,30 +39,66 @@ class Database:
     """Whether VT and VF would show in the labels, as beats or as rhythms."""
     labels_af: bool | None = None
     """Whether AF would show in the labels; None: in those records that have rhythm labels."""
+    hard_beats: bool = False
+    """Its records were chosen for beats that are hard to find, and get no learning period."""
 
 
 OTHER = Database("other", annotators=())
 CHALLENGE_2015 = Database("challenge2015", annotators=())
-CHALLENGE_2017 = Database("challenge2017", r"(A\d{5})", 300, annotators=())
-NOISE = Database("nstdb", r"(bw|em|ma)", 360, annotators=())
-QTDB = Database("qtdb", r"sel(e?\d+)", 250, annotators=("q1c",), labels_af=False)
+CHALLENGE_2017 = Database("challenge2017", r"(A\d{5})", (300,), annotators=())
+NOISE = Database("nstdb", r"(bw|em|ma)", (360,), annotators=())
+QTDB = Database("qtdb", r"sel(e?\d+)", (250,), annotators=("q1c",), labels_af=False)
+CPSC_2019 = Database(
+    "cpsc2019",
+    r"CPSC(\d{5})",
+    (500,),
+    max_s=10,
+    classes_beats=False,
+    labels_ventricular=False,
+    hard_beats=True,
+)
+PTBXL = Database("ptbxl", r"(\d{5})_[hl]r", (100, 500), max_s=10, annotators=())
+LUDB = Database(
+    "ludb",
+    r"(\d{1,3})",
+    (500,),
+    max_s=10,
+    header_has="<diagnoses>",
+    annotators=(),
+    classes_beats=False,
+)
+VITALDB = Database("vitaldb", r"v(\d{4})", (360,), labels_af=True)
 
 _KNOWN = (
-    Database("mitdb", r"(?:x_)?(1[0-2]\d|2[0-3]\d)", 360, labels_af=True),
-    Database("nstdb", r"(11[89])e_?\d+", 360, labels_af=True),
-    Database("svdb", r"(8\d\d)", 128, labels_af=False),
-    Database("cudb", r"(cu\d\d)", 250, classes_beats=False, labels_af=False),
-    Database("vfdb", r"(4[1-3]\d|6[01]\d)", 250),
-    Database("afdb", r"(0\d{4})", 250, labels_ventricular=False),
-    Database("ltafdb", r"([12]?\d\d)", 128, min_hours=4),
-    Database("afpdb", r"([npt]\d{2,3})c?", 128, annotators=()),
+    Database("mitdb", r"(?:x_)?(1[0-2]\d|2[0-3]\d)", (360,), labels_af=True),
+    Database("nstdb", r"(11[89])e_?\d+", (360,), labels_af=True),
+    Database("svdb", r"(8\d\d)", (128,), labels_af=False),
+    Database("cudb", r"(cu\d\d)", (250,), classes_beats=False, labels_af=False),
+    Database("vfdb", r"(4[1-3]\d|6[01]\d)", (250,)),
+    Database("afdb", r"(0\d{4})", (250,), labels_ventricular=False),
+    Database("ltafdb", r"([12]?\d\d)", (128,), min_hours=4),
+    Database("afpdb", r"([npt]\d{2,3})c?", (128,), annotators=()),
     # The subjects of these two were chosen for their sinus rhythm.
-    Database("nsrdb", r"(1[6-9]\d{3})", 128, labels_af=True),
+    Database("nsrdb", r"(1[6-9]\d{3})", (128,), labels_af=True),
     Database("fantasia", r"(f[12][oy]\d\d)", annotators=("ecg",), labels_af=True),
-    Database("ltdb", r"(1[45]\d{3})", 128),
-    Database("stdb", r"(3[0-2]\d)", 360),
-    Database("edb", r"(e\d{4})", 250),
-    Database("sddb", r"([3-5]\d)", 250, min_hours=3, annotators=()),
+    Database("ltdb", r"(1[45]\d{3})", (128,)),
+    Database("stdb", r"(3[0-2]\d)", (360,)),
+    Database("edb", r"(e\d{4})", (250,)),
+    Database("sddb", r"([3-5]\d)", (250,), min_hours=3, annotators=()),
+    Database(
+        "challenge2014",
+        r"([1-3]\d{3}|4\d{4})",
+        (250, 360),
+        max_s=601,
+        header_has="ECG",
+        classes_beats=False,
+        labels_ventricular=False,
+        hard_beats=True,
+    ),
+    CPSC_2019,
+    PTBXL,
+    LUDB,
+    VITALDB,
     CHALLENGE_2017,
     NOISE,
     QTDB,
@@ -73,8 +114,9 @@ def identify(header: Header) -> tuple[Database, str]:
         match = re.fullmatch(database.pattern, header.name)
         if (
             match
-            and database.fs in (None, header.fs)
-            and header.duration_s >= 3600 * database.min_hours
+            and (not database.rates_hz or header.fs in database.rates_hz)
+            and 3600 * database.min_hours <= header.duration_s <= database.max_s
+            and database.header_has in header.text
         ):
             return database, _patient(database, match[1])
     # Two hospitals may each have a record 1, so the header is part of the name.

@@ -3,14 +3,15 @@
 import codecs
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from ecgmon.validation.annotations import read_reference
-from ecgmon.validation.databases import CHALLENGE_2017, OTHER, identify
+from ecgmon.validation.codes import PTBXL_TABLE, Statement, commented_statement, read_ptbxl_table
+from ecgmon.validation.databases import CHALLENGE_2017, OTHER, PTBXL, identify
 from ecgmon.validation.headers import Header, read_header
 from ecgmon.validation.reference import Reference
 from monitor.arrays import F64
@@ -39,6 +40,8 @@ class Record:
     """Equal for one person in any database, and different otherwise."""
     has_signal: bool
     short_class: str | None = None
+    codes: frozenset[str] | None = None
+    """Of ptbxl, whose table is read once for all its records."""
 
     def open(self) -> Recording:
         return open_recording(f"{self.path}.hea")
@@ -54,11 +57,21 @@ class Record:
             raise InputError(
                 f"{self.path}: no REFERENCE.csv gives its class; put that file beside the records"
             )
+        if database is PTBXL and self.codes is None:
+            raise InputError(
+                f"{self.path}: no {PTBXL_TABLE} gives its patient and codes; "
+                "put that file beside the records, or up to two folders above them"
+            )
         signal_s = None
         if self.has_signal:
             signal_s = header.duration_s or len(self.read_signal()) / self.open().fs
         return read_reference(
-            self.path, header, database, signal_s=signal_s, short_class=self.short_class
+            self.path,
+            header,
+            database,
+            signal_s=signal_s,
+            short_class=self.short_class,
+            codes=self.codes or frozenset(),
         )
 
 
@@ -68,7 +81,7 @@ def find_records(folder: str | Path) -> list[Record]:
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder; name a folder of annotated WFDB records")
     try:
-        records = list(_walk(folder, set()))
+        records = list(_walk(folder, set(), {}))
     except OSError as error:
         raise InputError(f"{error.filename}: {error.strerror}; check its permissions") from error
     if not records:
@@ -76,7 +89,9 @@ def find_records(folder: str | Path) -> list[Record]:
     return records
 
 
-def _walk(folder: Path, visited: set[Path]) -> Iterator[Record]:
+def _walk(
+    folder: Path, visited: set[Path], tables: dict[Path, dict[int, Statement]]
+) -> Iterator[Record]:
     if folder.resolve() in visited:
         return
     visited.add(folder.resolve())
@@ -84,17 +99,20 @@ def _walk(folder: Path, visited: set[Path]) -> Iterator[Record]:
     headers = {entry: _try_header(entry) for entry in entries if entry.suffix == ".hea"}
     segments = {name for header in headers.values() if header for name in header.segments}
     classes = _short_classes(folder) if headers else {}
+    statements = _ptbxl_statements(folder, tables) if headers else {}
     for path, header in headers.items():
         if path.stem not in segments:
-            yield _record(path, header, classes.get(path.stem))
+            yield _record(path, header, classes.get(path.stem), statements)
     # Beside its records PhysioNet keeps old editions and excerpts, which RECORDS leaves out.
     index = folder / "RECORDS"
     listed = None
     if headers and index.is_file():
         listed = {line.split("/")[0] for line in _read_text(index).split()}
+    if (folder / PTBXL_TABLE).is_file() and (folder / "records500").is_dir():
+        listed = {"records500"}  # records100 holds the same ECGs at a lower rate.
     for entry in entries:
         if entry.is_dir() and (listed is None or entry.name in listed):
-            yield from _walk(entry, visited)
+            yield from _walk(entry, visited, tables)
 
 
 def _try_header(path: Path) -> Header | None:
@@ -104,9 +122,16 @@ def _try_header(path: Path) -> Header | None:
         return None
 
 
-def _record(path: Path, header: Header | None, short_class: str | None) -> Record:
+def _record(
+    path: Path, header: Header | None, short_class: str | None, statements: Mapping[int, Statement]
+) -> Record:
     database, patient = identify(header) if header else (OTHER, f"other/{path.stem}")
     files = header.signal_files if header else ()
+    codes = None
+    if header and database is PTBXL:
+        statement = commented_statement(header.comments) or statements.get(int(path.stem[:5]))
+        if statement:
+            patient, codes = f"ptbxl/{statement.patient}", statement.codes
     return Record(
         name=path.stem,
         path=path.with_suffix(""),
@@ -116,7 +141,21 @@ def _record(path: Path, header: Header | None, short_class: str | None) -> Recor
         has_signal=bool(header and header.segments)
         or any((path.parent / file).is_file() for file in files),
         short_class=short_class,
+        codes=codes,
     )
+
+
+def _ptbxl_statements(
+    folder: Path, tables: dict[Path, dict[int, Statement]]
+) -> dict[int, Statement]:
+    """From the nearest table, up to two folders above. `tables` keeps those already read."""
+    folder = folder.resolve()
+    for place in (folder, *folder.parents[:2]):
+        if (path := place / PTBXL_TABLE).is_file():
+            if path not in tables:
+                tables[path] = read_ptbxl_table(path, _read_text(path))
+            return tables[path]
+    return {}
 
 
 def _short_classes(folder: Path) -> dict[str, str]:

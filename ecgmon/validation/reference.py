@@ -1,5 +1,6 @@
 """What the labels of a record say happened. Times are seconds from its first sample."""
 
+import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -51,6 +52,10 @@ class Reference:
     """Every beat is marked, and people checked them."""
     beats_classed: bool = False
     """The symbols tell ventricular beats from the rest."""
+    marked_s: tuple[float, float] = (0.0, math.inf)
+    """Outside this span, beats and waves may be unmarked: ludb leaves out its first and last."""
+    hard_beats: bool = False
+    """The beats are scored with no learning period."""
 
     labels_ventricular: bool = False
     """Where no VT or VF is labelled, there was none."""
@@ -67,6 +72,8 @@ class Reference:
     alarm: ChallengeAlarm | None = None
     short_class: str | None = None
     """Of Challenge 2017: N, A, O or ~."""
+    codes: frozenset[str] = frozenset()
+    """SCP-ECG statements about the whole record, such as SR, AFIB or PACE: ptbxl and ludb."""
     p_waves: tuple[PWave, ...] | None = None
     """None when wave boundaries are not annotated."""
 
@@ -80,5 +87,6 @@ class Reference:
             self.beats_audited
             or self.labels_ventricular
             or self.labels_af
+            or bool(self.codes)
             or any(label is not None for label in whole_record)
         )

@@ -202,3 +202,45 @@ def test_every_public_record_is_recognised(data):
 def test_cu01_is_in_vf_from_214_s(data):
     record = next(record for record in find_records(data / "cudb") if record.name == "cu01")
     assert record.read_reference().vf.round().tolist() == [[214, 509]]
+
+
+def public(data, database, name):
+    return next(record for record in find_records(data / database) if record.name == name)
+
+
+def test_pressures_in_millivolts_are_not_leads(data):
+    record = public(data, "challenge2014", "41024")
+    assert record.read_signal().shape == (27_360, 1)
+    reference = record.read_reference()
+    assert (reference.hard_beats, reference.beats_classed) == (True, False)
+
+
+def test_ptbxl_patient_and_codes_from_header_comments(data):
+    record = public(data, "ptbxl", "00009_hr")
+    assert (record.patient, record.read_reference().codes) == ("ptbxl/18792", {"NORM", "SR"})
+
+
+def test_ptbxl_in_its_original_layout(write_record, tmp_path):
+    path = write_record("records500/00000/00007_hr", fs=500, seconds=10)
+    write_record("records100/00000/00007_lr", fs=100, seconds=10)
+    with pytest.raises(InputError, match=r"ptbxl_database\.csv"):
+        only(path).read_reference()
+    table = tmp_path / "ptbxl_database.csv"
+    table.write_text("ecg_id,patient_id,scp_codes\n7,31.0,\"{'LAO/LAE': 100.0, 'PACE': 0.0}\"\n")
+    (record,) = find_records(tmp_path)
+    assert (record.path, record.patient) == (path, "ptbxl/31")
+    assert record.read_reference().codes == {"LAO/LAE", "PACE"}
+    table.write_text("<html>\nNot Found\n")
+    with pytest.raises(InputError, match="download it again"):
+        find_records(tmp_path)
+
+
+@pytest.mark.parametrize("suffix", ["ii", "atr_ii", "v1"])
+def test_ludb_waves_and_codes(write_record, suffix):
+    marks = [(1 + i / 10, symbol) for i, symbol in enumerate("(N)(t)(p)(N)")]
+    comments = ["<diagnoses>:", "Rhythm: Irregular sinus rhythm.", "BIpolar ventricular pacing."]
+    path = write_record("7", fs=500, seconds=10, comments=comments, **{suffix: marks})
+    reference = only(path).read_reference()
+    assert reference.codes == {"SARRH", "PACE"}
+    assert (reference.beat_times_s.tolist(), reference.marked_s) == ([1.1, 2], (1, 2.1))
+    assert reference.p_waves == (PWave(1.6, 1.8, 2),)

@@ -79,4 +79,6 @@ def test_damaged_header_is_refused(tmp_path):
 
 @pytest.mark.parametrize("record", ["mitdb/100", "cudb/cu02", "nstdb/em", "challenge2015/a103l"])
 def test_real_record_streams_to_what_wfdb_reads_whole(data, record):
-    np.testing.assert_array_equal(samples(data / record), wfdb.rdrecord(data / record).p_signal)
+    whole = wfdb.rdrecord(data / record)
+    ecg = [index for index, name in enumerate(whole.sig_name) if name != "PLETH"]
+    np.testing.assert_array_equal(samples(data / record), whole.p_signal[:, ecg])
