@@ -1,6 +1,7 @@
 """The rules for alarms: whether they came in time, stayed on, and were true."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,7 +11,15 @@ from ecgmon.validation.mistakes import Mistake
 from ecgmon.validation.observed import AlarmSpan, Observed, of_kind, time_on
 from ecgmon.validation.reference import VENTRICULAR_SYMBOLS, ChallengeAlarm, Reference
 from ecgmon.validation.spans import SLACK_S
-from ecgmon.validation.tallies import Decisions, FalseAlarms, Raised, Timeliness, Verdicts
+from ecgmon.validation.tallies import (
+    AlarmRate,
+    Decisions,
+    FalseAlarms,
+    Raised,
+    Share,
+    Timeliness,
+    Verdicts,
+)
 from monitor.arrays import F64
 from monitor.events import AlarmKind
 
@@ -24,6 +33,14 @@ AF_LEARNING_S = 30.0
 MIN_RUN_BEATS = 3
 PAUSE_S = 3.5
 CHALLENGE_WINDOW_S = 16.0
+RUN_KINDS: tuple[AlarmKind, ...] = ("v_run", "v_rhythm", "vt", "vf")
+_RELATED_KINDS: dict[AlarmKind, tuple[AlarmKind, ...]] = {
+    "asystole": ("long_pause",),
+    "extreme_brady": ("brady", "long_pause", "asystole"),
+    "extreme_tachy": ("tachy", "svt"),
+    "vt": ("v_run",),
+}
+"""What else answers a Challenge alarm when it is scored by family."""
 
 
 def ventricular_in_time(
@@ -54,7 +71,7 @@ def af_seconds(reference: Reference, alarms: Sequence[AlarmSpan]) -> Decisions:
 def false_red(reference: Reference, observed: Observed) -> tuple[FalseAlarms, list[Mistake]]:
     causes = spans.merge(reference.vf, _ventricular_runs(reference), _pauses(reference))
     mistakes = _unfounded("false_red", of_kind(observed.raised, *RED_KINDS), causes)
-    return FalseAlarms(len(mistakes), (reference.duration_s - reference.start_s) / 3600), mistakes
+    return FalseAlarms(len(mistakes), _hours_played(reference)), mistakes
 
 
 def false_af(
@@ -66,8 +83,33 @@ def false_af(
     return FalseAlarms(len(mistakes), float(spans.lengths(free).sum()) / 3600), mistakes
 
 
-def challenge_verdict(alarm: ChallengeAlarm, observed: Observed) -> tuple[Verdicts, list[Mistake]]:
+def runs_caught(reference: Reference, observed: Observed) -> tuple[Share, list[Mistake]]:
+    runs, on = _runs(reference, VENTRICULAR_SYMBOLS), time_on(observed.raised, *RUN_KINDS)
+    mistakes = [
+        Mistake(
+            "missed_run", start_s, f"ventricular beats for {end_s - start_s:.1f} s, and no alarm"
+        )
+        for start_s, end_s in runs.tolist()
+        if spans.first_covered(on, start_s, end_s + GRACE_S + SLACK_S) is None
+    ]
+    return Share(len(runs) - len(mistakes), len(runs)), mistakes
+
+
+def red_alarms(reference: Reference, observed: Observed) -> AlarmRate:
+    kinds = Counter(alarm.kind for alarm in of_kind(observed.raised, *RED_KINDS))
+    return AlarmRate(kinds, _hours_played(reference))
+
+
+def burden(reference: Reference, observed: Observed) -> AlarmRate:
+    return AlarmRate(Counter(observed.announced), _hours_played(reference))
+
+
+def challenge_verdict(
+    alarm: ChallengeAlarm, observed: Observed, *, by_family: bool = False
+) -> tuple[Verdicts, list[Mistake]]:
     kinds: tuple[AlarmKind, ...] = ("vt", "vf") if alarm.kind == "vt" else (alarm.kind,)
+    if by_family:
+        kinds += _RELATED_KINDS.get(alarm.kind, ())
     window_s = (alarm.time_s - CHALLENGE_WINDOW_S, alarm.time_s)
     answers = [
         ours
@@ -135,11 +177,21 @@ def _unfounded(kind: str, alarms: Sequence[AlarmSpan], causes: F64) -> list[Mist
     ]
 
 
+def _hours_played(reference: Reference) -> float:
+    end_s = reference.alarm.time_s if reference.alarm else reference.duration_s
+    return (end_s - reference.start_s) / 3600
+
+
 def _ventricular_runs(reference: Reference) -> F64:
-    """From the first beat of each run to its last; with no beat classes, the VT episodes."""
-    if not reference.beats_classed:
-        return reference.vt
-    in_run = np.isin(reference.beat_symbols, (*VENTRICULAR_SYMBOLS, "F"))
+    """With no beat classes, the VT episodes."""
+    return (
+        _runs(reference, (*VENTRICULAR_SYMBOLS, "F")) if reference.beats_classed else reference.vt
+    )
+
+
+def _runs(reference: Reference, symbols: Sequence[str]) -> F64:
+    """From the first beat of each run of these symbols to its last."""
+    in_run = np.isin(reference.beat_symbols, symbols)
     firsts, stops = np.flatnonzero(np.diff(in_run, prepend=False, append=False)).reshape(-1, 2).T
     long = stops - firsts >= MIN_RUN_BEATS
     times_s = reference.beat_times_s

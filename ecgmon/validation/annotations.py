@@ -11,7 +11,14 @@ import numpy as np
 from ecgmon.validation.codes import ludb_codes
 from ecgmon.validation.databases import CHALLENGE_2015, CHALLENGE_ALARMS, LUDB, Database
 from ecgmon.validation.headers import Header
-from ecgmon.validation.reference import BEAT_SYMBOLS, ChallengeAlarm, PWave, Reference, RhythmSpan
+from ecgmon.validation.reference import (
+    BEAT_SYMBOLS,
+    VF_NOTES,
+    ChallengeAlarm,
+    PWave,
+    Reference,
+    RhythmSpan,
+)
 from ecgmon.validation.spans import as_spans, merge
 from monitor.arrays import F64
 from monitor.errors import InputError
@@ -74,7 +81,7 @@ def read_reference(
         labels_ventricular=bool(marks) and database.labels_ventricular,
         labels_af=bool(rhythms) if database.labels_af is None else database.labels_af,
         rhythms=rhythms,
-        vf=episodes(rhythms, {"VF", "VFIB", "VFL"}, bracketed(marks, end_s)),
+        vf=episodes(rhythms, VF_NOTES, bracketed(marks, end_s)),
         vt=episodes(rhythms, {"VT"}),
         af=episodes(rhythms, {"AFIB"}),
         flutter=episodes(rhythms, {"AFL"}),

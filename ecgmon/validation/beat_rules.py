@@ -1,16 +1,17 @@
-"""The rules for single beats: QRS detection, ventricular beats and P-wave length."""
+"""The rules for single beats: QRS detection, beat classes and P-wave length."""
 
 import numpy as np
 
 from ecgmon.validation.mistakes import Mistake
 from ecgmon.validation.observed import Observed
-from ecgmon.validation.reference import VENTRICULAR_SYMBOLS, Reference
+from ecgmon.validation.reference import SUPRAVENTRICULAR_SYMBOLS, VENTRICULAR_SYMBOLS, Reference
 from ecgmon.validation.spans import SLACK_S, covers
 from ecgmon.validation.tallies import Detections, Lengths
 from monitor.arrays import F64, I64, Bools
 
 MATCH_S = 0.150
 LEARNING_S = 300.0
+HARD_LEARNING_S = 1.0
 TAIL_S = 1.0
 _NEITHER_WAY = ("F", "f", "/", "Q", "?")  # Fusion, paced fusion, paced, and unknown twice.
 
@@ -74,6 +75,15 @@ class BeatComparison:
         tally = Detections(tp=int((is_v & called_v).sum()), fn=len(missed), fp=len(false))
         return tally, missed + false
 
+    def supraventricular(self) -> Detections:
+        """Over the beats that were found."""
+        is_s, called_s = np.isin(self._symbols, SUPRAVENTRICULAR_SYMBOLS), self._labels == "S"
+        return Detections(
+            tp=int((is_s & called_s).sum()),
+            fn=int((is_s & ~called_s & (self._labels != "")).sum()),
+            fp=int((~is_s & called_s).sum()),
+        )
+
     def _mistakes(self, kind: str, which: Bools) -> list[Mistake]:
         beats = zip(self._times_s[which], self._symbols[which], self._labels[which], strict=True)
         return [
@@ -101,5 +111,6 @@ def p_wave_lengths(reference: Reference, observed: Observed) -> tuple[Lengths, l
 
 
 def _is_scored(reference: Reference, times_s: F64) -> Bools:
-    inside = (times_s >= LEARNING_S) & (times_s < reference.duration_s - TAIL_S)
+    start_s = HARD_LEARNING_S if reference.hard_beats else LEARNING_S
+    inside = (times_s >= start_s) & (times_s < reference.duration_s - TAIL_S)
     return inside & ~covers(reference.vf, times_s)

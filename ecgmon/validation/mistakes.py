@@ -7,6 +7,7 @@ TITLES = {
     "late_vf": "VF late",
     "missed_vt": "VT missed",
     "late_vt": "VT late",
+    "missed_run": "Run of ventricular beats missed",
     "false_red": "False red alarm",
     "true_alarm_dropped": "True Challenge alarm dropped",
     "false_alarm_kept": "False Challenge alarm kept",

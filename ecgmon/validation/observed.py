@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ecgmon.validation.spans import as_spans
 from monitor.arrays import F64
-from monitor.events import Alarm, AlarmKind, Beat, Event
+from monitor.events import Alarm, AlarmKind, Beat, Event, Vitals
 
 
 @dataclass(frozen=True)
@@ -30,16 +30,26 @@ class Observed:
     """Each alarm from `raised` to `ended`."""
     escalated: tuple[AlarmSpan, ...]
     """Each alarm that was escalated, from then to `ended`."""
+    announced: tuple[AlarmKind, ...]
+    """The kind of each alarm that was announced at any of its steps."""
+    vitals_times_s: F64
+    rhythms: NDArray[np.str_]
+    """One for each of those times, like the rate."""
+    hr_bpm: F64
+    """NaN where no rate was shown."""
 
 
 def observe(events: Iterable[Event]) -> Observed:
     beats: list[Beat] = []
     steps: list[Alarm] = []
+    vitals: list[Vitals] = []
     for event in events:
         if isinstance(event, Beat):
             beats.append(event)
         elif isinstance(event, Alarm):
             steps.append(event)
+        elif isinstance(event, Vitals):
+            vitals.append(event)
     beats.sort(key=lambda beat: beat.t)
     return Observed(
         beat_times_s=np.array([beat.t for beat in beats], dtype=np.float64),
@@ -47,6 +57,10 @@ def observe(events: Iterable[Event]) -> Observed:
         p_ms=np.array([beat.p_ms for beat in beats], dtype=np.float64),
         raised=_from_state(steps, "raised"),
         escalated=_from_state(steps, "escalated"),
+        announced=tuple({step.id: step.kind for step in steps if step.announce}.values()),
+        vitals_times_s=np.array([each.t for each in vitals], dtype=np.float64),
+        rhythms=np.array([each.rhythm for each in vitals], dtype=np.str_),
+        hr_bpm=np.array([each.hr for each in vitals], dtype=np.float64),
     )
 
 

@@ -1,17 +1,18 @@
-"""Finds the WFDB records in a folder, and reads their signals and labels."""
+"""Finds the records in a folder, and reads their signals and labels."""
 
 import codecs
 import math
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
+from ecgmon.validation import originals
 from ecgmon.validation.annotations import read_reference
 from ecgmon.validation.codes import PTBXL_TABLE, Statement, commented_statement, read_ptbxl_table
-from ecgmon.validation.databases import CHALLENGE_2017, OTHER, PTBXL, identify
+from ecgmon.validation.databases import CHALLENGE_2017, CPSC_2019, OTHER, PTBXL, identify
 from ecgmon.validation.headers import Header, read_header
 from ecgmon.validation.reference import Reference
 from monitor.arrays import F64
@@ -31,7 +32,7 @@ _CLASS_LINE = re.compile(
 class Record:
     name: str
     path: Path
-    """Of the header, without its `.hea`."""
+    """Of the header, or of the one file of a record that is not WFDB, without its suffix."""
     fs: float
     """NaN when the header is unreadable; reading such a record says what is wrong."""
     database: str
@@ -42,8 +43,12 @@ class Record:
     short_class: str | None = None
     codes: frozenset[str] | None = None
     """Of ptbxl, whose table is read once for all its records."""
+    is_wfdb: bool = True
+    """False for cpsc2019 and vitaldb as they are published."""
 
     def open(self) -> Recording:
+        if not self.is_wfdb and self.has_signal:
+            return originals.open_cpsc(self.path)
         return open_recording(f"{self.path}.hea")
 
     def read_signal(self) -> F64:
@@ -51,6 +56,10 @@ class Record:
         return np.concatenate([chunk[:, :SCORED_LEADS] for chunk in self.open().chunks()])
 
     def read_reference(self) -> Reference:
+        if not self.is_wfdb and self.database == CPSC_2019.name:
+            return replace(originals.cpsc_reference(self.path), has_signal=self.has_signal)
+        if not self.is_wfdb:
+            return originals.vitaldb_reference(self.path, _read_text(Path(f"{self.path}.csv")))
         header = read_header(Path(f"{self.path}.hea"))
         database, _ = identify(header)
         if database is CHALLENGE_2017 and self.short_class is None:
@@ -103,6 +112,7 @@ def _walk(
     for path, header in headers.items():
         if path.stem not in segments:
             yield _record(path, header, classes.get(path.stem), statements)
+    yield from filter(None, map(_original_record, entries))
     # Beside its records PhysioNet keeps old editions and excerpts, which RECORDS leaves out.
     index = folder / "RECORDS"
     listed = None
@@ -113,6 +123,20 @@ def _walk(
     for entry in entries:
         if entry.is_dir() and (listed is None or entry.name in listed):
             yield from _walk(entry, visited, tables)
+
+
+def _original_record(file: Path) -> Record | None:
+    if not (known := originals.identify_file(file)):
+        return None
+    return Record(
+        name=file.stem,
+        path=file.with_suffix(""),
+        fs=originals.FS_HZ,
+        database=known[0].name,
+        patient=known[1],
+        has_signal=known[0] is CPSC_2019,
+        is_wfdb=False,
+    )
 
 
 def _try_header(path: Path) -> Header | None:

@@ -13,6 +13,8 @@ from monitor.events import AlarmKind
 
 BEAT_SYMBOLS = frozenset("NLRBAaJSVrFejnE/fQ?")
 VENTRICULAR_SYMBOLS = ("V", "r", "E")
+SUPRAVENTRICULAR_SYMBOLS = ("A", "a", "J", "S")
+VF_NOTES = ("VF", "VFIB", "VFL")
 
 
 class RhythmSpan(NamedTuple):

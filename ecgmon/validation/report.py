@@ -67,7 +67,10 @@ def _total(pool: Pool) -> str:
     )
     tone = "warning" if pool.counts["in_training"] or pool.counts["failed"] else "note"
     caveats = escape(" ".join(tables.caveats(pool)))
-    return f'<h3>{escape(pool.title)}</h3><dl>{cards}</dl><p class="{tone}">{caveats}</p>'
+    confusions = "".join(map(_table, tables.confusion_tables(pool.total)))
+    return (
+        f'<h3>{escape(pool.title)}</h3><dl>{cards}</dl>{confusions}<p class="{tone}">{caveats}</p>'
+    )
 
 
 def _delays(pool: Pool) -> str:

@@ -7,16 +7,19 @@ from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from typing import Any, TypeVar
 
-from ecgmon.validation import alarm_rules, beat_rules
+from ecgmon.validation import alarm_rules, beat_rules, rhythm_rules
 from ecgmon.validation.mistakes import Mistake
 from ecgmon.validation.observed import Observed, observe
 from ecgmon.validation.reference import Reference
 from ecgmon.validation.tallies import (
+    AlarmRate,
     Decisions,
     Detections,
     FalseAlarms,
     Lengths,
     Raised,
+    Share,
+    Shown,
     Tally,
     Timeliness,
     Verdicts,
@@ -32,6 +35,10 @@ class Score:
 
     qrs: Detections | None = None
     v_beats: Detections | None = None
+    s_beats: Detections | None = None
+    hard_beats: Detections | None = None
+    hard_red: AlarmRate | None = None
+    v_runs: Share | None = None
     vf_episodes: Timeliness | None = None
     vt_episodes: Timeliness | None = None
     vf_seconds: Decisions | None = None
@@ -43,8 +50,14 @@ class Score:
     af_confirmed_false: FalseAlarms | None = None
     challenge2015: Verdicts | None = None
     challenge2015_by_alarm: dict[str, Verdicts] | None = None
+    challenge2015_family: Verdicts | None = None
+    challenge2015_family_by_alarm: dict[str, Verdicts] | None = None
     challenge2017: dict[str, Raised] | None = None
     p_waves: Lengths | None = None
+    rhythm_shown: dict[str, Shown] | None = None
+    rhythm_by_code: dict[str, Shown] | None = None
+    vt_shown: Share | None = None
+    burden: AlarmRate | None = None
 
     def to_dict(self) -> dict[str, Any]:
         return {field.name: _plain(getattr(self, field.name)) for field in fields(Score)}
@@ -65,11 +78,16 @@ def score_record(reference: Reference, events: Iterable[Event] | Observed) -> Re
         errors.extend(result[1])
         return result[0]
 
-    if reference.has_signal and reference.beats_audited:
+    if reference.has_signal and reference.hard_beats:
+        score.hard_beats = keep(beat_rules.BeatComparison(reference, observed).qrs())
+        score.hard_red = alarm_rules.red_alarms(reference, observed)
+    elif reference.has_signal and reference.beats_audited and not reference.codes:
         beats = beat_rules.BeatComparison(reference, observed)
         score.qrs = keep(beats.qrs())
         if reference.beats_classed:
             score.v_beats = keep(beats.ventricular())
+            score.s_beats = beats.supraventricular()
+            score.v_runs = keep(alarm_rules.runs_caught(reference, observed))
     if reference.has_signal and reference.labels_ventricular:
         score.vf_episodes = keep(alarm_rules.ventricular_in_time("vf", reference.vf, observed))
         score.vt_episodes = keep(alarm_rules.ventricular_in_time("vt", reference.vt, observed))
@@ -86,11 +104,20 @@ def score_record(reference: Reference, events: Iterable[Event] | Observed) -> Re
     if reference.alarm:
         score.challenge2015 = keep(alarm_rules.challenge_verdict(reference.alarm, observed))
         score.challenge2015_by_alarm = {reference.alarm.kind: score.challenge2015}
+        family, _ = alarm_rules.challenge_verdict(reference.alarm, observed, by_family=True)
+        score.challenge2015_family = family
+        score.challenge2015_family_by_alarm = {reference.alarm.kind: family}
     if reference.short_class:
         raised = keep(alarm_rules.short_af(reference.short_class, observed))
         score.challenge2017 = {reference.short_class: raised}
     if reference.has_signal and reference.p_waves is not None:
         score.p_waves = keep(beat_rules.p_wave_lengths(reference, observed))
+    if reference.has_signal:
+        score.burden = alarm_rules.burden(reference, observed)
+        score.rhythm_shown = rhythm_rules.rhythm_shown(reference, observed) or None
+        score.rhythm_by_code = rhythm_rules.rhythm_by_code(reference, observed) or None
+        if "VT" in (score.rhythm_shown or ()):
+            score.vt_shown = rhythm_rules.vt_shown(reference, observed)
     score.errors = tuple(sorted(errors, key=lambda error: error.time_s))
     return score
 

@@ -1,21 +1,31 @@
 """The figures as rows of text, for the terminal and the report alike."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from ecgmon.validation.results import Pool, Results
+from ecgmon.validation.rhythm_rules import NORMAL_SINUS
 from ecgmon.validation.scoring import Score
 from ecgmon.validation.tallies import (
+    AlarmRate,
     Decisions,
     Detections,
     FalseAlarms,
     Raised,
+    Share,
+    Shown,
     Timeliness,
     Verdicts,
 )
 
 NOTHING = "-"
 TRAINED_MARK = "*"
+_RHYTHM_CODES = (
+    *(NORMAL_SINUS, "SR", "SBRAD", "STACH", "SARRH", "AFIB", "AFLT", "PACE", "SVARR", "SVTAC"),
+    *("PSVT", "BIGU", "TRIGU", "1AVB", "2AVB", "3AVB", "CLBBB", "CRBBB"),
+)
+"""The SCP codes that bear on the rhythm shown. The JSON has every code."""
 
 Cells = dict[str, str]
 """Text by column heading; empty when none of the columns applies."""
@@ -50,12 +60,26 @@ def record_tables(pool: Pool) -> Iterator[Table]:
             )
 
 
+def confusion_tables(score: Score) -> Iterator[Table]:
+    """The share of each reference rhythm, or code, for which each rhythm was shown."""
+    if score.rhythm_shown:
+        yield _confusion("Rhythm shown, % of seconds", "Seconds", score.rhythm_shown)
+    by_code = score.rhythm_by_code or {}
+    if rows := {code: by_code[code] for code in _RHYTHM_CODES if code in by_code}:
+        yield _confusion("Last rhythm shown, % of records", "Records", rows)
+
+
 def figures(score: Score) -> Iterator[Figure]:
     """Every figure that applies, with the counts behind it."""
     yield from _detection("QRS Se / +P", score.qrs)
     yield from _detection("V beats Se / +P", score.v_beats)
+    yield from _detection("S beats Se / +P", score.s_beats)
+    yield from _detection("Hard beats Se / +P", score.hard_beats)
+    yield from _rate("Hard beats, red alarms", score.hard_red)
+    yield from _share("Runs caught", score.v_runs, "runs")
     yield from _timeliness("VF in time", score.vf_episodes)
     yield from _timeliness("VT in time", score.vt_episodes)
+    yield from _share("VT shown with a rate", score.vt_shown, "s")
     yield from _seconds("VF Se / Sp", score.vf_seconds)
     yield from _false("False red alarms", score.false_red)
     yield from _timeliness("AF in time", score.af_episodes)
@@ -66,6 +90,9 @@ def figures(score: Score) -> Iterator[Figure]:
     yield from _verdicts("Challenge 2015 score", score.challenge2015)
     for kind, verdicts in (score.challenge2015_by_alarm or {}).items():
         yield from _verdicts(f"Score for {kind}", verdicts)
+    yield from _verdicts("Challenge 2015 by family", score.challenge2015_family)
+    for kind, verdicts in (score.challenge2015_family_by_alarm or {}).items():
+        yield from _verdicts(f"Family of {kind}", verdicts)
     for name, raised in (score.challenge2017 or {}).items():
         yield _raised(f"AF raised in class {name}", raised)
     if p := score.p_waves:
@@ -75,6 +102,7 @@ def figures(score: Score) -> Iterator[Figure]:
             f"{_number(p.mean_error_ms, 1)} ± {_number(p.sd_error_ms, 1)} ms",
             f"mean ± SD; correlation {_number(p.correlation)}",
         )
+    yield from _rate("Burden", score.burden)
 
 
 def caveats(pool: Pool) -> Iterator[str]:
@@ -106,12 +134,31 @@ def models_used(results: Results) -> str:
 
 def _beat_cells(score: Score) -> Cells:
     cells: Cells = {}
-    if qrs := score.qrs:
+    if qrs := score.qrs or score.hard_beats:
         cells |= {"Beats": str(qrs.tp + qrs.fn), "Missed": str(qrs.fn), "Extra": str(qrs.fp)}
         cells |= {"QRS Se": _number(qrs.se), "QRS +P": _number(qrs.ppv)}
     if v := score.v_beats:
         cells |= {"V beats": str(v.tp + v.fn), "V Se": _number(v.se), "V +P": _number(v.ppv)}
     return cells
+
+
+def _ectopy_cells(score: Score) -> Cells:
+    if not ((s := score.s_beats) and (runs := score.v_runs)):
+        return {}
+    return {
+        "S beats": str(s.tp + s.fn),
+        "S Se": _number(s.se),
+        "S +P": _number(s.ppv),
+        "Runs caught": f"{runs.right}/{runs.total}" if runs.total else NOTHING,
+    }
+
+
+def _burden_cells(score: Score) -> Cells:
+    """Not for the short records of the Challenges and of ptbxl, where a rate says little."""
+    if not score.burden or not (score.false_red or score.hard_red):
+        return {}
+    cells = {"Announced": str(score.burden.count), "An hour": _number(score.burden.per_hour)}
+    return cells | ({"Red": str(score.hard_red.count)} if score.hard_red else {})
 
 
 def _ventricular_cells(score: Score) -> Cells:
@@ -124,6 +171,7 @@ def _ventricular_cells(score: Score) -> Cells:
         "VF Sp": _number(score.vf_seconds.sp),
         "False red": str(score.false_red.count),
         "An hour": _number(score.false_red.per_hour),
+        "VT shown": _number(score.vt_shown.percent if score.vt_shown else None, 1),
     }
 
 
@@ -141,12 +189,14 @@ def _af_cells(score: Score) -> Cells:
 
 
 def _challenge_2015_cells(score: Score) -> Cells:
+    family = score.challenge2015_family
     for kind, one in (score.challenge2015_by_alarm or {}).items():
         return {
             "Alarm": kind,
             "Truth": "true" if one.tp or one.fn else "false",
             "Answer": "true" if one.tp or one.fp else "false",
             "Result": "right" if one.tp or one.tn else "WRONG",
+            "By family": "right" if family and (family.tp or family.tn) else "WRONG",
         }
     return {}
 
@@ -170,12 +220,39 @@ def _p_wave_cells(score: Score) -> Cells:
 
 _TOPICS: dict[str, Callable[[Score], Cells]] = {
     "Beats": _beat_cells,
+    "S beats and ventricular runs": _ectopy_cells,
     "Ventricular alarms": _ventricular_cells,
     "Atrial fibrillation": _af_cells,
     "Challenge 2015": _challenge_2015_cells,
     "Short AF records": _challenge_2017_cells,
     "P waves": _p_wave_cells,
+    "Burden": _burden_cells,
 }
+
+
+def _confusion(title: str, unit: str, rows: dict[str, Shown]) -> Table:
+    totals = sum((row.counts for row in rows.values()), Counter[str]())
+    shown = [rhythm for rhythm, _ in totals.most_common()]
+    return Table(
+        title,
+        ["Reference", unit, *shown],
+        [
+            [name, str(row.total), *(_number(row.percent.get(rhythm), 1) for rhythm in shown)]
+            for name, row in rows.items()
+        ],
+    )
+
+
+def _share(name: str, tally: Share | None, unit: str) -> Iterator[Figure]:
+    if tally:
+        yield Figure(name, _percent(tally.percent), f"{tally.right} of {tally.total} {unit}")
+
+
+def _rate(name: str, tally: AlarmRate | None) -> Iterator[Figure]:
+    if tally:
+        kinds = ", ".join(f"{kind} {n}" for kind, n in tally.by_kind.most_common())
+        detail = f"{tally.count} in {tally.hours:.2f} h" + (f": {kinds}" if kinds else "")
+        yield Figure(name, f"{_number(tally.per_hour)} an hour", detail)
 
 
 def _detection(name: str, tally: Detections | None) -> Iterator[Figure]:

@@ -3,6 +3,7 @@
 A figure with nothing to count is None, never 0 or 100. Shares are in per cent.
 """
 
+from collections import Counter
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar, Self
 
@@ -175,3 +176,49 @@ class Lengths(Tally):
         if min(len(set(self.reference_ms)), len(set(self.measured_ms))) < 2:
             return None
         return float(np.corrcoef(self.reference_ms, self.measured_ms)[0, 1])
+
+
+@dataclass(frozen=True)
+class Share(Tally):
+    """Of so many runs or seconds, those that were right."""
+
+    reported = ("percent", "right", "total")
+    right: int
+    total: int
+
+    @property
+    def percent(self) -> float | None:
+        return percent(self.right, self.total)
+
+
+@dataclass(frozen=True)
+class Shown(Tally):
+    """One row of a confusion table: the seconds or records in which each rhythm was shown."""
+
+    reported = ("total", "counts", "percent")
+    counts: Counter[str]
+
+    @property
+    def total(self) -> int:
+        return self.counts.total()
+
+    @property
+    def percent(self) -> dict[str, float]:
+        return {rhythm: 100 * n / self.total for rhythm, n in self.counts.most_common()}
+
+
+@dataclass(frozen=True)
+class AlarmRate(Tally):
+    """Alarms, whether true or false."""
+
+    reported = ("per_hour", "count", "hours", "by_kind")
+    by_kind: Counter[str]
+    hours: float
+
+    @property
+    def count(self) -> int:
+        return self.by_kind.total()
+
+    @property
+    def per_hour(self) -> float | None:
+        return self.count / self.hours if self.hours else None

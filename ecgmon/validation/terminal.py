@@ -69,6 +69,9 @@ def _print_total(console: Console, title: str, pool: Pool) -> None:
         table = _table(["Figure", "Value", "From"], rows)
         table.columns[2].justify, table.columns[2].no_wrap = "left", False
         console.print(table)
+    for confusion in tables.confusion_tables(pool.total):
+        console.print(_text(confusion.title))
+        console.print(_table(confusion.headings, confusion.rows))
     for caveat in tables.caveats(pool):
         console.print(_text(caveat), soft_wrap=True)
     console.print()

@@ -244,3 +244,30 @@ def test_ludb_waves_and_codes(write_record, suffix):
     assert reference.codes == {"SARRH", "PACE"}
     assert (reference.beat_times_s.tolist(), reference.marked_s) == ([1.1, 2], (1, 2.1))
     assert reference.p_waves == (PWave(1.6, 1.8, 2),)
+
+
+def test_cpsc_2019_in_its_original_layout(tmp_path):
+    for folder in ("data", "ref"):
+        (tmp_path / folder).mkdir()
+    scipy.io.savemat(tmp_path / "data/data_00005.mat", {"ecg": np.ones((5000, 1))})
+    (record,) = find_records(tmp_path)
+    assert (record.patient, record.read_signal().shape) == ("cpsc2019/00005", (5000, 1))
+    with pytest.raises(InputError, match=r"R_00005\.mat is missing"):
+        record.read_reference()
+    scipy.io.savemat(tmp_path / "ref/R_00005.mat", {"R_peak": [[500], [1250]]})
+    reference = record.read_reference()
+    assert (reference.beat_times_s.tolist(), reference.hard_beats) == ([1, 2.5], True)
+
+
+@pytest.mark.parametrize(("encoding", "newline"), [("utf-8-sig", "\r\n"), ("utf-16", "\n")])
+def test_vitaldb_in_its_original_layout(tmp_path, encoding, newline):
+    rows = ["time_second,beat_type,rhythm_label", "10,N,N", "10.5,,", "11,S,AFIB/AFL", "15,U,Noise"]
+    file = tmp_path / "Annotation_file_12.csv"
+    file.write_bytes(newline.join([*rows, "16,V,VT", ""]).encode(encoding))
+    record = only(file)
+    reference = record.read_reference()
+    assert (record.patient, "".join(reference.beat_symbols)) == ("vitaldb/0012", "NSQV")
+    assert (reference.start_s, reference.af.tolist()) == (10, [[11, 15]])
+    file.write_text(rows[0] + "\n10,N")
+    with pytest.raises(InputError, match="download it again"):
+        record.read_reference()

@@ -1,5 +1,6 @@
 import json
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,8 +11,15 @@ from ecgmon.validation.beat_rules import match
 from ecgmon.validation.reference import ChallengeAlarm, PWave, Reference, RhythmSpan
 from ecgmon.validation.scoring import score_record, total
 from ecgmon.validation.spans import as_spans
-from ecgmon.validation.tallies import Decisions, Detections, FalseAlarms, Timeliness, Verdicts
-from monitor.events import Alarm, Beat
+from ecgmon.validation.tallies import (
+    Decisions,
+    Detections,
+    FalseAlarms,
+    Share,
+    Timeliness,
+    Verdicts,
+)
+from monitor.events import Alarm, Beat, Vitals
 
 
 def labelled(beats=(), *, duration_s=600.0, **facts):
@@ -311,3 +319,93 @@ def test_nothing_to_count_is_null_in_json():
 def test_the_beats_missing_during_vf_are_not_a_pause():
     reference = labelled(sinus(without=range(400, 422)), vf=[(400, 420)])
     assert score_record(reference, alarm("vf", 431)).false_red.count == 1
+
+
+def shown(rhythm, start, stop, hr=70):
+    return [Vitals(t=t, hr=hr, rhythm=rhythm, quality=1) for t in range(start, stop)]
+
+
+def test_s_beats_count_only_where_a_beat_was_found():
+    reference = labelled(list(enumerate("AaJSSNj", 400)))
+    events = [beat(t, label) for t, label in enumerate("SSSN", 400)]
+    score = score_record(reference, [*events, beat(405, "S"), beat(406), beat(410, "S")])
+    assert score.s_beats == Detections(tp=3, fn=1, fp=1)
+
+
+def test_hard_beats_skip_only_the_first_and_last_second():
+    beats = [(t, "N") for t in (0.5, 1.5, 5, 9.5)]
+    facts = {"hard_beats": True, "beats_classed": False, "labels_ventricular": False}
+    events = [beat(1.5), beat(3), *alarm("vt", 4), *alarm("extreme_brady", 5)]
+    score = score_record(labelled(beats, duration_s=10, **facts), events)
+    assert (score.hard_beats, score.qrs) == (Detections(tp=1, fn=1, fp=1), None)
+    assert score.hard_red.per_hour == pytest.approx(360)
+
+
+@pytest.mark.parametrize(
+    ("events", "caught"),
+    [
+        (alarm("v_run", 112), 1),
+        (alarm("v_run", 112.1), 0),
+        (alarm("v_rhythm", 50, 100.5), 1),
+        (alarm("vt", 50, 99), 0),
+        (alarm("couplet", 101), 0),
+    ],
+)
+def test_a_run_is_caught_during_it_or_within_10_s(events, caught):
+    score = score_record(labelled(sinus("VVVNVVNVFV", at=100)), events)
+    assert score.v_runs == Share(caught, 1)
+    assert len(errors(score, "missed_run")) == 1 - caught
+
+
+@pytest.mark.parametrize(
+    ("kind", "ours", "answers"),
+    [
+        ("asystole", "long_pause", 1),
+        ("asystole", "brady", 0),
+        ("extreme_brady", "asystole", 1),
+        ("extreme_tachy", "svt", 1),
+        ("vt", "v_run", 1),
+        ("vt", "v_rhythm", 0),
+        ("vf", "vt", 0),
+    ],
+)
+def test_a_related_alarm_answers_by_family_on_true_and_false_alarms(kind, ours, answers):
+    true, false = (
+        score_record(
+            Reference(duration_s=330, alarm=ChallengeAlarm(kind, t, 300)), alarm(ours, 295)
+        )
+        for t in (True, False)
+    )
+    assert (true.challenge2015_family.tp, false.challenge2015_family.fp) == (answers, answers)
+    assert (true.challenge2015.tp, false.challenge2015.fp) == (0, 0)
+
+
+def test_rhythm_shown_counts_from_10_s_after_each_change():
+    rhythms = (RhythmSpan(0, 20, "N"), RhythmSpan(20, 40, "N"), RhythmSpan(40, 100, "VT"))
+    events = [*shown("sinus", 1, 55), *shown("vt", 55, 70), *shown("vt", 70, 80, hr=None)]
+    score = score_record(labelled(duration_s=100, rhythms=rhythms), events)
+    assert score.rhythm_shown["N"].counts == {"sinus": 30}
+    assert score.rhythm_shown["VT"].counts == {"sinus": 5, "vt": 26, "none": 19}
+    assert score.vt_shown == Share(15, 50)
+    assert total([score, score]).to_dict()["rhythm_shown"]["VT"]["percent"]["vt"] == 52
+
+
+def test_bracketed_vf_overrides_the_rhythm_label():
+    reference = labelled(duration_s=100, rhythms=(RhythmSpan(0, 100, "N"),), vf=[(30, 60)])
+    rows = score_record(reference, shown("vf", 1, 100)).rhythm_shown
+    assert {note: row.total for note, row in rows.items()} == {"N": 50, "VF": 20}
+
+
+def test_the_last_rhythm_shown_counts_under_each_code():
+    reference = Reference(duration_s=10, codes=frozenset({"NORM", "SR"}))
+    rows = score_record(reference, [*shown("unknown", 1, 9), *shown("sinus", 9, 10)]).rhythm_by_code
+    assert list(rows) == ["NORM", "NORM+SR", "SR"]
+    assert all(row.counts == {"sinus": 1} for row in rows.values())
+
+
+def test_burden_counts_an_alarm_once_if_any_step_is_announced():
+    held = [replace(step, announce=False) for step in alarm("couplet", 10, 20)]
+    raised, *later = alarm("bigeminy", 30, 90, escalated=60)
+    events = [*held, replace(raised, announce=False), *later, *alarm("noisy", 100, 110)]
+    burden = score_record(labelled(), events).burden
+    assert (burden.by_kind, burden.per_hour) == ({"bigeminy": 1, "noisy": 1}, 12)
