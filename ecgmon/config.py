@@ -43,14 +43,25 @@ class _Table(BaseModel):
 
 
 class LimitsTable(_Table):
+    """The alarm settings. `Settings` checks them, so that their ranges are stated once."""
+
     brady_bpm: Rate = Settings.brady_bpm
     tachy_bpm: Rate = Settings.tachy_bpm
+    extreme_brady_bpm: float = Settings.extreme_brady_bpm
+    extreme_tachy_bpm: float = Settings.extreme_tachy_bpm
+    vt_beats: int = Settings.vt_beats
+    vt_bpm: float = Settings.vt_bpm
+    pause_s: float = Settings.pause_s
+    asystole_s: float = Settings.asystole_s
+    alarms_off: list[str] = []
 
 
-class BedTable(_Table):
+class _SourceKey(_Table):
     source: str | None = None
-    brady_bpm: Rate | None = None
-    tachy_bpm: Rate | None = None
+
+
+class BedTable(LimitsTable, _SourceKey):
+    """Only the keys that are given count; the rest come from `[limits]`."""
 
 
 class AlarmsTable(_Table):
@@ -127,13 +138,9 @@ class Config(_Table):
             )
         except ValueError as error:
             raise InputError(f"analysis: {error}") from None
+        limits = dict(self.limits) | own.model_dump(exclude={"source"}, exclude_unset=True)
         try:
-            return Settings(
-                brady_bpm=own.brady_bpm or self.limits.brady_bpm,
-                tachy_bpm=own.tachy_bpm or self.limits.tachy_bpm,
-                features=features,
-                models=analysis.models,
-            )
+            return Settings(**limits, features=features, models=analysis.models)
         except ValueError as error:
             table = f"beds.{bed}" if bed in self.beds else "limits"
             raise InputError(f"{table}: {error}") from None

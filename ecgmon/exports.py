@@ -9,6 +9,7 @@ from pathlib import Path
 
 from monitor.errors import InputError
 from monitor.pipeline.message import Fields
+from monitor.settings import RANGES
 from sinks.journal.reader import COLUMNS, Table, read_strip
 from sinks.terminal import MARKS, STYLES, Lines, describe_alarm, printable
 
@@ -22,11 +23,16 @@ def print_json(table: Table, rows: Iterable[Fields]) -> None:
 
 def print_table(table: Table, rows: Iterable[Fields]) -> None:
     console = Lines()
-    describe = {"alarms": _alarm_line, "events": _event_line, "trends": _trend_line}[table]
+    describe = {
+        "alarms": _alarm_line,
+        "events": _event_line,
+        "trends": _trend_line,
+        "stays": _stay_line,
+    }[table]
     empty = True
     for row in rows:
         line = f"{row['time'][:19]}Z  {row['bed'] or '(all beds)':12}  {describe(row)}"
-        console.show(line, STYLES.get(row.get("priority", ""), ""))
+        console.show(line, STYLES.get(row.get("priority", ""), "") if row.get("announce") else "")
         empty = False
     if empty:
         print(f"The journal has no such {table}.", file=sys.stderr)
@@ -35,7 +41,8 @@ def print_table(table: Table, rows: Iterable[Fields]) -> None:
 def _alarm_line(alarm: Fields) -> str:
     state = "acknowledged" if alarm["acknowledged"] else "ended" if alarm["ended"] else "open"
     mark = MARKS[alarm["priority"]]
-    line = f"{alarm['id']}  {mark:3} {alarm['kind']:13} {state:12} {alarm['reason']}"
+    line = f"{alarm['id']}  stay {alarm['stay']:<2} {mark:3} {alarm['kind']:13} {state:12}"
+    line += f" {alarm['reason']}{'' if alarm['announce'] else ' (not announced)'}"
     dimension, exponent = alarm["correlation_dimension"], alarm["lyapunov_bits_per_s"]
     if dimension is not None:
         line += f"; D2 {dimension:.2f}"
@@ -49,8 +56,25 @@ def _event_line(row: Fields) -> str:
     if row["type"] == "alarm":
         return describe_alarm(event)
     if row["type"] == "limits":
-        return f"limits set to {event['brady_bpm']:g} and {event['tachy_bpm']:g} bpm"
+        return _limits_line(event)
+    if row["type"] == "discharge":
+        return f"stay {row['stay']} closed: {event['reason']}"
+    if row["type"] == "standby":
+        return f"standby {'began' if event['on'] else 'ended'}: {event['reason']}"
     return f"audio paused for {event['seconds']:g} s" if event["seconds"] else "audio resumed"
+
+
+def _limits_line(event: Fields) -> str:
+    parts = [f"limits set to {event['brady_bpm']:g} and {event['tachy_bpm']:g} bpm"]
+    others = [key for key in RANGES if key in event and key not in ("brady_bpm", "tachy_bpm")]
+    parts += [f"{key} {event[key]:g}" for key in others]
+    if event.get("alarms_off"):
+        parts.append(f"off: {', '.join(event['alarms_off'])}")
+    return "; ".join(parts)
+
+
+def _stay_line(row: Fields) -> str:
+    return f"stay {row['stay']:<2} " + (f"until {row['ended'][:19]}Z" if row["ended"] else "open")
 
 
 def _trend_line(row: Fields) -> str:

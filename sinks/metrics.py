@@ -7,6 +7,7 @@ from prometheus_client import CollectorRegistry, ProcessCollector, generate_late
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from monitor.alarms.board import is_announced
 from monitor.pipeline.hub import Hub
 from monitor.pipeline.message import Message
 from monitor.pipeline.runner import Pipeline
@@ -45,7 +46,7 @@ class Metrics(Sink, Collector):
         waiting = dict.fromkeys(("high", "medium", "low"), 0)
         for bed in hub.ward.beds.values():
             for alarm in bed.describe()["alarms"]:
-                waiting[alarm["priority"]] += not alarm["acknowledged"]
+                waiting[alarm["priority"]] += is_announced(alarm) and not alarm["acknowledged"]
         queued = {sink.name: sink.queued for sink in hub.sinks}
         dropped = {sink.name: sink.dropped for sink in hub.sinks}
         faults = dict.fromkeys(queued, 0) | dict.fromkeys(hub.status()["faults"], 1)

@@ -3,6 +3,7 @@
 from rich.console import Console
 from rich.text import Text
 
+from monitor.alarms.board import is_announced
 from monitor.pipeline.message import EVENT_TYPES, Fields, Message
 from monitor.pipeline.sink import Sink
 
@@ -21,7 +22,8 @@ def signal_time(t: float) -> str:
 
 
 def describe_alarm(alarm: Fields) -> str:
-    return f"{MARKS[alarm['priority']]:3} {alarm['kind']:13} {alarm['state']:9} {alarm['reason']}"
+    line = f"{MARKS[alarm['priority']]:3} {alarm['kind']:13} {alarm['state']:9} {alarm['reason']}"
+    return line if is_announced(alarm) else f"{line} (not announced)"
 
 
 class Lines(Console):
@@ -54,6 +56,6 @@ class Terminal(Sink):
             if message.type in EVENT_TYPES:
                 print(message.text, flush=message.type != "beat")
         elif message.type == "alarm":
-            new = fields["state"] in ("raised", "escalated")
+            new = fields["state"] in ("raised", "escalated") and is_announced(fields)
             line = f"{signal_time(fields['t'])}  {describe_alarm(fields)}"
             self._console.show(line, STYLES[fields["priority"]] if new else "dim")

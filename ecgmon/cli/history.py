@@ -16,14 +16,19 @@ class Show(StrEnum):
     alarms = "alarms"
     events = "events"
     trends = "trends"
+    stays = "stays"
 
 
 def history(
     data_dir: DataDir = None,
     show: Annotated[
-        Show, typer.Option(help="Events include acknowledgements and limit changes.")
+        Show, typer.Option(help="Events include acknowledgements, limit changes and discharges.")
     ] = Show.alarms,
     bed: Annotated[str | None, typer.Option(metavar="NAME", help="Only this bed.")] = None,
+    stay: Annotated[
+        str | None,
+        typer.Option(metavar="N|current", help="Only this stay of --bed; --show stays lists them."),
+    ] = None,
     kind: Annotated[
         str | None, typer.Option("--kind", metavar="KIND", help="Only these alarms, such as vf.")
     ] = None,
@@ -64,7 +69,10 @@ def history(
             raise InputError(f"there is no journal in {folder}; give the daemon's --data-dir")
         if strip is not None:
             return exports.write_strip(folder, strip, out, lead)
-        rows = read_rows(folder, show.value, bed=bed, kind=kind, since=start, last=last)
+        number = None if stay is None else _stay_number(folder, bed, stay)
+        rows = read_rows(
+            folder, show.value, bed=bed, stay=number, kind=kind, since=start, last=last
+        )
         if as_json:
             exports.print_json(show.value, rows)
         elif as_csv or out:
@@ -79,6 +87,19 @@ def history(
         raise
     except OSError as error:
         raise InputError(f"{error.filename or out}: {error.strerror}; check the path") from None
+
+
+def _stay_number(folder: Path, bed: str | None, stay: str) -> int:
+    from sinks.journal.reader import read_stay
+
+    if bed is None:
+        raise InputError("each bed numbers its own stays; add --bed")
+    current = read_stay(folder, bed)
+    if stay == "current":
+        return current
+    if not (stay.isdecimal() and len(stay) < 10 and 1 <= int(stay) <= current):
+        raise InputError(f"--stay is {stay!r}; give current, or a number from 1 to {current}")
+    return int(stay)
 
 
 def _check_kind(kind: str, show: Show) -> None:

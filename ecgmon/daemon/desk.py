@@ -65,7 +65,8 @@ class Desk:
         except ValueError as error:
             raise CommandError(str(error)) from None
         configured = self._config.settings_for(name)
-        note = {"edited": [low, high], "configured": [configured.brady_bpm, configured.tachy_bpm]}
+        edited = {"brady_bpm": low, "tachy_bpm": high}
+        note = {"edited": edited, "configured": {key: getattr(configured, key) for key in edited}}
         self._journal.note(name, "limits", note)
 
     def _remove(self, name: str) -> None:

@@ -13,6 +13,7 @@ from monitor.pipeline.runner import MAX_BEDS
 
 SILENT_S = 5.0
 MAX_DAEMONS = 256
+MAX_KINDS = 256
 
 
 class _Loose(BaseModel):
@@ -28,6 +29,7 @@ class _Shown(_Loose):
     reason: str
     active: bool
     acknowledged: bool
+    announce: bool = True
 
 
 class _Bed(_Loose):
@@ -37,7 +39,14 @@ class _Bed(_Loose):
     alarms: list[_Shown]
 
 
+class _Kind(_Loose):
+    name: str
+    priority: Priority
+    title: str
+
+
 class _Snapshot(_Loose):
+    catalogue: list[_Kind] = Field(default=[], max_length=MAX_KINDS)
     beds: list[_Bed] = Field(max_length=2 * MAX_BEDS)
 
 
@@ -154,6 +163,9 @@ class Mirror:
         return daemon.beds[bed]
 
     def _describe(self, daemon: Daemon, snapshot: _Snapshot) -> None:
+        for kind in snapshot.catalogue:
+            if len(self._hub.catalogue) < MAX_KINDS:
+                self._hub.catalogue.setdefault(kind.name, kind.model_dump())
         daemon.described = {bed.bed: bed.model_dump(exclude={"vitals"}) for bed in snapshot.beds}
         for bed in daemon.beds.keys() - daemon.described.keys():
             self.drop_bed(daemon, bed)
@@ -194,6 +206,7 @@ class Mirror:
             if event.seq <= daemon.alarm_seq:  # QoS 1 may deliver twice.
                 return
             daemon.alarm_seq = event.seq
+            fields.setdefault("announce", True)
         elif event.bed not in daemon.beds:
             return
         name = self._name_for(daemon, event.bed)

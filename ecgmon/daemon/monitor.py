@@ -12,6 +12,7 @@ from ecgmon.daemon.parts import make_access, make_hub, make_outputs
 from monitor.analyzer import warm_up
 from monitor.errors import naming
 from monitor.models import load_models
+from monitor.pipeline.message import Fields
 from monitor.pipeline.runner import Hooks, Pipeline, check_bed_name
 from monitor.settings import Settings
 from monitor.stream import Source
@@ -43,7 +44,7 @@ class Monitor:
             keep_strip=self._journal.keep_strip,
             discovered=lambda bed, source: self._journal.note(bed, "source", source),
         )
-        self._edited_limits: dict[str, dict[str, list[float]]] = {}
+        self._edited_limits: dict[str, Fields] = {}
         self.pipeline = Pipeline(sources, hub, hooks)
         for name in config.beds:
             check_bed_name(name)
@@ -72,8 +73,8 @@ class Monitor:
         """Limits edited at the bedside hold until the configured ones are changed."""
         settings = self._config.settings_for(bed)
         edit = self._edited_limits.pop(bed, None)  # Once: after a removal it is a new patient.
-        if edit and edit["configured"] == [settings.brady_bpm, settings.tachy_bpm]:
-            return replace(settings, brady_bpm=edit["edited"][0], tachy_bpm=edit["edited"][1])
+        if edit and all(getattr(settings, k) == v for k, v in edit["configured"].items()):
+            return replace(settings, **edit["edited"])
         return settings
 
     def _restore_alarms(self, memory: Memory) -> None:

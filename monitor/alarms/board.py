@@ -13,6 +13,11 @@ LATCHED_PER_KIND = 10
 _RANKS = {"low": 0, "medium": 1, "high": 2}
 
 
+def is_announced(alarm: Mapping[str, Any]) -> bool:
+    """Whether an alarm in its JSON form sounds. Those of release 0.1.0 lack the field, and do."""
+    return bool(alarm.get("announce", True)) or alarm["priority"] == "high"
+
+
 @dataclass(kw_only=True)
 class Entry:
     """One alarm on display. `t`, `onset` and `time` are those of its raising."""
@@ -27,6 +32,12 @@ class Entry:
     active: bool = True
     """False once the condition is over, when only the latch holds the alarm."""
     acknowledged: bool = False
+    announce: bool = True
+    """While false it is shown, but neither sounds nor needs acknowledging."""
+
+    @property
+    def sounding(self) -> bool:
+        return self.announce and not self.acknowledged
 
     def step(self, state: AlarmState, t: float, reason: str | None = None) -> Alarm:
         """A further event in the life of this alarm."""
@@ -38,6 +49,7 @@ class Entry:
             priority=self.priority,
             onset=self.onset,
             reason=reason or self.reason,
+            announce=self.announce,
         )
 
 
@@ -76,16 +88,17 @@ class Board:
         """The most urgent first, and among equals the latest."""
         rising = sorted(
             self.entries.values(),
-            key=lambda entry: (_RANKS[entry.priority], entry.active, not entry.acknowledged),
+            key=lambda entry: (_RANKS[entry.priority], entry.active, entry.sounding),
         )
         return rising[::-1]
 
     def _raise(self, entry: Entry | None, alarm: Mapping[str, Any]) -> None:
         if entry is None:
             names = ("id", "kind", "priority", "reason", "t", "onset", "time")
-            self.entries[alarm["id"]] = Entry(**{name: alarm[name] for name in names})
-        else:
-            entry.priority, entry.reason = alarm["priority"], alarm["reason"]
+            entry = self.entries[alarm["id"]] = Entry(**{name: alarm[name] for name in names})
+        entry.priority, entry.reason = alarm["priority"], alarm["reason"]
+        entry.announce = is_announced(alarm)
+        if entry.announce:
             entry.acknowledged = False
             self._remind_at.pop(entry.id, None)
 

@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Iterable
 from contextlib import suppress
 
+from monitor.alarms import catalogue
 from monitor.alarms.board import REMINDER_S
 from monitor.pipeline.message import JOURNALLED_TYPES, Fields, Message, utc
 from monitor.pipeline.sink import Sink, Store
@@ -37,6 +38,8 @@ class Hub:
         self.sinks: list[Sink] = []
         self.faults: dict[str, str] = {}
         """Those that are no sink's own, by the part at fault."""
+        self.catalogue = {kind["name"]: kind for kind in catalogue.describe()}
+        """The kinds of alarm. A station adds those that only its daemons know."""
         self._audio_pause_s = audio_pause_s
         self._started = time.monotonic()
         self._paused_until = self._status_at = 0.0
@@ -72,7 +75,7 @@ class Hub:
         """False if no such alarm is on display."""
         for bed in self.ward.beds.values():
             if entry := bed.board.entries.get(alarm_id):
-                if not entry.acknowledged:
+                if entry.sounding:
                     self.publish(bed.name, entry.step("acknowledged", bed.t).to_dict())
                 return True
         return False
@@ -97,7 +100,8 @@ class Hub:
 
     def snapshot(self) -> Fields:
         beds = [bed.describe() | {"vitals": bed.vitals} for bed in self.ward.beds.values()]
-        return {"seq": self._announced_seq, **self.status(), "beds": beds}
+        kinds = list(self.catalogue.values())
+        return {"seq": self._announced_seq, **self.status(), "catalogue": kinds, "beds": beds}
 
     def alarms_since(self, seq: int) -> tuple[list[Message], bool]:
         """The alarm events after `seq`, and whether that is all of them."""

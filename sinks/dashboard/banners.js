@@ -1,6 +1,6 @@
 // What frames both views: the header, faults, the list of beds in alarm, and the lost feed.
 
-import { byUrgency, caption, leading, mark, title } from "./alarms.js";
+import { byUrgency, caption, isSounding, leading, mark, title } from "./alarms.js";
 import { $, clockTime, element, setText, syncChildren, toast } from "./dom.js";
 import { Sounder } from "./sound.js";
 import { linkTo } from "./ward.js";
@@ -42,7 +42,7 @@ export class Banners {
     this.#showHeader(beds, serverTime);
     this.#showAlarming(alarming);
     this.#showLost();
-    this.#sound(alarming.flatMap((bed) => bed.alarms).filter((alarm) => !alarm.acknowledged));
+    this.#sound(alarming.flatMap((bed) => bed.alarms).filter(isSounding));
     const worst = alarming.length ? `${title(alarming[0].alarms[0])} ${alarming[0].name}` : this.#status.name;
     document.title = `${this.link.lostAt ? "NO CONNECTION" : worst} · ecgmon`;
   }

@@ -1,6 +1,7 @@
 // The view of one bed.
 
-import { acknowledgeButton, caption, mark } from "./alarms.js";
+import { acknowledgeButton, caption, isHeldBack, isSounding, mark } from "./alarms.js";
+import { isTechnical } from "./catalogue.js";
 import { $, element, setText, syncChildren, toast } from "./dom.js";
 import { drawEntropy } from "./entropy.js";
 import { History } from "./history.js";
@@ -76,7 +77,7 @@ export class BedView {
     const bed = this.bed;
     this.#numbers.update(bed);
     this.#showAlarms();
-    $("#remove").hidden = !(bed.removable && bed.alarms.some(({ kind }) => kind === "no_data"));
+    $("#remove").hidden = !(bed.removable && bed.alarms.some(({ kind }) => isTechnical(kind)));
     $("#leads").style.setProperty("--leads", bed.trace.names.length);
     $("#leads").classList.toggle("many", bed.trace.names.length > 3);
     $("#strip").style.setProperty("--below", `${this.node.offsetTop}px`);
@@ -107,8 +108,8 @@ export class BedView {
     syncChildren($("#bed-alarms"), this.bed.alarms, (alarm) => alarm.id, make, (row, alarm) => {
       mark(row, alarm);
       setText($("b", row), caption(alarm));
-      setText($("p span", row), alarm.reason);
-      $("button", row).hidden = alarm.acknowledged;
+      setText($("p span", row), `${alarm.reason}${isHeldBack(alarm) ? " · not announced" : ""}`);
+      $("button", row).hidden = !isSounding(alarm);
     });
   }
 

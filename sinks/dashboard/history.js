@@ -12,10 +12,11 @@ const ROW_MM = 25;
 
 const when = (time) => clockTime(time, { date: new Date(time).toDateString() !== new Date().toDateString() });
 
-function outcome({ time, ended, acknowledged }) {
+function outcome({ time, ended, acknowledged, announce }) {
   const seconds = Math.round((Date.parse(ended) - Date.parse(time)) / 1000);
   const lasted = seconds < 120 ? `${seconds} s` : `${Math.round(seconds / 60)} min`;
-  return `${ended ? `Lasted ${lasted}` : "Going on"}${acknowledged ? ` · acknowledged ${when(acknowledged)}` : ""}`;
+  const answer = acknowledged ? ` · acknowledged ${when(acknowledged)}` : announce === false ? " · not announced" : "";
+  return `${ended ? `Lasted ${lasted}` : "Going on"}${answer}`;
 }
 
 function chaos({ correlation_dimension: dimension, lyapunov_bits_per_s: exponent }) {

@@ -1,9 +1,10 @@
 // Holds the beds as the feed describes them, and drives the views. The monitor decides what is
 // in alarm, latched or acknowledged; this page only shows it.
 
-import { byUrgency, flashInStep } from "./alarms.js";
+import { byUrgency, flashInStep, isHeldBack } from "./alarms.js";
 import { Banners } from "./banners.js";
 import { BedView } from "./bed.js";
+import { setCatalogue } from "./catalogue.js";
 import { $ } from "./dom.js";
 import { ALWAYS, Link } from "./link.js";
 import { Trace } from "./trace.js";
@@ -31,6 +32,7 @@ function describe({ bed: name, limits, alarms, removable }) {
 }
 
 function takeSnapshot(snapshot) {
+  setCatalogue(snapshot.catalogue);
   const names = new Set(snapshot.beds.map(({ bed }) => bed));
   for (const name of beds.keys()) if (!names.has(name)) beds.delete(name);
   for (const described of snapshot.beds) {
@@ -54,7 +56,7 @@ function receive(message) {
     case "features":
       return bed === bedView.bed && Object.assign(bed, { features: message });
     case "alarm":
-      return ["raised", "escalated"].includes(message.state) && banners.announce(message);
+      return ["raised", "escalated"].includes(message.state) && !isHeldBack(message) && banners.announce(message);
     case "bed":
       if (message.removed) beds.delete(message.bed);
       else describe(message);

@@ -1,25 +1,32 @@
 // The heart rate with its limits, the rhythm and the signal quality.
 
 import { mark } from "./alarms.js";
+import { concernsRate } from "./catalogue.js";
 import { element, setText } from "./dom.js";
 
 const STALE_MS = 4000;
-const RATE_ALARMS = ["vf", "vt", "asystole", "extreme_brady", "extreme_tachy", "brady", "tachy"];
 const RHYTHMS = new Map(Object.entries({
   sinus: "Sinus",
   brady: "Brady",
   tachy: "Tachy",
+  svt: "SVT",
   paced: "Paced",
   bigeminy: "Bigeminy",
+  trigeminy: "Trigeminy",
+  v_rhythm: "V-rhythm",
   af: "A-fib",
   vt: "V-tach",
   vf: "V-fib",
   asystole: "Asystole",
+  other: "Not sinus?",
   unknown: "Unknown",
 }));
+/** Only these leave the rate green. */
+const REASSURING = ["sinus", "paced"];
 
 export class Numbers {
   #limits = element("span", { className: "limits", title: "Alarm limits" });
+  #pvc = element("span", { className: "pvc", title: "Ventricular beats in the last minute" });
   #hr = element("div", { className: "hr" });
   #rhythm = element("span", { className: "rhythm" });
   #bars = [1, 2, 3, 4].map(() => element("i"));
@@ -30,13 +37,18 @@ export class Numbers {
     element("div", { className: "caption" }, element("b", {}, "HR"), this.#limits),
     this.#hr,
     element("div", { className: "state" }, this.#quality, this.#rhythm),
+    this.#pvc,
   );
 
   update(bed) {
     const vitals = performance.now() - bed.vitalsAt < STALE_MS ? bed.vitals : null;
     const quality = vitals?.quality ?? 0;
-    mark(this.node, bed.alarms.find(({ kind, active }) => active && RATE_ALARMS.includes(kind)));
+    mark(this.node, bed.alarms.find(({ kind, active }) => active && concernsRate(kind)));
     this.node.classList.toggle("unknown", !Number.isFinite(vitals?.hr));
+    this.node.classList.toggle("doubtful", Number.isFinite(vitals?.hr) && !REASSURING.includes(vitals.rhythm));
+    setText(this.#pvc, `PVC ${vitals?.pvc_per_min ?? "-?-"}/min`);
+    this.#pvc.classList.toggle("some", vitals?.pvc_per_min > 0);
+    this.#rhythm.title = vitals?.rhythm === "other" ? "Beats are found, but they are not shown to be sinus" : "";
     setText(this.#limits, bed.limits ? `${bed.limits.brady_bpm}–${bed.limits.tachy_bpm}` : "");
     setText(this.#hr, String(vitals?.hr ?? "-?-"));
     setText(this.#rhythm, vitals ? (RHYTHMS.get(vitals.rhythm) ?? vitals.rhythm) : "No data");

@@ -1,6 +1,6 @@
 // The ward view: a tile for each bed, as large as the screen allows.
 
-import { acknowledgeButton, byUrgency, caption, leading, mark } from "./alarms.js";
+import { acknowledgeButton, byUrgency, caption, isSounding, leading, mark } from "./alarms.js";
 import { $, element, setText, syncChildren } from "./dom.js";
 import { Numbers } from "./numbers.js";
 import { Sweep } from "./sweep.js";
@@ -37,7 +37,7 @@ class Tile {
     mark(this.node, alarms[0]);
     mark(this.header, first);
     setText(this.#message, [...new Set(alarms.map(caption))].join("\u2003"));
-    this.button.hidden = !first || first.acknowledged;
+    this.button.hidden = !alarms.some(isSounding);
     this.#numbers.update(this.bed);
   }
 }

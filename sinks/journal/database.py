@@ -50,9 +50,11 @@ class Database:
         )
 
     def add_trends(self, rows: Sequence[Sequence[Any]]) -> None:
-        columns = ", ".join(f"json_extract(value, '$[{n}]')" for n in range(len(rows[0])))
+        """Each row ends in the seq of its last event, which places it in a stay."""
+        *columns, seq = (f"json_extract(value, '$[{n}]')" for n in range(len(rows[0])))
+        values = ", ".join([*columns, schema.stay_at(columns[0], seq)])
         self.open().execute(
-            f"INSERT INTO trends SELECT {columns} FROM json_each(?)", (json.dumps(rows),)
+            f"INSERT INTO trends SELECT {values} FROM json_each(?)", (json.dumps(rows),)
         )
 
     def add_strip(self, strip: Strip) -> None:
@@ -91,6 +93,23 @@ class Database:
         )
         if None in notes.values():
             self.open().execute("DELETE FROM notes WHERE json = 'null'")
+
+    def set_cursors(self, cursors: Mapping[str, int]) -> None:
+        self.open().execute(
+            "INSERT OR REPLACE INTO cursors SELECT key, value FROM json_each(?)",
+            (json.dumps(cursors),),
+        )
+
+    def keep_cursors(self, sinks: Sequence[str]) -> dict[str, int]:
+        """The cursors of these sinks. A new sink is owed nothing, and any other is forgotten."""
+        db, names = self.open(), (json.dumps(sinks),)
+        db.execute("DELETE FROM cursors WHERE sink NOT IN (SELECT value FROM json_each(?))", names)
+        db.execute(
+            "INSERT OR IGNORE INTO cursors"
+            " SELECT value, (SELECT coalesce(max(seq), 0) FROM events) FROM json_each(?)",
+            names,
+        )
+        return dict(db.execute("SELECT sink, seq FROM cursors"))
 
     def prune(self, before: str) -> bool:
         """Delete some of what is older than a time, and say if more may remain."""

@@ -3,7 +3,7 @@
 import json
 import sqlite3
 import zlib
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
@@ -12,16 +12,33 @@ import numpy as np
 
 from monitor.pipeline.hub import RESUMABLE_ALARMS
 from monitor.pipeline.message import Fields, Message, Strip
-from sinks.journal.schema import ON_DISPLAY, open_for_reading
+from sinks.journal.schema import ON_DISPLAY, open_for_reading, stay_at
 
-Table = Literal["alarms", "events", "trends"]
+Table = Literal["alarms", "events", "trends", "stays"]
 COLUMNS: dict[Table, tuple[str, ...]] = {
     "alarms": (
         *("time", "bed", "kind", "priority", "reason", "ended", "acknowledged"),
         *("t", "onset", "id", "seq", "correlation_dimension", "lyapunov_bits_per_s"),
+        *("announce", "stay"),
     ),
-    "events": ("time", "bed", "type", "seq", "json"),
-    "trends": ("time", "bed", "hr", "hr_min", "hr_max", "af_burden", "sampen_total", "kernen"),
+    "events": ("time", "bed", "type", "seq", "json", "stay"),
+    "trends": (
+        *("time", "bed", "hr", "hr_min", "hr_max", "af_burden", "sampen_total", "kernen"),
+        "stay",
+    ),
+    "stays": ("time", "bed", "stay", "ended"),
+}
+# A stay is listed once it is closed or holds something. Its `time` is that of the first thing.
+_STAYS = """(
+    SELECT min(time) AS time, bed, stay, max(ended) AS ended FROM (
+        SELECT time, bed, stay, NULL AS ended FROM alarms
+        UNION ALL SELECT time, bed, stay, NULL FROM trends
+        UNION ALL SELECT time, bed, stay, time FROM discharges
+    ) GROUP BY bed, stay
+)"""
+_SOURCES = {
+    "events": f"(SELECT *, {stay_at('events.bed', 'events.seq')} AS stay FROM events)",
+    "stays": _STAYS,
 }
 _MOST_RESTORED = 20_000
 
@@ -35,6 +52,8 @@ class Memory:
     forgotten_seq: int = 0
     on_display: list[Fields] = field(default_factory=list)
     notes: dict[tuple[str, str], Any] = field(default_factory=dict)
+    stays: dict[str, int] = field(default_factory=dict)
+    """The current stay of each bed that is past its first."""
 
 
 def read_memory(folder: Path) -> Memory:
@@ -44,16 +63,44 @@ def read_memory(folder: Path) -> Memory:
             (RESUMABLE_ALARMS + 1,),
         ).fetchall()
         shown = db.execute(
-            f"SELECT * FROM alarms WHERE {ON_DISPLAY} ORDER BY seq DESC LIMIT {_MOST_RESTORED}"
+            "SELECT *, (SELECT json_extract(json, '$.daemon') FROM events WHERE seq = alarms.seq)"
+            f" AS daemon FROM alarms WHERE {ON_DISPLAY} ORDER BY seq DESC LIMIT {_MOST_RESTORED}"
         ).fetchall()
         notes = db.execute("SELECT bed, key, json FROM notes")
         return Memory(
             seq=db.execute("SELECT max(seq) FROM events").fetchone()[0] or 0,
             forgotten_seq=rows.pop()["seq"] if len(rows) > RESUMABLE_ALARMS else 0,
-            recent=[Message(json.loads(row["json"])) for row in reversed(rows)],
+            recent=[_message(row["json"]) for row in reversed(rows)],
             on_display=[dict(row) for row in reversed(shown)],
             notes={(bed, key): json.loads(text) for bed, key, text in notes},
+            stays=dict(db.execute("SELECT bed, max(stay) + 1 FROM discharges GROUP BY bed")),
         )
+
+
+def read_stay(folder: Path, bed: str) -> int:
+    """The number of a bed's current stay."""
+    with open_for_reading(folder) as db:
+        return int(db.execute(f"SELECT {stay_at('?', '1e19')}", (bed,)).fetchone()[0])
+
+
+def read_events(
+    folder: Path, types: Collection[str], *, after: int, most: int, latest: bool = False
+) -> list[Message]:
+    """The events later than a seq, in order. If there are too many, the earliest or `latest`."""
+    with open_for_reading(folder) as db:
+        rows = db.execute(
+            "SELECT json FROM events WHERE seq > ? AND type IN (SELECT value FROM json_each(?))"
+            f" ORDER BY seq {'DESC' if latest else 'ASC'} LIMIT ?",
+            (after, json.dumps(list(types)), most),
+        ).fetchall()
+    return [_message(row["json"]) for row in (reversed(rows) if latest else rows)]
+
+
+def _message(text: str) -> Message:
+    fields = json.loads(text)
+    if fields["type"] == "alarm":
+        fields.setdefault("announce", True)  # Release 0.1.0 announced every alarm.
+    return Message(fields)
 
 
 def read_rows(
@@ -61,20 +108,24 @@ def read_rows(
     table: Table,
     *,
     bed: str | None = None,
+    stay: int | None = None,
     kind: str | None = None,
     since: str | None = None,
     before: int | None = None,
     last: int | None = None,
 ) -> Iterator[Fields]:
     """Oldest first. `since` is a time and `before` a seq; `last` keeps only so many, the latest."""
-    tests = {"bed = ?": bed, "kind = ?": kind, "time >= ?": since, "seq < ?": before}
+    tests = {"bed = ?": bed, "stay = ?": stay, "kind = ?": kind}
+    tests |= {"time >= ?": since, "seq < ?": before}
     given = {test: value for test, value in tests.items() if value is not None}
-    order = "time" if table == "trends" else "seq"
-    query = f"SELECT {', '.join(COLUMNS[table])} FROM {table} WHERE {' AND '.join(given) or 1}"
+    order = "seq" if "seq" in COLUMNS[table] else "time"
+    source = _SOURCES.get(table, table)
+    query = f"SELECT {', '.join(COLUMNS[table])} FROM {source} WHERE {' AND '.join(given) or 1}"
     if last is not None:
         query = f"SELECT * FROM ({query} ORDER BY {order} DESC LIMIT {last:d})"
     with open_for_reading(folder) as db:
-        yield from map(dict, db.execute(f"{query} ORDER BY {order}", tuple(given.values())))
+        for row in map(dict, db.execute(f"{query} ORDER BY {order}", tuple(given.values()))):
+            yield row | {"announce": bool(row["announce"])} if table == "alarms" else row
 
 
 def read_strip(folder: Path, alarm_id: str) -> tuple[Fields, Strip] | None:

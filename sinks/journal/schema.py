@@ -6,12 +6,12 @@ from pathlib import Path
 
 from monitor.errors import InputError
 
-VERSION = 1
+VERSION = 2
 FILE_NAME = "journal.sqlite3"
 
 # Times are UTC in ISO 8601. `events` is the record, and triggers keep `alarms` as its summary, so
 # that a batch of events is stored by one statement.
-_TABLES = """
+_VERSION_1 = """
 CREATE TABLE events (
     seq INTEGER PRIMARY KEY, time TEXT NOT NULL, bed TEXT, type TEXT NOT NULL, json TEXT NOT NULL
 );
@@ -66,19 +66,96 @@ CREATE TABLE notes (
     bed TEXT NOT NULL, key TEXT NOT NULL, json TEXT NOT NULL, PRIMARY KEY (bed, key)
 );
 """
+
+# A bed's stays are numbered from 1, and each discharge closes one. What version 1 holds is all of
+# each bed's first stay. Triggers keep the notes true to the events, whenever the daemon is killed.
+_VERSION_2 = """
+ALTER TABLE alarms ADD COLUMN announce INTEGER NOT NULL DEFAULT 1;
+ALTER TABLE alarms ADD COLUMN stay INTEGER NOT NULL DEFAULT 1;
+ALTER TABLE trends ADD COLUMN stay INTEGER NOT NULL DEFAULT 1;
+
+CREATE TABLE discharges (
+    seq INTEGER PRIMARY KEY, bed TEXT NOT NULL, stay INTEGER NOT NULL, time TEXT NOT NULL
+);
+CREATE INDEX discharges_by_bed ON discharges (bed, seq);
+
+DROP TRIGGER summarise;
+CREATE TRIGGER summarise AFTER INSERT ON events WHEN new.type = 'alarm' BEGIN
+    INSERT INTO alarms (seq, id, bed, kind, priority, reason, t, onset, time, announce, stay)
+        SELECT new.seq, json_extract(new.json, '$.id'), new.bed, json_extract(new.json, '$.kind'),
+            json_extract(new.json, '$.priority'), json_extract(new.json, '$.reason'),
+            json_extract(new.json, '$.t'), json_extract(new.json, '$.onset'), new.time,
+            coalesce(json_extract(new.json, '$.announce'), 1),
+            (SELECT coalesce(max(stay), 0) + 1 FROM discharges WHERE bed = new.bed)
+        WHERE json_extract(new.json, '$.state') = 'raised';
+    UPDATE alarms SET priority = json_extract(new.json, '$.priority'),
+            reason = json_extract(new.json, '$.reason'),
+            announce = coalesce(json_extract(new.json, '$.announce'), 1),
+            acknowledged = CASE json_extract(new.json, '$.announce') WHEN 0 THEN acknowledged END
+        WHERE id = json_extract(new.json, '$.id')
+            AND json_extract(new.json, '$.state') = 'escalated';
+    UPDATE alarms SET ended = new.time
+        WHERE id = json_extract(new.json, '$.id') AND json_extract(new.json, '$.state') = 'ended';
+    UPDATE alarms SET acknowledged = new.time
+        WHERE id = json_extract(new.json, '$.id')
+            AND json_extract(new.json, '$.state') = 'acknowledged'
+            AND priority = json_extract(new.json, '$.priority');
+END;
+
+CREATE TRIGGER close_stay AFTER INSERT ON events WHEN new.type = 'discharge' BEGIN
+    INSERT INTO discharges SELECT new.seq, new.bed, coalesce(max(stay), 0) + 1, new.time
+        FROM discharges WHERE bed = new.bed;
+    DELETE FROM notes WHERE bed = new.bed AND key IN ('limits', 'standby');
+END;
+
+CREATE TRIGGER note_standby AFTER INSERT ON events WHEN new.type = 'standby' BEGIN
+    DELETE FROM notes WHERE bed = new.bed AND key = 'standby';
+    INSERT INTO notes SELECT new.bed, 'standby', 'true' WHERE json_extract(new.json, '$.on');
+END;
+
+-- Every event up to `seq` has been delivered to the sink.
+CREATE TABLE cursors (sink TEXT PRIMARY KEY, seq INTEGER NOT NULL);
+
+UPDATE notes SET json = json_object(
+    'edited', json_object(
+        'brady_bpm', json_extract(json, '$.edited[0]'),
+        'tachy_bpm', json_extract(json, '$.edited[1]')
+    ),
+    'configured', json_object(
+        'brady_bpm', json_extract(json, '$.configured[0]'),
+        'tachy_bpm', json_extract(json, '$.configured[1]')
+    )
+) WHERE key = 'limits';
+"""
+_STEPS = _VERSION_1, _VERSION_2
+
+# Reading changes nothing, since a daemon of the older release may still be writing.
+_VERSION_1_AS_2 = """
+CREATE TEMP VIEW alarms AS SELECT *, 1 AS announce, 1 AS stay FROM main.alarms;
+CREATE TEMP VIEW trends AS SELECT *, 1 AS stay FROM main.trends;
+CREATE TEMP TABLE discharges (seq, bed, stay, time);
+"""
 ON_DISPLAY = "ended IS NULL OR (priority = 'high' AND acknowledged IS NULL)"
 
 
+def stay_at(bed: str, seq: str) -> str:
+    """SQL for the number of the stay that an event is in, given SQL for its bed and its seq."""
+    earlier = f"discharges AS d WHERE d.bed = {bed} AND d.seq < {seq}"
+    return f"(SELECT coalesce(max(d.stay), 0) + 1 FROM {earlier})"
+
+
 def open_for_writing(folder: Path) -> sqlite3.Connection:
-    """In autocommit mode, for use by one thread at a time."""
+    """In autocommit mode, for use by one thread at a time. An older journal is migrated."""
     db = sqlite3.connect(folder / FILE_NAME, isolation_level=None, check_same_thread=False)
     try:
         version = _version(db, folder)
         db.execute("PRAGMA journal_mode = WAL")
         db.execute("PRAGMA synchronous = FULL")
+        db.execute("PRAGMA fullfsync = ON")  # On macOS, fsync leaves the data in the drive's cache.
         db.execute("PRAGMA journal_size_limit = 16777216")
-        if not version:
-            db.executescript(f"BEGIN; {_TABLES} PRAGMA user_version = {VERSION}; COMMIT;")
+        if steps := "".join(_STEPS[version:]):
+            # One transaction, so that a migration which is killed leaves the journal as it was.
+            db.executescript(f"BEGIN; {steps} PRAGMA user_version = {VERSION}; COMMIT;")
     except BaseException:
         db.close()
         raise
@@ -88,7 +165,9 @@ def open_for_writing(folder: Path) -> sqlite3.Connection:
 def open_for_reading(folder: Path) -> closing[sqlite3.Connection]:
     db = sqlite3.connect(f"{(folder / FILE_NAME).absolute().as_uri()}?mode=ro", uri=True)
     try:
-        _version(db, folder)
+        if _version(db, folder) == 1:
+            db.execute("PRAGMA temp_store = MEMORY")
+            db.executescript(_VERSION_1_AS_2)
     except BaseException:
         db.close()
         raise

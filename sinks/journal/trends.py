@@ -12,11 +12,13 @@ class Minute:
         self._number = first["t"] // ROW_S
         self._last = first
         self._rates: list[int] = []
-        self._known = self._af = 0
+        self._seconds = self._known = self._af = 0
         self._entropy: tuple[float | None, float | None] = None, None
 
     def covers(self, event: Fields) -> bool:
-        return bool(event["t"] // ROW_S <= self._number)
+        # While a bed is silent its vitals go on, but its `t` stands still.
+        full = event["type"] == "vitals" and self._seconds >= ROW_S
+        return bool(event["t"] // ROW_S <= self._number) and not full
 
     def add(self, event: Fields) -> None:
         self._last = event
@@ -26,11 +28,12 @@ class Minute:
             return
         if event["hr"] is not None:
             self._rates.append(event["hr"])
+        self._seconds += 1
         self._known += event["rhythm"] != "unknown"
         self._af += event["rhythm"] == "af"
 
     def row(self) -> tuple[Any, ...]:
-        """In the order of the `trends` table."""
+        """In the order of the `trends` table, with a seq in place of the stay."""
         rates = self._rates
         return (
             self._last["bed"],
@@ -40,4 +43,5 @@ class Minute:
             max(rates, default=None),
             round(self._af / self._known, 3) if self._known else None,
             *self._entropy,
+            self._last["seq"],
         )

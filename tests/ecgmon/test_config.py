@@ -7,6 +7,7 @@ from ecgmon.config import Config, load_config
 from ecgmon.daemon.monitor import Monitor
 from ecgmon.daemon.parts import open_sources
 from monitor.errors import InputError
+from monitor.settings import RANGES, Settings
 
 MANUAL = Path(__file__).parents[2] / "docs" / "configuration.md"
 
@@ -57,6 +58,8 @@ def test_file_saved_on_windows_is_read(check, encoding):
         ("limits.brady_bpm = nan", "limits.brady_bpm should be a finite number"),
         ("beds.a.brady_bpm = 130", "beds.a: brady_bpm must be below tachy_bpm"),
         ("beds.a.source = 'sim:vg'", "beds.a.source: there is no scenario"),
+        ("limits.alarms_off = ['vf']", "limits: alarms_off cannot hold 'vf'; choose from vt"),
+        ("beds.a.asystole_s = 30", "beds.a: asystole_s must be a number from 2.5 to 8"),
         ("[[beds]]", "write [beds.NAME]"),
         ("[mqtt]", "mqtt.url is missing"),
         ("mqtt.url = 'mqtt://localhost/a/#'", "mqtt.url: "),
@@ -75,3 +78,14 @@ def test_file_saved_on_windows_is_read(check, encoding):
 def test_mistake_names_the_key_and_what_is_allowed(check, text, message):
     with pytest.raises(InputError, match=re.escape(message)):
         check(f'sources = ["sim:vf"]\n{text}\n')
+
+
+def test_every_alarm_setting_is_for_the_ward_and_for_each_bed(check):
+    ward = {name: int(least) + 1 for name, (least, _) in RANGES.items()} | {"tachy_bpm": 99}
+    own = {name: value + 1 for name, value in ward.items()}
+    lines = [f"limits.{name} = {value}" for name, value in ward.items()]
+    lines += [f"beds.a.{name} = {value}" for name, value in own.items()]
+    lines += ["limits.alarms_off = ['couplet']", "beds.a.alarms_off = []", "beds.b = {}"]
+    config = check("\n".join(["sources = ['sim:vf']", *lines]))
+    assert config.settings_for("a") == Settings(**own)
+    assert config.settings_for("b") == Settings(**ward, alarms_off=["couplet"])

@@ -78,7 +78,7 @@ def test_trends_have_a_row_for_each_minute(journal, write):
     vitals = [{"type": "vitals", "t": t, "hr": 60 + t, "rhythm": r} for t, r in enumerate(rhythms)]
     write({"type": "features", "t": 0, "rr": {"sampen": {"total": 4.5}, "kernen": None}}, *vitals)
     first, second = stored(journal, "trends")
-    assert list(first.values())[2:] == [89.5, 60, 119, 0.25, 4.5, None]
+    assert list(first.values())[2:] == [89.5, 60, 119, 0.25, 4.5, None, 1]
     assert second["af_burden"] is None
 
 
@@ -167,3 +167,14 @@ def test_damaged_journal_is_a_fault_and_is_left_alone(tmp_path):
     journal._database.close()
     assert "not being stored" in journal.fault
     assert (tmp_path / FILE_NAME).read_text() == "not a database" * 100
+
+
+def test_alarm_that_is_held_back_is_stored_as_such_until_it_is_announced(journal, write, alarm):
+    quiet, outlasting = (alarm(kind="v_run", priority="medium", announce=False) for _ in "ab")
+    older = {key: value for key, value in alarm().items() if key != "announce"}
+    write(quiet, outlasting, outlasting | {"state": "escalated", "announce": True}, older)
+    assert [row["announce"] for row in stored(journal)] == [False, True, True]
+
+
+def test_writes_go_past_the_drives_cache_on_macos(journal):
+    assert journal._database.open().execute("PRAGMA fullfsync").fetchone() == (1,)

@@ -56,3 +56,27 @@ def test_many_latched_alarms_are_bounded_and_push_out_no_other_kind():
     for n in range(100):
         board_after("raised", "ended", id=str(n), kind="vt", board=board)
     assert [entry.kind for entry in board.shown()] == ["vt"] * LATCHED_PER_KIND + ["vf"]
+
+
+def held_back(*states, **fields):
+    return board_after(
+        *states, **{"kind": "v_run", "priority": "medium", "announce": False} | fields
+    )
+
+
+def test_alarm_that_is_held_back_is_shown_and_sounds_once_it_is_announced():
+    board = held_back("raised")
+    assert [entry.sounding for entry in board.shown()] == [False]
+    held_back("escalated", announce=True, board=board)
+    assert [entry.sounding for entry in board.shown()] == [True]
+
+
+def test_escalation_that_is_held_back_keeps_the_acknowledgement():
+    board = held_back("raised", "acknowledged", kind="af", priority="low", announce=True)
+    (entry,) = held_back("escalated", kind="af", board=board).shown()
+    assert (entry.priority, entry.acknowledged, entry.sounding) == ("medium", True, False)
+
+
+@pytest.mark.parametrize("fields", [{"priority": "low"}, {"announce": False}])
+def test_alarm_without_the_field_sounds_and_so_does_any_red_one(fields):
+    assert board_after("raised", **fields).shown()[0].sounding
