@@ -24,6 +24,7 @@ COMMANDS = (
     "devices",
     "simulate",
     "validate",
+    "stress",
     "train",
     "study",
 )

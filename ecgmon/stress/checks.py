@@ -1,0 +1,123 @@
+"""What counts as right. A check gives the cause of a failure, or None."""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from ecgmon.stress.trial import Trial
+from ecgmon.validation import spans
+from ecgmon.validation.beat_rules import TAIL_S, match
+from ecgmon.validation.observed import AlarmSpan, Observed, of_kind, time_on
+from monitor.alarms.catalogue import KINDS
+from monitor.events import AlarmKind
+
+Check = Callable[[Trial, Observed], str | None]
+
+IN_TIME_S = 10.0
+_MIN_BEAT_SHARE = 0.95
+_INTO_EVENT_S = 1.5  # The shortest event.
+_RED_KINDS = tuple(kind.name for kind in KINDS.values() if kind.priority == "high")
+
+
+def raises(*kinds: AlarmKind, within_s: float = np.inf) -> Check:
+    """One of these is raised after the onset. One that was on before it does not count."""
+
+    def check(trial: Trial, observed: Observed) -> str | None:
+        raised = _since_onset(trial, observed)
+        first = min((alarm.start_s for alarm in of_kind(raised, *kinds)), default=None)
+        if first is None:
+            if spans.covers(time_on(observed.raised, *kinds), trial.onset_s):
+                return f"{' or '.join(kinds)} was raised only before the event"
+            return f"no {' or '.join(kinds)} (raised: {_kinds(raised) or 'nothing'})"
+        delay_s = first - trial.onset_s
+        return f"alarm late, after {delay_s:.1f} s" if delay_s > within_s else None
+
+    return check
+
+
+def is_on(*kinds: AlarmKind, within_s: float = np.inf) -> Check:
+    """As `raises`, but an alarm that lasts from before the onset into the event counts too.
+
+    The rhythm that a patient had before real VT or VF may deserve that alarm itself.
+    """
+
+    def check(trial: Trial, observed: Observed) -> str | None:
+        if spans.covers(time_on(observed.raised, *kinds), trial.onset_s + _INTO_EVENT_S):
+            return None
+        return raises(*kinds, within_s=within_s)(trial, observed)
+
+    return check
+
+
+def never_raises(*kinds: AlarmKind) -> Check:
+    def check(trial: Trial, observed: Observed) -> str | None:
+        wrong = of_kind(_since_onset(trial, observed), *kinds)
+        return f"false {_kinds(wrong)}" if wrong else None
+
+    return check
+
+
+def raises_only(*kinds: AlarmKind) -> Check:
+    return never_raises(*(kind for kind in KINDS if kind not in kinds))
+
+
+no_red_alarm = never_raises(*_RED_KINDS)
+
+
+def red_before(trial: Trial, observed: Observed) -> bool:
+    return bool(spans.covers(time_on(observed.raised, *_RED_KINDS), trial.onset_s))
+
+
+def stays_on(kind: AlarmKind) -> Check:
+    """Once raised, it does not end."""
+
+    def check(trial: Trial, observed: Observed) -> str | None:
+        ends_s = [alarm.end_s for alarm in of_kind(_since_onset(trial, observed), kind)]
+        if ends_s and min(ends_s) < trial.end_s:
+            return f"{kind} ended after {min(ends_s) - trial.onset_s:.0f} s"
+        return None
+
+    return check
+
+
+def finds_beats(after_s: float) -> Check:
+    """From so long after the onset, 95 % of the true beats are found and 95 % of ours are true."""
+
+    def check(trial: Trial, observed: Observed) -> str | None:
+        true, missed, extra = _compare_beats(trial, observed, trial.onset_s + after_s)
+        found = true - missed
+        if found >= _MIN_BEAT_SHARE * max(true, found + extra):
+            return None
+        return f"{missed} of {true} beats missed, {extra} false"
+
+    return check
+
+
+def no_false_beat(trial: Trial, observed: Observed) -> str | None:
+    _, _, extra = _compare_beats(trial, observed, trial.onset_s)
+    return f"{extra} false beats" if extra else None
+
+
+def never_calm(trial: Trial, observed: Observed) -> str | None:
+    """From 10 s after the onset, `sinus` is never shown with no alarm on."""
+    times_s = observed.vitals_times_s
+    calm = (observed.rhythms == "sinus") & (times_s >= trial.onset_s + IN_TIME_S)
+    calm &= ~spans.covers(time_on(observed.raised, *KINDS), times_s)
+    return f"sinus and no alarm for {calm.sum()} s" if calm.any() else None
+
+
+def _compare_beats(trial: Trial, observed: Observed, start_s: float) -> tuple[int, int, int]:
+    """The true, missed and false beats from `start_s`, without the last second."""
+    partners = match(trial.beats_s, observed.beat_times_s)
+    scored = spans.as_spans([(start_s, trial.end_s - TAIL_S)])
+    true, extra = spans.covers(scored, trial.beats_s), spans.covers(scored, observed.beat_times_s)
+    extra[partners[partners >= 0]] = False
+    return int(true.sum()), int((true & (partners < 0)).sum()), int(extra.sum())
+
+
+def _since_onset(trial: Trial, observed: Observed) -> list[AlarmSpan]:
+    return [alarm for alarm in observed.raised if alarm.start_s >= trial.onset_s]
+
+
+def _kinds(alarms: Iterable[AlarmSpan]) -> str:
+    return ", ".join(dict.fromkeys(alarm.kind for alarm in alarms))

@@ -1,0 +1,72 @@
+"""Finds the patients for each case in a folder of databases."""
+
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from ecgmon.stress import donors, episodes
+from ecgmon.stress.cases import CASES, Case
+from ecgmon.stress.donors import Donor
+from ecgmon.stress.episodes import Episode
+from ecgmon.stress.trial import Trial
+from ecgmon.validation.records import Record, find_records
+from monitor.errors import InputError
+
+MAX_DONORS = 40
+
+Source = Donor | Episode
+
+
+class Cohort:
+    """A record is read only when a case reaches it, and only once for each kind of source."""
+
+    def __init__(self, data: str | Path, max_donors: int = MAX_DONORS) -> None:
+        self._data, self._max_donors = data, max_donors
+        self._records = [record for record in find_records(data) if record.has_signal]
+        self._found: dict[tuple[type, Path], Source | None] = {}
+
+    def sources(self, case: Case[Any]) -> list[Source]:
+        """One for each patient: the first donors who fit, or everyone with an episode."""
+        from_donors = case.group.source is Donor
+        databases = donors.DATABASES if from_donors else episodes.DATABASES
+        limit = self._max_donors if from_donors else None
+        if sources := list(islice(self._fitting(case, databases), limit)):
+            return sources
+        raise InputError(
+            f"{self._data} has no patient for the case {case.name}; "
+            f"download {', '.join(databases)} into it from physionet.org"
+        )
+
+    def trial(self, name: str, patient: str, leads: int = 2) -> Trial:
+        """One trial again, to look at: `trial("standstill", "mitdb/100", 1)`."""
+        for source in self.sources(CASES[name]):
+            if source.record.patient == patient:
+                return CASES[name].make(source, leads)
+        raise InputError(f"{patient} is not in the case {name}; take a patient from its results")
+
+    def _fitting(self, case: Case[Any], databases: tuple[str, ...]) -> Iterator[Source]:
+        taken = set()
+        for database in databases:
+            for record in self._records:
+                if record.database == database and record.patient not in taken:
+                    source = self._source(case.group.source, record)
+                    if source and case.group.fits(source):
+                        taken.add(record.patient)
+                        yield source
+
+    def _source(self, kind: type, record: Record) -> Source | None:
+        if (kind, record.path) not in self._found:
+            self._found[kind, record.path] = _read(kind, record)
+        return self._found[kind, record.path]
+
+
+def _read(kind: type, record: Record) -> Source | None:
+    if record.database == "challenge2015" and record.name not in episodes.CHALLENGE_RUNS_S:
+        return None
+    reference = record.read_reference()
+    if kind is Donor:
+        return donors.find_donor(record, reference, record.read_signal())
+    if reference.alarm or len(reference.vf) or len(reference.vt):
+        return episodes.find_episode(record, reference, record.read_signal())
+    return None

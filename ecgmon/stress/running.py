@@ -1,0 +1,77 @@
+"""Plays the trials to the monitor, each with the models that never saw its patient."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from ecgmon.stress.cases import CASES
+from ecgmon.stress.checks import red_before
+from ecgmon.stress.cohort import Cohort, Source
+from ecgmon.stress.trial import Trial
+from ecgmon.validation.folds import Choice, ModelPicker
+from ecgmon.validation.observed import observe
+from ecgmon.validation.streaming import BLOCK_S, blocks
+from ecgmon.workers import cores, worker_pool
+from monitor import Analyzer, Settings
+from monitor.analyzer import warm_up
+from monitor.events import Event
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    case: str
+    leads: int
+    patient: str
+    in_training: bool
+    detail: str
+    red_before: bool
+    """A red alarm was already on at the onset."""
+    causes: tuple[str, ...]
+    """Why it failed; empty when it passed."""
+
+
+def play(trial: Trial, models: Path | None = None) -> list[Event]:
+    analyzer = Analyzer(trial.fs, trial.samples.shape[1], Settings(models=models))
+    parts = blocks([trial.samples], BLOCK_S * trial.fs)
+    return [event for block in parts for event in analyzer.push(block)]
+
+
+def run(
+    cohort: Cohort, names: Sequence[str], picker: ModelPicker, processes: int | None = 1
+) -> Iterator[Result]:
+    """Each case in turn, with one lead, and with two for the patients who have two."""
+    jobs = [
+        (name, source, picker.pick(source.record.patient))
+        for name in names
+        for source in cohort.sources(CASES[name])
+    ]
+    processes = min(processes or cores(), len(jobs))
+    if processes <= 1:
+        for job in jobs:
+            yield from _run_job(job)
+        return
+    warm_up()  # Compile once here, so that the workers find the kernels in the cache.
+    with worker_pool(processes) as pool:
+        for results in pool.map(_run_job, jobs):
+            yield from results
+
+
+def _run_job(job: tuple[str, Source, Choice]) -> list[Result]:
+    name, source, choice = job
+    case, results = CASES[name], []
+    for leads in (1, 2):
+        trial = case.make(source, leads)
+        if trial.samples.shape[1] == leads:
+            observed = observe(play(trial, choice.folder))
+            results.append(
+                Result(
+                    case=name,
+                    leads=leads,
+                    patient=source.record.patient,
+                    in_training=choice.in_training,
+                    detail=trial.detail,
+                    causes=case.judge(trial, observed),
+                    red_before=red_before(trial, observed),
+                )
+            )
+    return results
