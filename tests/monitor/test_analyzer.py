@@ -107,7 +107,7 @@ def test_events_are_plain_json():
     }
 
 
-@pytest.mark.parametrize("fs", [0, 99, 2001, float("nan"), "250", None])
+@pytest.mark.parametrize("fs", [0, 79, 10_001, float("nan"), "250", None])
 def test_a_wrong_rate_is_named(fs):
     with pytest.raises(ValueError, match=f"sampling rate.*{fs}"):
         Analyzer(fs)
