@@ -2,7 +2,7 @@
 
 from collections.abc import AsyncGenerator
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from monitor.arrays import F64
 
@@ -27,6 +27,8 @@ class Block:
     lead_names: tuple[str, ...] = ()
     lost: int = 0
     """Samples that a counter shows were lost just before these."""
+    counted: bool = False
+    """True if a counter or the device's clock shows that nothing but `lost` is missing."""
     fault: str | None = None
     """Why these samples cannot be trusted, or why the device's messages are refused, in a user's
     words. Such a block may have no rows. A source repeats it for as long as the cause lasts."""
@@ -45,3 +47,15 @@ class Source(Protocol):
 
     def blocks(self) -> AsyncGenerator[Block, None]:
         """Yield blocks until the recording ends. A device never ends: it reconnects."""
+
+
+@runtime_checkable
+class Roster(Protocol):
+    """A source that finds its own beds, up to a limit."""
+
+    @property
+    def refusal(self) -> str | None:
+        """Which beds are sending but not monitored, and why; None if there are none."""
+
+    def release(self, bed: str) -> None:
+        """Forget a bed, so that another can take its place."""
