@@ -6,8 +6,8 @@ from typing import Protocol, runtime_checkable
 
 from monitor.arrays import F64
 
-MIN_FS_HZ = 100.0
-MAX_FS_HZ = 2000.0
+MIN_FS_HZ = 80.0
+MAX_FS_HZ = 10_000.0
 MAX_LEADS = 12
 MAX_BED_NAME = 64
 

@@ -29,6 +29,10 @@ _BASELINE_HZ = 0.5
 _MAINS_HZ = (50.0, 60.0)
 _NOTCH_WIDTH_HZ = 4.0
 _LOW_PASS_HZ = 42.0
+_LOW_PASS_SHARE = 0.42
+"""Of the device's rate, at most: above half of it lie only mirror images of the signal."""
+_STUCK_S = 0.0005
+"""A reading must rest this long to be stuck, since a fast converter repeats a live signal too."""
 _PHASES = 128
 _BRIDGE_S = 0.1
 """After a longer gap the level may have moved, so the filters are spared the step."""
@@ -61,7 +65,8 @@ def _resampling_taps(fs: float) -> F64:
     ages = np.arange(math.ceil(2 * DELAY_S * fs), -1, -1)
     offsets_s = (ages + np.arange(_PHASES + 1)[:, None] / _PHASES) / fs - DELAY_S
     inside = np.clip(1 - (offsets_s / DELAY_S) ** 2, 0, None)
-    taps = np.sinc(2 * _LOW_PASS_HZ * offsets_s) * np.i0(4 * np.sqrt(inside)) * (inside > 0)
+    cutoff_hz = min(_LOW_PASS_HZ, _LOW_PASS_SHARE * fs)
+    taps = np.sinc(2 * cutoff_hz * offsets_s) * np.i0(4 * np.sqrt(inside)) * (inside > 0)
     return np.asarray(taps / taps.sum(axis=1, keepdims=True))
 
 
@@ -79,7 +84,7 @@ def _admit(reading: float, state: F64, fs: float) -> int:
     if reading != state[_HELD]:
         state[_OTHER] = state[_HELD]
         state[_HELD] = reading
-    return STUCK if stuck else LIVE
+    return STUCK if state[_STUCK_RUN] >= _STUCK_S * fs else LIVE
 
 
 @kernel

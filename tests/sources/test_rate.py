@@ -44,4 +44,4 @@ def test_nominal_rate_gives_way_only_to_two_windows_that_agree(keeper):
 
 def test_too_slow_a_device_is_explained_and_not_analysed(keeper, caplog):
     assert deliver(keeper, 50, 5) is None
-    assert "100 to 2000 Hz" in caplog.text
+    assert "80 to 10000 Hz" in caplog.text

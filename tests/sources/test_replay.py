@@ -44,7 +44,7 @@ def test_samples_never_come_early(path):
         ("replay:a?speed=nan", "give a number"),
         ("replay:a?speed=1&speed=2", "once"),
         ("serial:/dev/absent", "needs a protocol"),
-        ("serial:/dev/absent?protocol=text&fs=5", "100 to 2000"),
+        ("serial:/dev/absent?protocol=text&fs=5", "80 to 10000"),
         ("mqtt://127.0.0.1", "not an MQTT topic"),
         ("mqtt://127.0.0.1/a/#/b", "not an MQTT topic"),
         ("ftp://127.0.0.1", "not a kind of source"),

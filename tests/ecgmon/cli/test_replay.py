@@ -39,7 +39,12 @@ def test_json_is_the_analyzers_events_with_bed_seq_and_time(vf, capsys, options,
 
 def replaying(vf, *options):
     command = [sys.executable, "-m", "ecgmon", "replay", vf, "--fs=250", "--leads=1,2", *options]
-    return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE)
+    # A background job ignores SIGINT and so would its children; a handler is not inherited.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE)
+    finally:
+        signal.signal(signal.SIGINT, inherited)
 
 
 @pytest.mark.parametrize("options", [[], ["--json"]])

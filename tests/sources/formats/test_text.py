@@ -184,7 +184,7 @@ def test_time_column_is_refused_as_a_lead(read):
 REFUSED = {
     "--fs": table("II\n", lambda t, a, b: f"{a}"),
     "rises by 1 .*--fs": table("time,II\n", lambda t, a, b: f"{t * 250:.0f},{a}"),
-    "outside 100 to 2000": table("time (s),II\n", lambda t, a, b: f"{t * 10},{a}"),
+    "outside 80 to 10000": table("time (s),II\n", lambda t, a, b: f"{t * 10},{a}"),
     "--unit": table("time,II\n", lambda t, a, b: f"{t},{a / 1e3}"),
     "--leads": table("time,PLETH,ABP\n", lambda t, a, b: f"{t},{a},{b}"),
     "title says 500": "Sample rate,500 Hz\n" + CLEAN,
