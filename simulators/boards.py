@@ -22,6 +22,8 @@ class Board(ABC):
     banner: ClassVar[bytes] = b"ready\r\n"
     start_and_stop: ClassVar[tuple[bytes, bytes] | None] = None
     """The host's two commands; None for a board that sends from the moment it has power."""
+    command_pause_s: ClassVar[float] = 0.0
+    """The silence that ends a command."""
 
     def __init__(self) -> None:
         self.running = self.starts_itself
@@ -79,7 +81,7 @@ class Text(Board):
 
 
 class Olimex(Board):
-    fs = 256.0
+    fs = 250.0
     counts_per_mv = 100.0
     channels = 6
 
@@ -113,17 +115,20 @@ class Cyton(Board):
 
 
 class Chords(Board):
-    """An Arduino Uno R4."""
+    """An Arduino Uno R4 with the 2024 sketch, which reads with `Serial.readString()`."""
 
     fs = 500.0
     counts_per_mv = 1000.0
     channels = 6
     banner = b""
     start_and_stop = (b"START", b"STOP")
+    command_pause_s = 1.0
 
     def hear(self, command: bytes) -> bytes:
-        super().hear(command)
-        return b"UNO-R4\r\n" if b"WHORU" in command else b""
+        word = command.strip()  # Two commands that have run together are neither.
+        if word in self.start_and_stop:
+            super().hear(word)
+        return b"UNO-R4\r\n" if word == b"WHORU" else b""
 
     def frame(self, counts: F64, counter: int, detached: bool) -> bytes:
         values = _digitise(counts, 6, 14, signed=False)

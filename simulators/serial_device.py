@@ -3,6 +3,7 @@
 import asyncio
 import os
 import select
+import time
 import tty
 from collections.abc import Iterable
 from contextlib import suppress
@@ -31,6 +32,7 @@ class SerialDevice:
         self._signal_fs = fs
         self._fs = self._board.fs or fs
         self._master: int | None = None
+        self._command, self._heard_s = b"", 0.0
         gain = self._board.counts_per_mv
         self.url = f"serial:{quote(str(path))}?protocol={protocol}&fs={self._fs:g}&gain={gain:.8g}"
 
@@ -95,9 +97,14 @@ class SerialDevice:
         return not poll.poll(0)
 
     async def _listen(self) -> None:
-        if self._master is not None:
-            with suppress(OSError):  # Nothing to read, or nobody there.
-                await self._write(self._board.hear(os.read(self._master, 1024)))
+        if self._master is None:
+            return
+        with suppress(OSError):  # Nothing to read, or nobody there.
+            self._command = self._command[-1024:] + os.read(self._master, 1024)
+            self._heard_s = time.monotonic()
+        if self._command and time.monotonic() - self._heard_s >= self._board.command_pause_s:
+            command, self._command = self._command, b""
+            await self._write(self._board.hear(command))
 
     async def _write(self, data: bytes) -> None:
         while data and self._master is not None and self._host_is_there():

@@ -7,59 +7,99 @@ import numpy as np
 from monitor.arrays import F64
 from monitor.stream import Block
 from sources.rate import RateKeeper
+from sources.screen import Screen
 from sources.trouble import Complaints
 
 GAIN_RANGE = (1e-6, 1e9)
 _MAX_MARK_S = 2.0
+_UNKNOWN_FS = 250.0
+"""For blocks that hold no signal, before the rate is known."""
+_NEW_DEVICE_S = 15.0
+"""After this silence, what was learned about the signal's unit and columns may no longer hold."""
 
 
 class Bedside:
     """Gives a bed's samples their rate and unit, and turns leads-off marks into a constant."""
 
-    def __init__(self, bed: str, complaints: Complaints) -> None:
+    def __init__(self, bed: str, complaints: Complaints, *, chosen: bool = False) -> None:
+        """`chosen` says that the user named the leads, so none is left out."""
         self.bed = bed
         self.stated_fs: float | None = None
         self.nominal_fs: float | None = None
         self.lead_names: tuple[str, ...] = ()
-        self._keeper = RateKeeper(bed, complaints)
+        self.keeper = RateKeeper(bed, complaints)
+        self._complaints = complaints
+        self._chosen = chosen
+        self._screen: Screen | None = None
         self._last = [0.0]
         self._heard_s: float | None = None
 
     @property
     def fs(self) -> float | None:
-        return self._keeper.rate(self.stated_fs, self.nominal_fs)
+        return self.keeper.rate(self.stated_fs, self.nominal_fs)
 
     def silence_s(self, now_s: float) -> float:
         """The time since the last samples arrived."""
         return 0.0 if self._heard_s is None else max(0.0, now_s - self._heard_s)
 
-    def samples(self, mv: F64, lost: int, now_s: float) -> Block | None:
-        """None while the rate is still being measured."""
+    def samples(
+        self, mv: F64, lost: int, now_s: float, *, counted: bool = False, unsampled: int = 0
+    ) -> Block | None:
+        """None while the rate is still being measured.
+
+        `lost` samples were taken and went missing; `unsampled` ones were never taken.
+        """
         rested = len(mv) > 4 and mv[-1, 0] == self._last[0] and (mv == self._last[0]).all()
         if rested and self.fs:
             # A railed sketch prints more or fewer digits, which shifts its rate for the while.
-            self._keeper.interrupt()
-        self._keeper.observe(len(mv) + lost, now_s, self.stated_fs, self.nominal_fs)
-        self._heard_s = now_s
+            self.keeper.interrupt()
+        self.keeper.observe(len(mv) + lost, now_s, self.stated_fs, self.nominal_fs)
+        silence_s, self._heard_s = self.silence_s(now_s), now_s
         self._last = [value if math.isfinite(value) else 0.0 for value in mv[-1].tolist()]
-        return self._block(mv, lost, self.fs)
+        if not (fs := self.fs):
+            return self.refusal(self.keeper.fault) if self.keeper.fault else None
+        screen = self._screen
+        if not screen or screen.form != (fs, mv.shape[1]) or silence_s > _NEW_DEVICE_S:
+            screen = self._screen = Screen(fs, mv.shape[1], chosen=self._chosen)
+        screen.watch(mv)
+        if screen.remark:
+            self._complaints.explain(self.bed, screen.remark)
+            screen.remark = None
+        return self._block(mv, lost + unsampled, fs, counted, screen.fault or self.keeper.fault)
 
     def leads_off(self, n_samples: int | None, lost: int, now_s: float) -> Block | None:
         """The last value held for `n_samples`, or if that is None for the time gone by.
 
         Boards send marks at another pace than samples, so a bare mark stands for no set time.
         """
-        self._keeper.interrupt()
-        fs = self.fs or 250.0  # Leads off from the start must still raise its alarm.
+        self.keeper.interrupt()
+        fs = self.fs or _UNKNOWN_FS  # Leads off from the start must still raise its alarm.
         silence_s = min(self.silence_s(now_s), _MAX_MARK_S)
         self._heard_s = now_s
         if n_samples is None:
             n_samples = math.floor(silence_s * fs)
             self._heard_s -= silence_s - n_samples / fs
-        return self._block(np.tile(self._last, (n_samples, 1)), lost, fs)
+        held = np.tile(self._last, (n_samples, 1))
+        return self._block(held, lost, fs, False, None) if n_samples else None
 
-    def _block(self, mv: F64, lost: int, fs: float | None) -> Block | None:
-        if not fs or not len(mv):
-            return None
+    def refusal(self, reason: str) -> Block:
+        """A block of no samples, which says why there are none."""
+        self._complaints.explain(self.bed, reason)
+        nothing = np.empty((0, len(self._last)))
+        return Block(bed=self.bed, fs=self.fs or _UNKNOWN_FS, samples=nothing, fault=reason)
+
+    def _block(self, mv: F64, lost: int, fs: float, counted: bool, fault: str | None) -> Block:
         names = self.lead_names if len(self.lead_names) == mv.shape[1] else ()
-        return Block(bed=self.bed, fs=fs, samples=mv, lead_names=names, lost=lost)
+        if self._screen:
+            mv, names = self._screen.apply(mv, names)
+        if fault:
+            self._complaints.explain(self.bed, fault)
+        return Block(
+            bed=self.bed,
+            fs=fs,
+            samples=mv,
+            lead_names=names,
+            lost=lost,
+            counted=counted,
+            fault=fault,
+        )

@@ -6,6 +6,7 @@ import time
 from collections import deque
 from collections.abc import AsyncGenerator, Iterable, Iterator
 from dataclasses import replace
+from typing import TypeVar
 
 import aiomqtt
 import numpy as np
@@ -13,10 +14,12 @@ import numpy as np
 from monitor.broker import connected, parse_broker, stop_if_cancelled
 from monitor.errors import InputError
 from monitor.stream import MAX_BED_NAME, Block, is_bed_name
-from sources.bedside import GAIN_RANGE, Bedside
-from sources.sequence import SequenceTracker
+from sources.bedside import GAIN_RANGE
+from sources.publisher import Publisher
 from sources.trouble import Complaints, log, retry_delays
 from sources.wire.payload import MAX_PAYLOAD_BYTES, MalformedPayloadError, parse_payload
+
+T = TypeVar("T")
 
 DEFAULT_MAX_BEDS = 64
 MAX_QUEUED_BYTES = 16 * 1024 * 1024
@@ -25,6 +28,10 @@ _MESSAGE_OVERHEAD_BYTES = 256
 _GATHER_S = 0.04
 _BYTES_PER_TURN = 128 * 1024
 _KEEPALIVE_S = 5
+_REMEMBERED_S = 15.0
+_REMEMBERED_BEDS = 256
+_SIGNAL_NUMBERS = 600
+"""A topic that sends this many numbers within `_REMEMBERED_S` carries a signal, not a status."""
 _TOPIC_FILTER = re.compile(r"(([^/+#\0]*|\+)/)*([^/+#\0]+|\+|#)")
 
 
@@ -43,7 +50,7 @@ class MqttSource:
         self._levels = topic.split("/")
         self._is_wildcard = self._levels[-1] == "#" or "+" in self._levels
         self._fs = options.fs()
-        self._gain = options.number("gain", 1.0, *GAIN_RANGE)
+        self._gain = options.number("gain", 0.0, *GAIN_RANGE) or None
         self._field = options.text("field")
         self._max_beds = options.integer("max_beds", DEFAULT_MAX_BEDS, 1, 10_000)
         named = options.text("bed")
@@ -52,10 +59,24 @@ class MqttSource:
         else:
             self.beds = (named or self._levels[-1],)
         self._complaints = Complaints(f"{self._broker}/{topic}")
-        self._devices: dict[str, tuple[Bedside, SequenceTracker]] = {}
+        self._devices: dict[str, Publisher] = {}
+        self._strangers: dict[str, tuple[float, int]] = {}
+        self._turned_away: dict[str, float] = {}
         self._inbox: deque[tuple[str, bytes, float]] = deque()
         self._inbox_bytes = 0
         self.malformed = 0
+
+    @property
+    def refusal(self) -> str | None:
+        since_s = time.monotonic() - _REMEMBERED_S
+        names = sorted(bed for bed, heard_s in self._turned_away.items() if heard_s > since_s)
+        if not names:
+            return None
+        listed = ", ".join(map(repr, names[:5])) + (" and more" if names[5:] else "")
+        return f"not monitored: {listed}; max_beds is {self._max_beds}, so raise it or remove a bed"
+
+    def release(self, bed: str) -> None:
+        self._devices.pop(bed, None)
 
     async def blocks(self) -> AsyncGenerator[Block, None]:
         listener = asyncio.create_task(self._listen())
@@ -122,14 +143,26 @@ class MqttSource:
         floor = max(0, self._inbox_bytes - _BYTES_PER_TURN)
         while self._inbox_bytes > floor:
             topic, payload, arrival_s = self._take()
+            bed = None
             try:
-                if block := self._read(self._bed_of(topic), payload, arrival_s):
-                    yield block
+                bed = self._bed_of(topic)
+                parsed = parse_payload(payload, self._field)
             except MalformedPayloadError as error:
                 self.malformed += 1
                 self._complaints.warn(
-                    "skipped a message on %r (%d so far): %s", topic[:100], self.malformed, error
+                    "skipped a message on %r (%d so far): %s",
+                    *(topic[:100], self.malformed, error),
+                    bed=bed,
                 )
+                if not bed or not self._is_device(bed, payload, arrival_s):
+                    continue
+                device = self._device(bed, arrival_s)
+                block = device and device.refuse(str(error), arrival_s)
+            else:
+                device = self._device(bed, arrival_s)
+                block = device and device.read(parsed, hash(payload), arrival_s)
+            if block:
+                yield block
 
     def _bed_of(self, topic: str) -> str:
         if not self._is_wildcard:
@@ -145,35 +178,38 @@ class MqttSource:
             raise MalformedPayloadError(f"a bed's name is 1 to {MAX_BED_NAME} printable characters")
         return bed
 
-    def _read(self, bed: str, data: bytes, arrival_s: float) -> Block | None:
-        payload = parse_payload(data, self._field)
+    def _is_device(self, bed: str, refused: bytes, now_s: float) -> bool:
+        """Whether a refused message is a bed's. A wildcard also matches topics that are not."""
+        if bed in self._devices or bed in self.beds:
+            return True
+        since_s, numbers = self._strangers.pop(bed, (now_s, 0))
+        if now_s - since_s > _REMEMBERED_S:
+            since_s, numbers = now_s, 0
+        numbers += len(re.findall(rb"[\d.]+", refused[:4096]))
+        _remember(self._strangers, bed, (since_s, numbers))
+        return numbers >= _SIGNAL_NUMBERS
+
+    def _device(self, bed: str, now_s: float) -> Publisher | None:
         if bed not in self._devices:
             if bed not in self.beds and len({*self._devices, *self.beds}) >= self._max_beds:
                 self._complaints.warn(
-                    "bed %r is NOT monitored: %d is the limit; raise max_beds", bed, self._max_beds
+                    "bed %r is NOT monitored: %d is the limit; raise max_beds",
+                    *(bed, self._max_beds),
+                    bed=bed,
                 )
+                _remember(self._turned_away, bed, now_s)
                 return None
-            self._devices[bed] = Bedside(bed, self._complaints), SequenceTracker()
-        bedside, sequence = self._devices[bed]
-        bedside.stated_fs = payload.fs or bedside.stated_fs or self._fs
-        size = len(payload.samples)
-        lost: int | None = 0
-        if payload.seq is not None:
-            lost = sequence.lost_before(
-                payload.seq,
-                digest=hash(data),
-                size=size,
-                silence_s=bedside.silence_s(arrival_s),
-                fs=bedside.fs or 0.0,
-            )
-        if lost is None:
-            return None
-        if payload.leads_off:
-            # One sample to a message is as good as a mark: such firmware slows down when off.
-            return bedside.leads_off(size if size > 1 else None, lost, arrival_s)
-        bedside.lead_names = payload.names
-        mv = payload.samples if self._gain == 1 else payload.samples / self._gain
-        return bedside.samples(mv, lost, arrival_s)
+            self._turned_away.pop(bed, None)
+            self._devices[bed] = Publisher(bed, self._complaints, fs=self._fs, gain=self._gain)
+        return self._devices[bed]
+
+
+def _remember(notes: dict[str, T], bed: str, note: T) -> None:
+    """Keep a note about a bed, and forget the oldest, since anyone can invent topics."""
+    notes.pop(bed, None)
+    notes[bed] = note
+    if len(notes) > _REMEMBERED_BEDS:
+        del notes[next(iter(notes))]
 
 
 def _weight(topic: str, payload: bytes) -> int:
@@ -197,5 +233,5 @@ def _stacked(run: list[Block]) -> Block:
     return replace(run[0], samples=np.vstack([block.samples for block in run]))
 
 
-def _form(block: Block) -> tuple[float, int]:
-    return block.fs, block.samples.shape[1]
+def _form(block: Block) -> tuple[float, int, str | None]:
+    return block.fs, block.samples.shape[1], block.fault

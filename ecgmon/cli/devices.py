@@ -1,10 +1,19 @@
-"""`ecgmon devices`: the serial ports of this machine."""
+"""`ecgmon devices`: the serial ports of this machine, and the straps near it."""
 
 import shlex
+from urllib.parse import quote
+
+from monitor.errors import InputError
 
 
 def devices() -> None:
-    """List the serial ports, and show how to monitor one."""
+    """List the serial ports and Polar H10 straps, and show how to monitor one."""
+    _list_ports()
+    print(flush=True)
+    _list_straps()
+
+
+def _list_ports() -> None:
     from serial.tools.list_ports import comports
 
     from sinks.terminal import printable
@@ -24,3 +33,22 @@ def devices() -> None:
         print(printable(line).rstrip())
     example = shlex.quote(f"serial:{ports[0].device}?protocol=ad8232")
     print(f"\nTo monitor one:  ecgmon run {example}\nProtocols: {', '.join(DECODERS)}")
+
+
+def _list_straps() -> None:
+    import asyncio
+
+    from sinks.terminal import printable
+
+    try:
+        from sources.ble import find_straps
+
+        straps = asyncio.run(find_straps())
+    except InputError as error:
+        print(printable(f"No search for a Polar H10: {error}"))
+        return
+    if not straps:
+        print("No Polar H10 in reach. It shows only while worn, and not in use by another program.")
+    for strap in straps:
+        url = shlex.quote(f"ble:?name={quote(strap.name)}")
+        print(printable(f"{strap.name}  {strap.address}  ecgmon run {url}"))

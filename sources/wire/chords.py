@@ -21,7 +21,7 @@ _RATES_HZ = {  # By the answer to WHORU.
     b"STM32G4-CORE-BOARD": 500.0,
 }
 _LONGEST_NAME = max(map(len, _RATES_HZ))
-_TIMES_TO_ASK = 5  # Long enough for an Arduino to come out of the reset that opening causes.
+_TIMES_TO_ASK = 3  # Long enough for an Arduino to come out of the reset that opening causes.
 
 
 class ChordsDecoder(FrameDecoder):
@@ -34,6 +34,8 @@ class ChordsDecoder(FrameDecoder):
     sync = b"\xc7\x7c"
     has_counter = True
     farewell = b"STOP\n"
+    prompt_every_s = 1.5  # Older sketches act on a command only after a second of silence.
+    start_up_s = 3.0
 
     def __init__(self) -> None:
         super().__init__()

@@ -28,6 +28,9 @@ class Decoder(ABC):
     has_counter: ClassVar[bool] = False
     farewell: ClassVar[bytes] = b""
     """What to send to make the board stop."""
+    prompt_every_s: ClassVar[float] = 0.5
+    start_up_s: ClassVar[float] = 0.0
+    """Extra time for a board that is slow to start."""
 
     fs: float | None = None
     """The rate that the board should have, once that is known."""

@@ -12,7 +12,7 @@ class OlimexDecoder(FrameDecoder):
     bauds = (57_600,)
     sync = b"\xa5\x5a\x02"
     has_counter = True
-    fs = 256.0
+    fs = 250.0  # The sketch says 256, but its timer ticks every 4 ms.
 
     def sizes(self, start: bytes) -> Sequence[int]:
         return (17,)

@@ -13,7 +13,7 @@ from pydantic import BaseModel, Field, ValidationError
 
 from monitor.arrays import F64
 from monitor.stream import MAX_FS_HZ, MAX_LEADS, MIN_FS_HZ
-from sources.channels import is_ecg, is_other
+from sources.channels import is_ecg, is_other, millivolts_per
 
 MAX_PAYLOAD_BYTES = 256 * 1024
 
@@ -21,6 +21,10 @@ _MAX_DEPTH = 4
 _MAX_VALUE = 1e12
 _USUAL_KEYS = ("samples", "value", "values", "data")
 _METADATA = re.compile(r"fs|ts?|v|rssi|units?|gain|bed|dev.*|name|type|context|leads?", re.I)
+_RATE = re.compile(r"(ecg)?(fs|sr|srate|sfreq|sps|hz|ratehz|sampl(e|ing)(rate|freq(uency)?))(hz)?")
+_PERIOD = re.compile(r"sampl(?:e|ing)(?:interval|period)(ms|us)")
+_STAMP = re.compile(r"(t|ts|t0|time|timestamp|millis|micros)(ms|us|ns)?")
+_DEVICE = re.compile(r"(device|dev|client|sensor)id|device|mac")
 _LEADS_OFF = re.compile(r"leads?[-_]?off", re.I)
 
 
@@ -36,6 +40,10 @@ class Payload:
     seq: int | None = None
     fs: float | None = None
     leads_off: bool = False
+    stamp: float | None = None
+    """The device's time, in a unit of its own."""
+    unit_mv: float | None = None
+    device: str | None = None
 
 
 _Sample = Annotated[float, Field(ge=-_MAX_VALUE, le=_MAX_VALUE)]
@@ -73,11 +81,11 @@ def _parse_any(data: bytes, field: str | None) -> Payload:
         return Payload(samples=np.empty((0, 1)), leads_off=True)
 
     top = document if isinstance(document, dict) else {}
-    seq, fs = top.get("seq"), top.get("fs")
+    seq = top.get("seq")
     if seq is not None and not (type(seq) is int and abs(seq) < 2**64):
         raise MalformedPayloadError("its seq is not a whole number")
-    if fs is not None and not (type(fs) in (int, float) and MIN_FS_HZ <= fs <= MAX_FS_HZ):
-        raise MalformedPayloadError(f"its fs is not from {MIN_FS_HZ:g} to {MAX_FS_HZ:g}")
+    facts = _facts(top)
+    fs = _rate(facts)
     leads_off = any(_LEADS_OFF.fullmatch(key) and top[key] in (True, "true", "1") for key in top)
     try:
         samples, names = _samples(_follow(document, field) if field else document, 0)
@@ -85,7 +93,61 @@ def _parse_any(data: bytes, field: str | None) -> Payload:
         if not leads_off:
             raise
         samples, names = np.empty((0, 1)), ()
-    return Payload(samples=samples, names=names, seq=seq, fs=fs and float(fs), leads_off=leads_off)
+    stamps = (value for key, value in facts.items() if _STAMP.fullmatch(key))
+    return Payload(
+        samples=samples,
+        names=names,
+        seq=seq,
+        fs=fs,
+        leads_off=leads_off,
+        stamp=next((at for at in stamps if type(at) in (int, float) and abs(at) < 2**64), None),
+        unit_mv=millivolts_per(str(facts.get("unit") or facts.get("units"))[:20]),
+        device=next((str(facts[key])[:64] for key in facts if _DEVICE.fullmatch(key)), None),
+    )
+
+
+def _facts(top: dict[str, Any]) -> dict[str, Any]:
+    """The single values beside the samples, by their names in lower case without punctuation.
+
+    One level down counts too, but not in an object about another signal.
+    """
+    inner = [node for key, node in top.items() if isinstance(node, dict) and not is_other(key)]
+    if ecg := [node for key, node in top.items() if isinstance(node, dict) and is_ecg(key)]:
+        inner = [node for node in inner if not _holds_samples(node)] + ecg
+    return {
+        _plain(key): value
+        for node in (*inner, top)
+        for key, value in node.items()
+        if value is not None and not isinstance(value, dict | list)
+    }
+
+
+def _plain(key: str) -> str:
+    return key.lower().replace("_", "").replace("-", "").replace(" ", "")
+
+
+def _rate(facts: dict[str, Any]) -> float | None:
+    for key in sorted(facts, key=lambda key: not key.startswith(("ecg", "fs"))):
+        period = _PERIOD.fullmatch(key)
+        if not period and not _RATE.fullmatch(key):
+            continue
+        try:
+            fs = float(str(facts[key]).lower().removesuffix("hz"))
+            fs = (1e3 if period[1] == "ms" else 1e6) / fs if period else fs
+        except (ValueError, ZeroDivisionError):
+            raise MalformedPayloadError("its sampling rate is not a number") from None
+        if not MIN_FS_HZ <= fs <= MAX_FS_HZ:
+            raise MalformedPayloadError(
+                f"its sampling rate of {fs:g} Hz is not from {MIN_FS_HZ:g} to {MAX_FS_HZ:g}"
+            )
+        return fs
+    return None
+
+
+def _holds_samples(node: Any) -> bool:
+    if isinstance(node, dict):
+        return any(isinstance(value, list) for value in node.values())
+    return isinstance(node, list) and len(node) > 1 and not isinstance(node[0], str)
 
 
 def _follow(node: Any, field: str) -> Any:
@@ -140,15 +202,35 @@ def _as_array(rows: list[Any]) -> F64:
 
 
 def _sample_keys(node: dict[str, Any]) -> list[str]:
-    if "samples" in node:
+    # A lone number under this name, beside a batch, is the batch's length.
+    if "samples" in node and (
+        type(node["samples"]) is not int or not any(map(_holds_samples, node.values()))
+    ):
         return ["samples"]
-    keys = [key for key in node if not _METADATA.fullmatch(key) and not is_other(key)]
-    if named := [key for key in keys if is_ecg(key)]:
-        return named[:MAX_LEADS]
+    keys = [key for key in node if not _is_fact(key) and not is_other(key)]
+    # Beside a batch, a single value is about the batch, whatever it is called.
+    batches = [key for key in keys if _holds_samples(node[key])]
+    if named := [key for key in keys if is_ecg(key) and _is_numeric(node[key])]:
+        usual = [key for key in batches if key.lower() in _USUAL_KEYS]
+        return ([key for key in named if key in batches] or usual[:1] or named)[:MAX_LEADS]
+    keys = batches or [key for key in keys if _is_numeric(node[key])]
     keys = [key for key in keys if key.lower() in _USUAL_KEYS] or keys
     if len(keys) != 1:
         raise MalformedPayloadError("it is unclear which field is the ECG; name it with field=")
     return keys
+
+
+def _is_fact(key: str) -> bool:
+    plain = _plain(key)
+    kinds = _RATE, _PERIOD, _STAMP, _DEVICE
+    return bool(_METADATA.fullmatch(key)) or any(kind.fullmatch(plain) for kind in kinds)
+
+
+def _is_numeric(node: Any) -> bool:
+    """False for a word or a truth value."""
+    if isinstance(node, str):
+        return bool(re.match(r"\s*([-+.]*\d|nan)", node, re.I))
+    return not isinstance(node, bool)
 
 
 def _number(item: Any) -> float:

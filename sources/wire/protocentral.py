@@ -10,10 +10,10 @@ _PACKETS: dict[tuple[int, int], tuple[str, float | None]] = {
     # Type and payload length: the ECG at the start of the payload, and its rate in Hz.
     (2, 8): ("<h", 125.0),  # ADS1292R
     (2, 9): ("<h", 125.0),
-    (2, 12): ("<i", 128.0),  # MAX30003
-    (2, 22): ("<i", 125.0),  # HealthyPi 5
-    (3, 50): ("<8i", 125.0),
-    (3, 51): ("<8i", 125.0),
+    (2, 12): ("<i", 125.0),  # MAX30003
+    (2, 22): ("<i", 128.0),  # HealthyPi 5
+    (3, 50): ("<8i", 128.0),
+    (3, 51): ("<8i", 128.0),
     (4, 19): ("", None),  # HealthyPi 5's pulse wave, which comes between its ECG packets.
     (4, 20): ("", None),
 }

@@ -1,5 +1,6 @@
 """Lines of text, as Arduino sketches print them."""
 
+import codecs
 import math
 import re
 from abc import abstractmethod
@@ -16,6 +17,18 @@ _FIELD = re.compile(
     rf"(?:>?([a-z][^:=,;\t]{{0,31}})[:=] *)?({_NUMBER})(?:[,;\t ]+|$)", re.IGNORECASE
 )
 _SETTLED_LINES = 50
+
+
+def split_fields(line: str) -> tuple[tuple[str, ...], list[float]]:
+    """The labels and numbers of a line for the Arduino plotter; none if it is anything else."""
+    labels: list[str] = []
+    values: list[float] = []
+    at = 0
+    while found := _FIELD.match(line, at):
+        labels.append((found[1] or f"column {len(labels) + 1}").strip())
+        values.append(value if math.isfinite(value := float(found[2])) else math.nan)
+        at = found.end()
+    return (tuple(labels), values) if at == len(line) else ((), [])
 
 
 class LineDecoder(Decoder):
@@ -80,16 +93,8 @@ class TextDecoder(LineDecoder):
         self._rival_run = 0
 
     def parse(self, line: str) -> list[float] | None:
-        labels: list[str] = []
-        values: list[float] = []
-        at = 0
-        while found := _FIELD.match(line, at):
-            labels.append((found[1] or f"column {len(labels) + 1}").strip())
-            values.append(float(found[2]))
-            at = found.end()
-        if not values or at < len(line) or not self._fits(tuple(labels)):
-            return None
-        return [value if math.isfinite(value) else math.nan for value in values]
+        labels, values = split_fields(line)
+        return values if values and self._fits(labels) else None
 
     def _fits(self, labels: tuple[str, ...]) -> bool:
         if labels != self.names:
@@ -103,3 +108,27 @@ class TextDecoder(LineDecoder):
         self._agreed += 1
         self._rival_run = 0
         return True
+
+
+class ScriptDecoder(TextDecoder):
+    """The same lines from a program. Its first line is whole, and may name the columns."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._suspect = False
+        self._header: tuple[str, ...] = ()
+
+    def feed(self, data: bytes) -> list[Reading]:
+        return super().feed(data if self._started else data.removeprefix(codecs.BOM_UTF8))
+
+    def parse(self, line: str) -> list[float] | None:
+        labels, values = split_fields(line.strip("[]() "))  # As Python prints a list.
+        if not values:
+            names = tuple(name.strip('"# ') for name in re.split(r"[,;\t]", line))
+            if not self._started and len(names) > 1 and any(map(is_ecg, names)):
+                self._header = names
+            return None
+        if len(labels) == len(self._header) and labels[0] == "column 1":
+            labels = self._header
+        self.names = self.names or labels
+        return values if self._fits(labels) else None

@@ -111,3 +111,40 @@ def test_refused_login_is_logged_and_retried(broker, reading, caplog):
 
     caplog.set_level(logging.INFO)
     asyncio.run(run())
+
+
+def test_bed_past_the_limit_is_a_refusal_until_a_place_is_freed(broker, reading, caplog):
+    async def run():
+        async with reading(f"{broker.url}/w/+?fs=250&max_beds=1") as reader:
+            await reader.until(lambda: "subscribed" in caplog.text)
+            async with aiomqtt.Client(broker.host, broker.port) as client:
+                for topic in ("w/a", "w/b"):
+                    await client.publish(topic, "1", qos=1)
+                await reader.until(lambda: reader.source.refusal)
+                assert "'b'; max_beds is 1" in reader.source.refusal
+                reader.source.release("a")
+                await client.publish("w/b", "99", qos=1)
+                await reader.until(lambda: 99 in reader.samples())
+            assert (reader.blocks[-1].bed, reader.source.refusal) == ("b", None)
+
+    caplog.set_level(logging.INFO)
+    asyncio.run(run())
+
+
+def test_two_devices_on_one_topic_are_a_fault(exchange):
+    mixed = [("w/a", native(start + n, 1, 2)) for n in range(9) for start in (0, 5000)]
+    reader = exchange("w/+", [*mixed, ("w/b", native(0, 99))])
+    last = [block for block in reader.blocks if block.bed == "a"][-1]
+    assert not len(last.samples)
+    assert "counter keeps restarting" in last.fault
+
+
+def test_refused_signal_makes_a_bed_and_a_status_topic_does_not(exchange, monkeypatch, caplog):
+    monkeypatch.setattr("sources.publisher._REFUSED_S", 0)
+    slow = json.dumps({"sampleRate": 50, "ecg": [512] * 250})
+    messages = [("w/status", '{"up":12,"heap":7}'), ("w/a", slow)] * 4
+    reader = exchange("w/+", [*messages, ("w/b", native(0, 99))])
+    faults = {block.bed: block.fault for block in reader.blocks}
+    assert faults.keys() == {"a", "b"}
+    assert "refused: its sampling rate of 50 Hz" in faults["a"]
+    assert caplog.text.count("skipped a message") == 2  # One bed's does not hide another's.

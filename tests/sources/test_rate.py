@@ -27,9 +27,14 @@ def test_no_rate_is_guessed_before_it_is_measured(keeper):
     assert deliver(keeper, 192, 2) is None
 
 
-def test_wrong_stated_rate_stands_with_one_warning(keeper, caplog):
+def test_wrong_stated_rate_stands_as_a_fault(keeper):
     assert deliver(keeper, 192, 70, stated=250) == 250
-    assert caplog.text.count("should send 250 Hz but sends 19") == 1
+    assert "sends 192 samples a second, not the stated rate of 250 Hz" in keeper.fault
+
+
+def test_slightly_wrong_stated_rate_is_only_a_warning(keeper, caplog):
+    assert (deliver(keeper, 238, 70, stated=250), keeper.fault) == (250, None)
+    assert caplog.text.count("should send 250 Hz but sends 23") == 1
 
 
 def test_right_stated_rate_draws_no_warning(keeper, caplog):
@@ -42,6 +47,6 @@ def test_nominal_rate_gives_way_only_to_two_windows_that_agree(keeper):
     assert deliver(keeper, 250, 15, start_s=30, nominal=256) == pytest.approx(250, rel=0.005)
 
 
-def test_too_slow_a_device_is_explained_and_not_analysed(keeper, caplog):
+def test_too_slow_a_device_is_explained_and_not_analysed(keeper):
     assert deliver(keeper, 50, 5) is None
-    assert "80 to 10000 Hz" in caplog.text
+    assert "Hz; make it send 80 to 10000 Hz" in keeper.fault

@@ -34,3 +34,12 @@ def test_counter_may_wrap():
 
 def test_wild_number_cannot_invent_days_of_loss():
     assert losses(1, 10**12) == [0, 1]
+
+
+def test_counter_may_wrap_at_a_round_number_or_where_it_did_before():
+    assert losses(98, 99, 0) == losses(14, 15, 0) == [0, 0, 0]
+    assert losses(*[(n % 60, n, 0.04) for n in range(200)]).count(0) == 199
+
+
+def test_number_that_never_changes_is_no_counter_however_slow_the_messages():
+    assert losses((1, 1, 2.0), (1, 2, 2.0), (1, 3, 2.0)) == [0, 0, 0]

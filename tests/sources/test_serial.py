@@ -70,10 +70,17 @@ def test_wrong_protocol_is_explained(watch, caplog, monkeypatch):
     reader = watch(
         "olimex",
         ramp(),
-        lambda _: "check baud= and protocol=" in caplog.text,
+        lambda reader: reader.blocks,
         url=lambda url: url.replace("protocol=olimex", "protocol=cyton"),
     )
-    assert not reader.blocks
+    assert not len(reader.samples())
+    assert "check baud= and protocol=" in reader.blocks[0].fault
+    assert "check baud= and protocol=" in caplog.text
+
+
+def test_unknown_lead_is_the_reason_for_no_data(watch):
+    reader = watch("olimex", ramp(), lambda r: r.blocks, url=lambda url: url + "&leads=7")
+    assert "there is no channel '7'" in reader.blocks[0].fault
 
 
 def test_absent_port_is_retried_until_it_appears(tmp_path, reading, caplog):

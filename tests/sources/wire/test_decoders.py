@@ -96,13 +96,14 @@ def test_counter_gap_is_the_exact_loss(protocol):
 def test_olimex_layout():
     frame = "a55a02 {:02x} 0201 0002 0003 0004 0005 03ff 01"
     stream = bytes.fromhex(frame.format(255) + frame.format(0))
-    assert values(decode("olimex", stream)[0]) == [[513, 2, 3, 4, 5, 1023]]
+    readings, decoder = decode("olimex", stream)
+    assert (values(readings), decoder.fs) == ([[513, 2, 3, 4, 5, 1023]], 250)
 
 
 def test_cyton_layout_and_scale():
     frame = "a0 {:02x} 7fffff ffffff 800000" + " 000001" * 5 + " 000000000000 c6"
-    readings, decoder = decode("cyton", bytes.fromhex(frame.format(7) + frame.format(8)))
-    assert values(readings) == [[2**23 - 1, -1, -(2**23), 1, 1, 1, 1, 1]]
+    readings, decoder = decode("cyton", bytes.fromhex("".join(map(frame.format, range(41)))))
+    assert values(readings) == [[2**23 - 1, -1, -(2**23), 1, 1, 1, 1, 1]] * 40
     assert readings[0].values[0] / decoder.counts_per_mv == pytest.approx(187.5)
 
 
@@ -112,9 +113,9 @@ def test_cyton_layout_and_scale():
     [
         (2, struct.pack("<h6x", -5), [-5], 125),
         (2, struct.pack("<h7x", -5), [-5], 125),
-        (2, struct.pack("<i8x", -70_000), [-70_000], 128),
-        (2, struct.pack("<i18x", 70_000), [70_000], 125),
-        (3, struct.pack("<8i18x", *range(8)), range(8), 125),
+        (2, struct.pack("<i8x", -70_000), [-70_000], 125),
+        (2, struct.pack("<i18x", 70_000), [70_000], 128),
+        (3, struct.pack("<8i18x", *range(8)), range(8), 128),
     ],
 )
 def test_protocentral_layouts(kind, payload, expected, fs, end):
@@ -153,3 +154,30 @@ def test_text_skips_status_lines_without_losing_samples():
     readings, decoder = decode("text", b"\nBPM:70\n", b"ECG:512\nBPM:70\nWiFi up\n" * 3)
     assert (values(readings), decoder.names) == ([[512]] * 3, ("ECG",))
     assert not any(reading.lost for reading in readings)
+
+
+def cyton_frames(counts):
+    return b"".join(
+        bytes([0xA0, n % 256]) + int(count).to_bytes(3, signed=True) * 8 + bytes(6) + b"\xc0"
+        for n, count in enumerate(counts)
+    )
+
+
+@pytest.mark.parametrize("railed", [0, 100])
+def test_cyton_with_a_daisy_keeps_its_halves_apart(railed):
+    board = 20_000 * np.sin(np.arange(400) / 30)
+    counts = np.where(np.arange(400) % 2, board, 50_000 - board).round()
+    counts[:railed] = 2**23 - 1
+    rows = values(decode("cyton", cyton_frames(counts))[0])
+    start = railed and railed + 64
+    channels = np.array(rows[start:])
+    assert channels.shape == (399 - start, 16)
+    np.testing.assert_allclose(channels[:, 0], board[start:-1], atol=700)
+    np.testing.assert_allclose(channels[:, 8], 50_000 - board[start:-1], atol=700)
+
+
+@pytest.mark.parametrize("hum", [0, 1e6])
+def test_cyton_with_floating_inputs_is_not_taken_for_a_daisy(hum):
+    noise = np.random.default_rng(0).normal(0, 1e5, 10_000)
+    counts = noise + hum * np.sin(2 * np.pi * 60 / 250 * np.arange(10_000))
+    assert {len(row) for row in values(decode("cyton", cyton_frames(counts))[0])} == {8}

@@ -21,6 +21,10 @@ from sources.wire.payload import MalformedPayloadError, parse_payload
         ('{"I":[1,2],"II":[3,4],"pleth":[5,6]}', [[1, 3], [2, 4]]),
         ('{"sensor":{"value":512}}', [[512]]),
         ('{"sensor":[{"value":1,"timestamp":170},{"value":2,"timestamp":174}]}', [[1], [2]]),
+        ('{"type":"ecg","patient":"a","uptime":7,"ok":true,"signal":[1,2]}', [[1], [2]]),
+        ('{"ecg_rate":250,"ecg_min":1,"ecg_on":true,"ecg":[1,2],"tags":["a","b"]}', [[1], [2]]),
+        ('{"samples":2,"ecg_gain":6,"lead":"II","data":[1,2]}', [[1], [2]]),
+        ('{"room":"north","ok":true,"sps":250,"adc":512}', [[512]]),
     ],
 )
 def test_shapes_seen_in_the_wild(text, expected):
@@ -91,4 +95,20 @@ def test_native_payload_reads_the_same_with_a_field_of_its_own(document):
         except MalformedPayloadError:
             return None
 
-    assert read(document) == read(document | {"device": "\ud83d"})
+    assert read(document) == read(document | {"note": "\ud83d"})
+
+
+@pytest.mark.parametrize(
+    "rate",
+    [
+        *('"sampling_rate":250', '"sampleRate":"250"', '"SamplingFrequency":"250 Hz"', '"sr":250'),
+        *('"sample_rate_hz":250.0', '"sample_interval_ms":4', '"meta":{"fs":250}'),
+        '"ppg":{"fs":25,"v":[1,2]},"sample_rate":250,"rate":120',
+    ],
+)
+def test_rate_is_found_under_its_usual_names(rate):
+    assert parse_payload(b'{%s,"ecg":[1,2]}' % rate.encode()).fs == 250
+
+
+def test_heart_rate_is_not_the_sampling_rate():
+    assert parse_payload(b'{"rate":120,"heart_rate":120,"ecg":[1,2]}').fs is None

@@ -1,0 +1,102 @@
+"""A decoder's readings on their way to becoming one bed's blocks."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from monitor.errors import InputError
+from monitor.options import Options
+from monitor.stream import Block
+from sources.bedside import GAIN_RANGE, Bedside
+from sources.channels import choose_leads, split_leads
+from sources.trouble import Complaints
+from sources.wire.decoder import COUNTER_LAP, Decoder, Reading
+
+_LAP_S = 0.5
+
+
+class Assembler:
+    """Follows the options `fs`, `gain` and `leads`, and outlives each connection's decoder."""
+
+    def __init__(
+        self, bed: str, options: Options, complaints: Complaints, counts_per_mv: float = 1.0
+    ) -> None:
+        self.malformed = 0
+        self._complaints = complaints
+        self._gain = options.number("gain", counts_per_mv, *GAIN_RANGE)
+        self._wanted = split_leads(options.text("leads"))
+        self._layout: tuple[str, ...] = ()
+        self._columns: list[int] = []
+        self.bedside = Bedside(bed, complaints, chosen=bool(self._wanted))
+        self.bedside.stated_fs = options.fs()
+
+    def decode(self, decoder: Decoder, data: bytes) -> list[Reading]:
+        before = decoder.malformed
+        readings = decoder.feed(data)
+        if decoder.malformed > before:
+            self.malformed += decoder.malformed - before
+            self._complaints.warn("skipped a malformed frame (%d so far)", self.malformed)
+        return readings
+
+    def blocks(
+        self, decoder: Decoder, readings: Sequence[Reading], now_s: float
+    ) -> Iterator[Block]:
+        bedside = self.bedside
+        bedside.nominal_fs = decoder.fs or bedside.nominal_fs
+        laps = self._hidden_laps(readings, now_s) if decoder.has_counter else 0
+        runs = list(_runs(readings))
+        for run in runs:
+            lost = run[0].lost
+            if lost:
+                lost, laps = lost + laps * COUNTER_LAP, 0
+            if run[0].values is None:
+                block = bedside.leads_off(len(run) if len(runs) > 1 else None, lost, now_s)
+            else:
+                block = self._samples(decoder, run, lost, now_s)
+            if block:
+                yield block
+
+    def _samples(
+        self, decoder: Decoder, run: Sequence[Reading], lost: int, now_s: float
+    ) -> Block | None:
+        counts = np.array([reading.values for reading in run], dtype=np.float64)
+        try:
+            columns = self._choose(decoder, counts.shape[1])
+        except InputError as error:
+            return self.bedside.refusal(str(error).replace("--leads", "leads="))
+        if not columns:
+            return None
+        # One byte cannot vouch for a silence of a whole lap.
+        counted = decoder.has_counter and self.bedside.silence_s(now_s) < _LAP_S
+        mv = counts[:, columns] / self._gain
+        return self.bedside.samples(mv, lost, now_s, counted=counted)
+
+    def _hidden_laps(self, readings: Sequence[Reading], now_s: float) -> int:
+        """Whole laps of the one-byte counter, which only the length of the silence shows."""
+        due = self.bedside.silence_s(now_s) * (self.bedside.fs or 0.0)
+        unexplained = due - sum(1 + reading.lost for reading in readings)
+        return max(0, math.floor(unexplained / COUNTER_LAP + 0.4))
+
+    def _choose(self, decoder: Decoder, width: int) -> list[int]:
+        """The channels to analyse. Spare inputs float, so of unnamed ones only the first is."""
+        names = decoder.names or tuple(f"channel {index + 1}" for index in range(width))
+        if len(names) != width:  # From just before the layout changed.
+            return []
+        if names != self._layout:
+            self._columns = choose_leads(names, self._wanted or (() if decoder.names else ["1"]))
+            self._layout = names
+            self.bedside.lead_names = tuple(names[column] for column in self._columns)
+        return self._columns
+
+
+def _runs(readings: Sequence[Reading]) -> Iterator[list[Reading]]:
+    """Stretches of one width with no loss inside them."""
+    run: list[Reading] = []
+    for reading in readings:
+        if run and (reading.lost or len(reading.values or ()) != len(run[0].values or ())):
+            yield run
+            run = []
+        run.append(reading)
+    if run:
+        yield run
