@@ -60,9 +60,10 @@ def is_flag(values: F64) -> bool:
 
 def is_stepped(values: F64, fs: float) -> bool:
     """True for a number that is updated now and then, such as a heart rate."""
-    finite = values[np.isfinite(values)]
-    if 0 < len(finite) < len(values) / 10:
+    rows = np.flatnonzero(np.isfinite(values))
+    if len(rows) > 1 and np.median(np.diff(rows)) >= _HELD_S * fs:
         return True
+    finite = values[rows]
     changes = np.flatnonzero(finite[1:] != finite[:-1])
     return len(changes) > 2 and bool(np.quantile(np.diff(changes), 0.25) >= _HELD_S * fs)
 

@@ -29,6 +29,7 @@ class ReplaySource:
         recording = open_recording(
             path, fs=options.fs(), leads=options.text("leads"), unit=options.text("unit")
         )
+        next(recording.chunks(), None)  # A wrong unit or a bad start is refused now.
         return cls(recording, bed=options.text("bed"), speed=speed)
 
     async def blocks(self) -> AsyncGenerator[Block, None]:

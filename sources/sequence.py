@@ -16,12 +16,14 @@ _FULL_LAPS = {*(2**bits for bits in range(3, 16)), *(10**digits for digits in ra
 class SequenceTracker:
     """Follows the `seq` of one device."""
 
-    def __init__(self) -> None:
+    def __init__(self, slack_s: float = _SLACK_S) -> None:
+        """A skip that is `slack_s` longer than the silence before it is a restart."""
         self.clashed = False
         """Whether the latest number cannot follow the one before it on a running device."""
         self.counts = False
         """False for a device whose number has never changed."""
         self._last: int | None = None
+        self._slack_s = slack_s
         self._lap = 0
         self._size = 0
         self._seen: deque[tuple[int, int]] = deque(maxlen=_REMEMBERED)
@@ -55,7 +57,7 @@ class SequenceTracker:
         if step < 0:
             step = next((step + wrap for wrap in _WRAPS if 0 < step + wrap <= 16), step)
         lost = (step - 1) * self._size
-        if step <= 0 or lost > (silence_s + _SLACK_S) * fs:
+        if step <= 0 or lost > (silence_s + self._slack_s) * fs:
             # A restart. Only the clock knows what it cost, but the trace is surely broken.
             lost = max(1, round(silence_s * fs) - size)
             self.clashed = True

@@ -7,7 +7,7 @@ import numpy as np
 from monitor.arrays import F64
 from sources.inspection import examine, usual_size
 
-TINY_MV = 0.02
+TINY_MV = 0.01
 """Above any ECG in volts, and under any P wave or fibrillation in mV."""
 
 _LOOK_EVERY_S = 3.5

@@ -13,7 +13,10 @@ _SLOWEST = 0.01
 
 def replay(
     file: Annotated[
-        str, typer.Argument(metavar="FILE", help="A WFDB record, or an EDF, CSV or NumPy file.")
+        str,
+        typer.Argument(
+            metavar="FILE", help="A WFDB record; an EDF, ISHNE, MATLAB, NumPy or text file."
+        ),
     ],
     fs: Annotated[
         float | None, typer.Option(metavar="HZ", help="The sampling rate, if the file lacks it.")
@@ -23,7 +26,7 @@ def replay(
         typer.Option(metavar="A,B", help="The channels to analyse, by name or number from 1."),
     ] = None,
     unit: Annotated[
-        str | None, typer.Option(metavar="V|mV|uV", help="The samples' unit, if the file lacks it.")
+        str | None, typer.Option(metavar="V|mV|uV", help="The samples' unit, over the file's.")
     ] = None,
     speed: Annotated[
         float | None, typer.Option(metavar="N", help="Play at N times real time.")
@@ -58,7 +61,8 @@ def replay(
         raised = ", ".join(f"{count} {priority}" for priority, count in terminal.raised.items())
         sys.stdout.flush()
         print(
-            f"{name}: {terminal.beats} beats in {signal_time(duration_s)}; "
+            f"{name}: {terminal.beats} beats in {signal_time(duration_s)} "
+            f"of {printable(', '.join(recording.lead_names))}; "
             f"alarms by priority: {raised}",
             file=sys.stderr,
         )

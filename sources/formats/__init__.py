@@ -1,6 +1,9 @@
 """Streaming readers for ECG files. Private."""
 
+import gzip
+import logging
 import re
+import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -9,10 +12,16 @@ from pathlib import Path
 from monitor.arrays import F64
 from monitor.errors import InputError, naming
 from sources.channels import millivolts_per, split_leads
+from sources.formats.cells import open_bytes
+from sources.formats.foreign import refuse_foreign
 from sources.formats.recording import Recording, Request
+from sources.units import UnitGuard
 
 __all__ = ["Recording", "files_of", "open_recording"]
 
+log = logging.getLogger(__name__)
+
+_START_BYTES = 16_384
 _WFDB_SUFFIXES = {".hea", ".dat", ".mat", ".atr"}
 _EDF_START = re.compile(rb"(0 {7}|\xffBIOSEMI)[^\r\n]{248}")
 
@@ -24,7 +33,7 @@ def open_recording(
     leads: str | Sequence[str] | None = None,
     unit: str | None = None,
 ) -> Recording:
-    """Open a WFDB, EDF, BDF, NumPy or text file.
+    """Open a WFDB, EDF, BDF, ISHNE, MATLAB, NumPy or text file, or a capture of a device.
 
     `fs` (Hz), `leads` (names, or numbers from 1) and `unit` (V, mV or uV) override the file.
     Both this and reading the chunks raise `InputError` for a file that cannot be used.
@@ -36,9 +45,28 @@ def open_recording(
 
     def chunks() -> Iterator[F64]:
         with _reading(path):
-            yield from recording.chunks()
+            yield from recording.chunks() if unit else _guarded(recording)
 
     return replace(recording, chunks=chunks)
+
+
+def _guarded(recording: Recording) -> Iterator[F64]:
+    """The chunks, each checked for a wrong unit before it can raise a false alarm."""
+    guard, warned = UnitGuard(recording.fs), False
+    for chunk in recording.chunks():
+        guard.push(chunk)
+        if guard.factor != 1:
+            raise InputError(
+                f"its unit is missing or wrong, since its ECG spans only {guard.size:.2g} mV; "
+                "pass --unit V, mV or uV to say what its values are in"
+            )
+        if guard.size and not warned:
+            warned = True
+            log.warning(
+                "%s spans only %.2g mV; unless that is asystole, pass its true --unit",
+                *(recording.name, guard.size),
+            )
+        yield chunk
 
 
 def files_of(path: str | Path) -> list[Path]:
@@ -58,7 +86,9 @@ def _open(path: Path, request: Request) -> Recording:
     if not path.exists():
         raise InputError("there is no such file or WFDB record; check the path")
     if not path.is_file():
-        raise InputError("it is a pipe or a device; save it to a file, or run it as serial:PORT")
+        raise InputError(
+            "it is a pipe or a device; save it to a file, or run it as pipe: or serial:PORT"
+        )
     with path.open("rb") as file:
         start = file.read(256)
     if start.startswith(b"\x93NUMPY"):
@@ -69,10 +99,24 @@ def _open(path: Path, request: Request) -> Recording:
         from sources.formats.edf import open_edf
 
         return open_edf(path, request)
-    if path.suffix in {".dat", ".mat"} and (b"\0" in start or start.startswith(b"MATLAB")):
-        raise InputError(f"its WFDB header {path.stem}.hea is missing; put it beside this file")
+    if start.startswith(b"ISHNE1.0"):
+        from sources.formats.ishne import open_ishne
+
+        return open_ishne(path, request)
+    if re.match(rb"MATLAB \d\.\d MAT", start) or (path.suffix.lower() == ".mat" and b"\0" in start):
+        from sources.formats.matlab import open_matlab
+
+        return open_matlab(path, request)
+    with open_bytes(path) as unpacked:
+        start = unpacked.read(_START_BYTES)
+    refuse_foreign(start, path.suffix)
+    from sources.formats.captures import open_frames
     from sources.formats.text import open_text
 
+    if not start.isascii() and (recording := open_frames(path, start, request)):
+        return recording
+    if path.suffix == ".dat" and b"\0" in start[:256]:
+        raise InputError(f"its WFDB header {path.stem}.hea is missing; put it beside this file")
     return open_text(path, request)
 
 
@@ -88,5 +132,7 @@ def _reading(path: str | Path) -> Iterator[None]:
     with naming(str(path)):
         try:
             yield
+        except (gzip.BadGzipFile, zlib.error, EOFError) as error:
+            raise InputError("its gzip is damaged or cut short; copy it again") from error
         except OSError as error:
             raise InputError(f"{error.strerror}; check the path and its permissions") from error

@@ -2,11 +2,14 @@
 
 import codecs
 import csv
+import gzip
+import io
 import math
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
+from typing import IO, cast
 
 import numpy as np
 
@@ -14,6 +17,7 @@ from monitor.arrays import F64
 from monitor.errors import InputError
 
 MAX_LINE_CHARS = 65_536
+FORMATS_READ = "give a WFDB, EDF, BDF, ISHNE, MATLAB, .npy or CSV file"
 
 # UTF-32's little-endian mark begins with UTF-16's, so it goes first.
 _MARKS = (
@@ -26,6 +30,7 @@ _MISSING = {
     *("", "-", "--", "!", "?", "na", "n/a", "nan", "null", "none", "inf", "-inf", "infinity"),
     *("#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#name?"),
 }
+_PLAIN = str.maketrans("−\u066b", "-.", "\u200e\u200f\u061c")  # Arabic has its own point and marks.
 _PADDING = " \t\u200b\ufeff\x1a'\""
 _CLOCK = re.compile(
     r"(?<![\d:])(?:(\d{1,4}):)?(\d{1,4}):(\d\d(?:[.,]\d+)?)(?![\d:])"
@@ -38,19 +43,29 @@ Row = tuple[int, list[str]]
 """A line's number and its cells."""
 
 
+def open_bytes(path: Path) -> IO[bytes]:
+    """The file, unpacked as it is read if it is gzipped."""
+    with path.open("rb") as file:
+        is_packed = file.read(2) == b"\x1f\x8b"
+    return cast(IO[bytes], gzip.open(path)) if is_packed else path.open("rb")
+
+
+def name_of(path: Path) -> str:
+    return Path(path.stem).stem if path.suffix.lower() == ".gz" else path.stem
+
+
 def read_lines(path: Path) -> Iterator[tuple[int, str]]:
     """The numbered lines that are not blank."""
     # Numbers are ASCII in every legacy code page, so one that is not UTF-8 can only spoil a name.
-    with path.open(encoding=_encoding(path), errors="replace") as file:
+    with io.TextIOWrapper(open_bytes(path), _encoding(path), errors="replace") as file:
         for number, line in enumerate(iter(lambda: file.readline(MAX_LINE_CHARS), ""), start=1):
             if "\0" in line:
-                raise InputError(
-                    f"line {number} is not text; give a WFDB, EDF, BDF, .npy or CSV file"
-                )
+                raise InputError(f"line {number} is not text; {FORMATS_READ}")
             if len(line) == MAX_LINE_CHARS:
-                raise InputError(f"line {number} is too long; save one sample to a line")
+                kind = "JSON that is too long" if line.startswith(("{", "[")) else "too long"
+                raise InputError(f"line {number} is {kind}; save one instant to a row")
             if not line.isascii():  # Full-width digits, no-break spaces and true minus signs.
-                line = unicodedata.normalize("NFKC", line).replace("−", "-")
+                line = unicodedata.normalize("NFKC", line).translate(_PLAIN)
             if line.strip(_PADDING + "\n"):
                 yield number, line.rstrip("\n")
             elif line.startswith('""'):  # How a file of one column writes an empty cell.
@@ -58,10 +73,8 @@ def read_lines(path: Path) -> Iterator[tuple[int, str]]:
 
 
 def _encoding(path: Path) -> str:
-    with path.open("rb") as file:
+    with open_bytes(path) as file:
         start = file.read(512)
-    if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
-        raise InputError("it is a spreadsheet or an archive; unpack it, or save it as CSV")
     for mark, encoding in _MARKS:
         if start.startswith(mark):
             return encoding

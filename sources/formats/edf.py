@@ -4,9 +4,11 @@ edfio would load a BDF file whole, so it is given the header and a few data reco
 """
 
 import logging
+import math
 import re
 import warnings
 from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,12 +17,14 @@ import numpy as np
 
 from monitor.arrays import F64
 from monitor.errors import InputError
-from sources.channels import choose_leads, millivolts_per
-from sources.formats.recording import MAX_GAP_S, Recording, Request, missing
+from sources.channels import millivolts_per
+from sources.formats.recording import MAX_GAP_S, Recording, Request, check_fits_in_memory, missing
+from sources.formats.selection import PEEK_S, select_leads
 
 log = logging.getLogger(__name__)
 
 _BYTES_PER_READ = 1 << 20
+_BYTES_PEEKED = 32 << 20
 _DAMAGED = "it is not valid EDF or BDF; export it again"
 
 
@@ -38,15 +42,20 @@ class _File:
         self.stated_records = int(header[236:244])
         self.record_s = float(header[244:252])
         self.record_bytes = 0
+        self.n_channels = 0
         self._time_at: int | None = None
         for signal in range(n_signals):
             label = self._header[256 + 16 * signal :][:16]
             if self._time_at is None and b"DF Annotations" in label:
                 self._time_at = self.record_bytes
+            self.n_channels += b"DF Annotations" not in label
             count = int(self._header[256 + 216 * n_signals + 8 * signal :][:8])
             if count < 0:
                 raise ValueError(count)
             self.record_bytes += count * (3 if self._is_bdf else 2)
+        if not self.n_channels and re.match(rb"0 {7}|\xffBIOSEMI", header):
+            raise InputError("it has no signals, only annotations; name the file with the ECG")
+        check_fits_in_memory(min(self.record_bytes, path.stat().st_size), "an EDF data record")
         self.n_records = (path.stat().st_size - self.header_bytes) // self.record_bytes
 
     def signals(self, records: bytes) -> Sequence[Any]:
@@ -64,6 +73,15 @@ class _File:
         return float(found[0])
 
 
+def _peek(
+    signals: Sequence[Any], request: Request, channels: Sequence[int]
+) -> list[tuple[F64, float]]:
+    rates = [request.fs or signals[channel].sampling_frequency for channel in channels]
+    with warnings.catch_warnings(action="ignore"):  # A bad calibration matters only if chosen.
+        starts = [signals[channel].data for channel in channels]
+    return [(start[: round(PEEK_S * fs)], fs) for start, fs in zip(starts, rates, strict=True)]
+
+
 def open_edf(path: Path, request: Request) -> Recording:
     try:
         edf = _File(path)
@@ -71,13 +89,15 @@ def open_edf(path: Path, request: Request) -> Recording:
             raise InputError("it has a header but no samples; export it again")
         with path.open("rb") as file:
             file.seek(edf.header_bytes)
-            signals = edf.signals(file.read(edf.record_bytes))
+            wanted = math.ceil(PEEK_S / edf.record_s)
+            count = max(1, min(edf.n_records, wanted, _BYTES_PEEKED // edf.record_bytes))
+            signals = edf.signals(file.read(count * edf.record_bytes))
         names = [signal.label for signal in signals]
         units = [signal.physical_dimension for signal in signals]
-        channels = choose_leads(names, request.leads, units)
+        channels = select_leads(names, units, request.leads, partial(_peek, signals, request))
         rates = {signals[channel].sampling_frequency for channel in channels}
         with warnings.catch_warnings(action="error"):  # edfio only warns of a bad calibration.
-            per_record = max(len(signals[channel].data) for channel in channels)
+            per_record = max(len(signals[channel].data) for channel in channels) // count
     except InputError:
         raise
     except (ValueError, ArithmeticError, UserWarning) as error:

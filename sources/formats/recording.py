@@ -10,6 +10,8 @@ from monitor.errors import InputError
 from monitor.stream import MAX_FS_HZ, MIN_FS_HZ
 
 CHUNK_SAMPLES = 65_536
+MAX_CHANNELS = 256
+MAX_WHOLE_BYTES = 256 << 20
 MAX_GAP_S = 86_400.0
 """A longer hole in a file is more likely a broken clock than a pause in the recording."""
 
@@ -45,11 +47,22 @@ class Request:
         return float(fs)
 
 
-def check_not_volts(samples: F64) -> None:
-    """Refuse samples of no stated unit that, read as mV, would pass for asystole."""
-    finite = samples[np.isfinite(samples).all(axis=1)]
-    if len(finite) and 0 < (finite.max(axis=0) / 2 - finite.min(axis=0) / 2).max() < 0.01:
-        raise InputError("it gives no unit and its values are tiny; pass --unit V or --unit mV")
+def check_fits_in_memory(n_bytes: int, what: str) -> None:
+    """For the few kinds of file that cannot be read in parts."""
+    if n_bytes > MAX_WHOLE_BYTES:
+        raise InputError(
+            f"{what} is read whole, and {n_bytes >> 20} MiB is over the limit of "
+            f"{MAX_WHOLE_BYTES >> 20} MiB; split it, or convert it to EDF with short records"
+        )
+
+
+def first_rows(chunks: Iterable[F64], n_rows: int, width: int) -> F64:
+    parts = [np.empty((0, width))]
+    for chunk in chunks:
+        parts.append(chunk[:n_rows])
+        if (n_rows := n_rows - len(chunk)) <= 0:
+            break
+    return np.concatenate(parts)
 
 
 def missing(n_samples: int, n_leads: int) -> Iterator[F64]:

@@ -9,6 +9,7 @@ from itertools import pairwise
 from monitor.errors import InputError
 from sources.channels import is_ecg, is_other, millivolts_per
 from sources.formats.cells import (
+    FORMATS_READ,
     Row,
     decimal_mark,
     is_clock,
@@ -17,15 +18,11 @@ from sources.formats.cells import (
     split_rows,
 )
 from sources.formats.timing import is_time_name, seconds_per
+from sources.formats.titles import Channels, listed_channels, title_rate, title_unit
 
 _NO_DELIMITER = "\0"
 _DELIMITERS = ("\t", ";", ",", "|", None)
 _LINES_JUDGED = 400
-_RATE = re.compile(r"(\d[\d.,]*)\s*(k?)(?:hz|hertz|sps\b|samples/s)", re.IGNORECASE)
-_RATE_KEY = re.compile(
-    r"(?:\bfs|sampl\w*[ _]?(?:rate|freq\w*))[\s_(\[]*(?:hz)?\W*(\d[\d.,]*)\s*(k?)", re.IGNORECASE
-)
-_NOT_A_RATE = re.compile(r"filter|pass|notch|mains|band|cut", re.IGNORECASE)
 _NAME_AND_UNIT = re.compile(r"(.*?)\s*[(\[]\s*(.*?)\s*[)\]]|(.*?)[_ /]([mu] v|[^_ /]+)", re.I)
 
 
@@ -42,22 +39,26 @@ class Table:
     """True if the first column holds words, such as a device's name."""
     fs: float | None
     """The rate, if the title rows state it."""
+    follows_time: bool = True
+    """False if a time column is known to be too coarse to show holes."""
 
 
 def sniff_table(lines: Sequence[tuple[int, str]]) -> Table:
-    delimiter = _delimiter(lines)
-    rows = list(split_rows(lines, delimiter))
+    channels = listed_channels(lines)
+    below = [line for line in lines if line[0] > channels.last_line] if channels else lines
+    delimiter = _delimiter(below)
+    rows = list(split_rows(below, delimiter))
     start = _first_sample_row(rows)
     if start is None:
-        raise InputError("it has no rows of numbers; give a WFDB, EDF, BDF, .npy or CSV file")
+        raise InputError(f"it has no rows of numbers; {FORMATS_READ}")
     first_line = rows[start][0]
     body = [cells for _, cells in rows[start:][:_LINES_JUDGED] if _is_samples(cells)]
     width = Counter(map(len, body)).most_common(1)[0][0]
     above = [(number, line) for number, line in lines if number < first_line]
-    names, units = _header(above, delimiter, width)
+    names, units = _aligned(channels, body) if channels else _header(above, delimiter, width)
     if not any(names):
         names = units = [""] * max(map(len, body))
-    title_unit = _title_unit(above)
+    unit_of_all = "" if channels else title_unit(above)
     return Table(
         delimiter=delimiter,
         decimal=decimal_mark(
@@ -65,10 +66,23 @@ def sniff_table(lines: Sequence[tuple[int, str]]) -> Table:
         ),
         first_line=first_line,
         names=tuple(names),
-        units=tuple(unit or title_unit for unit in units),
+        units=tuple(unit or unit_of_all for unit in units),
         starts_with_text=not (_is_value(body[0][0]) or is_missing(body[0][0])),
-        fs=_title_rate(above),
+        fs=title_rate(above),
+        follows_time=not (channels and channels.rounds_time),
     )
+
+
+def _aligned(channels: Channels, body: Sequence[Sequence[str]]) -> tuple[list[str], list[str]]:
+    """Any columns before the listed channels are the date and the time."""
+    widths = Counter(sum(not cell.startswith("#") for cell in cells) for cells in body)
+    n_times = max(widths) - len(channels.names)
+    if not 0 <= n_times <= 2:
+        raise InputError(
+            f"it lists {len(channels.names)} channels but its rows have {max(widths)} cells; "
+            "export it again"
+        )
+    return ["time"] * n_times + list(channels.names), [""] * n_times + list(channels.units)
 
 
 def _delimiter(lines: Sequence[tuple[int, str]]) -> str | None:
@@ -206,24 +220,3 @@ def _name_and_unit(cell: str) -> tuple[str, str]:
     if len(cell) > 1 and (millivolts_per(cell) or seconds_per(cell)):
         return cell, cell
     return cell, ""
-
-
-def _title_rate(above: Sequence[tuple[int, str]]) -> float | None:
-    lines = [line for _, line in above]
-    found = [*map(_RATE_KEY.search, lines)]
-    found += [_RATE.search(line) for line in lines if not _NOT_A_RATE.search(line)]
-    for match in filter(None, found):
-        if number := re.fullmatch(r"(\d{1,6})(?:[.,](\d+))?[.,]*", match[1]):
-            whole, part = number[1], number[2] or ""
-            in_thousands = match[2] or (len(whole), len(part)) == (1, 3)  # As in `1,000 Hz`.
-            return float(f"{whole}.{part}") * (1000 if in_thousands else 1)
-    return None
-
-
-def _title_unit(above: Sequence[tuple[int, str]]) -> str:
-    """The unit from a row such as `Unit,µV`, in any language."""
-    for _, line in above:
-        found = re.fullmatch(r"\W*\w+\s*[,;:=\t][\s\"]*([^\s,;\"]{2,})[\s,;\"]*", line)
-        if found and millivolts_per(found[1]):
-            return found[1]
-    return ""

@@ -1,7 +1,9 @@
 """CSV and other text tables, with one instant to a row."""
 
 import logging
+import re
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 from itertools import dropwhile, islice
 from pathlib import Path
@@ -10,60 +12,106 @@ import numpy as np
 
 from monitor.arrays import F64
 from monitor.errors import InputError
+from monitor.stream import MAX_LEADS
 from sources.channels import choose_leads, is_ecg, is_other, millivolts_per
+from sources.formats.arrays import refuse_rows_of_samples
+from sources.formats.captures import open_messages, sketch_rows, sniff_sketch
 from sources.formats.cells import (
     Row,
     is_clock,
     is_missing,
     is_number,
+    name_of,
     parse_clock,
     parse_numbers,
     read_lines,
     split_rows,
 )
-from sources.formats.recording import Recording, Request, check_not_volts, with_holes
+from sources.formats.recording import Recording, Request, first_rows, with_holes
+from sources.formats.selection import PEEK_S, Peek, select_leads
 from sources.formats.table import Table, sniff_table
 from sources.formats.timing import GapFinder, Timing, fit_timing, is_time_name, seconds_per
 
 log = logging.getLogger(__name__)
 
 _LINES_SNIFFED = 1000
+_CHARS_SNIFFED = 500_000
 _ROWS_PER_CHUNK = 20_000
+_CELLS_PER_CHUNK = 500_000
 _MAX_FOOTER_ROWS = 5
 
 
 def open_text(path: Path, request: Request) -> Recording:
-    table = sniff_table(list(islice(read_lines(path), _LINES_SNIFFED)))
-    head = list(islice(_sample_rows(path, table), _ROWS_PER_CHUNK))
-    timings = _time_columns(table, head)
+    lines = _first_lines(path)
+    if recording := open_messages(path, lines, request):
+        return recording
+    if lines and re.match(r'\s*[\[{]\s*($|[\[{"])', lines[0][1]) and ":" in str(lines[:5]):
+        raise InputError("it is a JSON document; save it as CSV, or with one payload to a line")
+    sketch = sniff_sketch(lines)
+    table = sketch or sniff_table(lines)
+    numbers = partial(parse_numbers, decimal=table.decimal)
+
+    def batches(*, report: bool = False) -> Iterator[list[Row]]:
+        rows = sketch_rows(path, table) if sketch else _sample_rows(path, table, report=report)
+        size = min(_ROWS_PER_CHUNK, max(100, _CELLS_PER_CHUNK // len(table.names)))
+        while batch := list(islice(rows, size)):
+            yield batch
+
+    def values(rows: Sequence[Row], columns: Sequence[int]) -> F64:
+        return np.column_stack([_parse(rows, column, numbers) for column in columns])
+
+    def peek(columns: Sequence[int]) -> list[tuple[F64, float]]:
+        parts = (np.column_stack([_parse(b, c, lenient) for c in columns]) for b in batches())
+        return [(column, fs) for column in first_rows(parts, round(PEEK_S * fs), len(columns)).T]
+
+    lenient = partial(_numbers_or_missing, decimal=table.decimal)
+    head = next(batches(), [])
+    if not request.leads and len(table.names) > MAX_LEADS and not any(map(is_ecg, table.names)):
+        cells = [lenient(_cells(head[:1000], column)) for column in range(len(table.names))]
+        refuse_rows_of_samples(np.column_stack(cells))
+    timings = _time_columns(table, head) if table.follows_time else {}
     # A sample clock is better than times of arrival, and either than a bare sample number.
     time_column = max(timings, key=lambda i: (bool(timings[i].fs), timings[i].steady), default=None)
     timing = None if time_column is None else timings[time_column]
-    columns, names = _lead_columns(table, head, set(timings), request)
     fs = _rate(table, timing, request)
-    sizes = [millivolts_per(request.unit or table.units[column]) for column in columns]
-    scale = np.array([size or 1.0 for size in sizes])
-    numbers = partial(parse_numbers, decimal=table.decimal)
-
-    def values(rows: Sequence[Row]) -> F64:
-        return np.column_stack([_parse(rows, column, numbers) for column in columns])
-
-    if not any(sizes):
-        check_not_volts(values(head))
+    columns, names = _lead_columns(table, head, set(timings), request, peek)
+    scale = np.array([millivolts_per(request.unit or table.units[c]) or 1.0 for c in columns])
 
     def chunks() -> Iterator[F64]:
         finder = timing and GapFinder(timing, fs)
-        rows = _sample_rows(path, table, report=True)
-        while batch := list(islice(rows, _ROWS_PER_CHUNK)):
+        for batch in batches(report=True):
             with np.errstate(over="ignore"):
-                samples = values(batch) * scale
+                samples = values(batch, columns) * scale
             holes = []
             if timing and finder and time_column is not None:
                 times = _parse(batch, time_column, _clocks if timing.is_clock else numbers)
                 holes = finder.holes(times, [line for line, _ in batch])
             yield from with_holes(samples, holes)
 
-    return Recording(name=path.stem, fs=fs, lead_names=names, chunks=chunks)
+    return Recording(name=name_of(path), fs=fs, lead_names=names, chunks=chunks)
+
+
+def _first_lines(path: Path) -> list[tuple[int, str]]:
+    lines: list[tuple[int, str]] = []
+    chars = 0
+    for number, line in read_lines(path):
+        if not (lines and line.endswith("!") and lines[-1][1].endswith("!")):  # Leads off.
+            lines.append((number, line))
+        chars += len(line)
+        if len(lines) == _LINES_SNIFFED or chars > _CHARS_SNIFFED:
+            break
+    return lines
+
+
+def _numbers_or_missing(cells: Sequence[str], decimal: str) -> F64:
+    """For judging a column, whose slips matter only if it is chosen."""
+    with suppress(ValueError):
+        return parse_numbers(cells, decimal)
+    values = np.full(len(cells), np.nan)
+    for row, cell in enumerate(cells):
+        with suppress(ValueError):
+            values[row] = parse_numbers([cell], decimal)[0]
+    return values
 
 
 def _sample_rows(path: Path, table: Table, *, report: bool = False) -> Iterator[Row]:
@@ -150,16 +198,15 @@ def _time_columns(table: Table, head: Sequence[Row]) -> dict[int, Timing]:
             times = _parse(head, column, partial(parse_numbers, decimal=table.decimal))
         else:
             continue
-        timing = fit_timing(
-            times, 1.0 if clock else seconds_per(table.units[column]), is_clock=clock
-        )
+        unit_s = 1.0 if clock else seconds_per(table.units[column])
+        timing = fit_timing(times, unit_s, is_clock=clock, is_named=named)
         if timing and (clock or named or timing.steady or timing.fs):
             timings[column] = timing
     return timings
 
 
 def _lead_columns(
-    table: Table, head: Sequence[Row], time_columns: set[int], request: Request
+    table: Table, head: Sequence[Row], time_columns: set[int], request: Request, peek: Peek
 ) -> tuple[list[int], tuple[str, ...]]:
     names = [name or f"column {index + 1}" for index, name in enumerate(table.names)]
     if request.leads:
@@ -182,8 +229,11 @@ def _lead_columns(
         ]
         if not candidates:
             raise InputError("no column holds samples; choose one with --leads")
-        chosen = choose_leads(
-            [names[i] for i in candidates], units=[table.units[i] for i in candidates]
+        chosen = select_leads(
+            [names[i] for i in candidates],
+            [table.units[i] for i in candidates],
+            (),
+            lambda indices: peek([candidates[index] for index in indices]),
         )
         columns = [candidates[index] for index in chosen]
     return columns, tuple(names[column] for column in columns)

@@ -20,10 +20,11 @@ _TIME_NAME = re.compile(
 _SECONDS = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
     **dict.fromkeys(("ms", "msec", "millis", "millisecond", "milliseconds"), 1e-3),
-    **dict.fromkeys(("us", "µs", "μs", "micros", "microseconds"), 1e-6),
+    **dict.fromkeys(("us", "µs", "μs", "usec", "μsec", "micros", "microseconds"), 1e-6),
     **dict.fromkeys(("ns", "nanoseconds"), 1e-9),
     **dict.fromkeys(("min", "minutes"), 60.0),
 }
+_TIMER_LAPS = (2**15, 2**16, 2**24, 2**31, 2**32)
 _DAY_S = 86_400.0
 _UNSTATED_UNITS_S = (1.0, 1e-3, 1e-6, 1e-9, _DAY_S)  # Spreadsheets count in days.
 _ARRIVAL_GAP_S = 0.75  # Times of arrival bunch up by half a second with nothing lost.
@@ -57,8 +58,13 @@ class Timing:
     """None when the unit is unknown, as for a column that numbers the samples."""
 
 
-def fit_timing(times: F64, unit_s: float | None, *, is_clock: bool) -> Timing | None:
-    """Fit the first rows of a column. None if it does not advance as time does."""
+def fit_timing(
+    times: F64, unit_s: float | None, *, is_clock: bool, is_named: bool = False
+) -> Timing | None:
+    """Fit the first rows of a column. None if it does not advance as time does.
+
+    A column that wraps is a counter, unless it `is_named` as time and wraps as a timer does.
+    """
     rows = np.flatnonzero(np.isfinite(times))
     if len(rows) < max(2, len(times) / 2) or np.abs(times[rows]).max() > 1e30:
         return None
@@ -66,7 +72,7 @@ def fit_timing(times: F64, unit_s: float | None, *, is_clock: bool) -> Timing | 
     steps = elapsed / np.diff(rows)
     if not elapsed.sum() > 0 and not np.median(steps) > 0:
         return None
-    if np.mean(steps < 0) > 0.01:
+    if np.mean(steps < 0) > 0.01 or (not is_clock and _wraps(times[rows], is_named)):
         return None
     usual = float(np.median(steps))
     steady = usual > 0 and bool(np.mean((steps > 0.45 * usual) & (steps < 2.1 * usual)) > 0.98)
@@ -87,12 +93,25 @@ def fit_timing(times: F64, unit_s: float | None, *, is_clock: bool) -> Timing | 
 
 
 def _steps(times: F64, is_clock: bool) -> F64:
-    """Differences, allowing for a clock that passes midnight, or the hour if it shows none."""
+    """Differences, allowing for a timer that overflows, or a clock that passes midnight."""
     steps = np.diff(times)
     if is_clock:
-        steps[np.abs(steps + 3600) < 2] += 3600
+        steps[np.abs(steps + 3600) < 2] += 3600  # One that shows no hour passes the hour.
         steps[steps < -_DAY_S / 2] += _DAY_S
+    elif (steps < 0).any():
+        whole = times[1:] % 1 == 0
+        for lap in _TIMER_LAPS:
+            steps[whole & (steps > -lap) & (steps < -0.99 * lap)] += lap
     return steps
+
+
+def _wraps(times: F64, is_named: bool) -> bool:
+    """Whether whole numbers fall from their highest to their lowest, as a small counter's do."""
+    span = np.ptp(times)
+    steps = _steps(times, is_clock=False) if is_named else np.diff(times)
+    laps = np.flatnonzero(steps < -0.9 * span)
+    # A single fall in a time column is two recordings in one file, which has its own message.
+    return len(laps) > is_named and bool((times % 1 == 0).all())
 
 
 def _unstated_unit(step: float, first: float) -> float | None:

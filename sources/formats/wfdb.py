@@ -1,6 +1,6 @@
 """WFDB records, PhysioNet's format: a `.hea` header beside one or more signal files."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -10,8 +10,9 @@ import wfdb
 
 from monitor.arrays import F64
 from monitor.errors import InputError
-from sources.channels import choose_leads, millivolts_per
-from sources.formats.recording import CHUNK_SAMPLES, Recording, Request
+from sources.channels import millivolts_per
+from sources.formats.recording import CHUNK_SAMPLES, Recording, Request, check_fits_in_memory
+from sources.formats.selection import PEEK_S, select_leads
 
 _FRAMES_PER_READ = 4 * CHUNK_SAMPLES  # Each read parses the header again, so make them few.
 
@@ -25,7 +26,23 @@ def open_wfdb(header_path: Path, request: Request) -> Recording:
         raise InputError("the record has a header but no signals; choose a record with an ECG")
     names = [name or f"signal {i + 1}" for i, name in enumerate(layout.sig_name)]
     units = _units(header_path, layout)
-    channels = choose_leads(names, request.leads, units)
+    n_frames: int | None = header.sig_len or None
+
+    def read(channels: Sequence[int], start: int, stop: int | None) -> list[F64]:
+        if n_frames is None:  # wfdb cannot read part of a record whose header gives no length.
+            files = {header_path.with_name(layout.file_name[channel]) for channel in channels}
+            size = sum(file.stat().st_size for file in files if file.is_file())
+            check_fits_in_memory(4 * size, "a record whose header gives no length")
+        with _explained("its signal file is damaged or shorter than the header says"):
+            part = wfdb.rdrecord(record, start, stop, channels=list(channels), smooth_frames=False)
+        return list(part.e_p_signal)
+
+    def peek(channels: Sequence[int]) -> list[tuple[F64, float]]:
+        starts = read(channels, 0, n_frames and min(n_frames, round(PEEK_S * header.fs)))
+        rates = [request.fs or header.fs * (layout.samps_per_frame[c] or 1) for c in channels]
+        return [(start[: round(PEEK_S * fs)], fs) for start, fs in zip(starts, rates, strict=True)]
+
+    channels = select_leads(names, units, request.leads, peek, declared=True)
     for file in {layout.file_name[channel] for channel in channels} - {"~"}:
         if not header_path.with_name(file).is_file():
             raise InputError(f"its signal file {file} is missing; put it beside the header")
@@ -34,20 +51,11 @@ def open_wfdb(header_path: Path, request: Request) -> Recording:
         raise InputError("its ECG leads differ in sampling rate; choose alike ones with --leads")
     oversampling = per_frame.pop()
     scale = np.array([millivolts_per(request.unit or units[c]) or 1.0 for c in channels])
-    n_frames: int | None = header.sig_len or None
-
-    def read(start: int, stop: int | None) -> F64:
-        with _explained("its signal file is damaged or shorter than the header says"):
-            part = wfdb.rdrecord(record, start, stop, channels=channels, smooth_frames=False)
-        samples: F64 = np.column_stack(part.e_p_signal) * scale
-        return samples
 
     def chunks() -> Iterator[F64]:
-        if n_frames is None:  # wfdb cannot read part of a record whose header gives no length.
-            yield read(0, None)
-            return
-        for start in range(0, n_frames, _FRAMES_PER_READ):
-            yield read(start, min(start + _FRAMES_PER_READ, n_frames))
+        for start in range(0, n_frames or 1, _FRAMES_PER_READ):
+            stop = n_frames and min(start + _FRAMES_PER_READ, n_frames)
+            yield np.column_stack(read(channels, start, stop)) * scale
 
     return Recording(
         name=header_path.stem,

@@ -13,7 +13,7 @@ from pydantic import BaseModel, Field, ValidationError
 
 from monitor.arrays import F64
 from monitor.stream import MAX_FS_HZ, MAX_LEADS, MIN_FS_HZ
-from sources.channels import is_ecg, is_other, millivolts_per
+from sources.channels import is_ecg, is_other, is_rate_name, millivolts_per
 
 MAX_PAYLOAD_BYTES = 256 * 1024
 
@@ -21,7 +21,6 @@ _MAX_DEPTH = 4
 _MAX_VALUE = 1e12
 _USUAL_KEYS = ("samples", "value", "values", "data")
 _METADATA = re.compile(r"fs|ts?|v|rssi|units?|gain|bed|dev.*|name|type|context|leads?", re.I)
-_RATE = re.compile(r"(ecg)?(fs|sr|srate|sfreq|sps|hz|ratehz|sampl(e|ing)(rate|freq(uency)?))(hz)?")
 _PERIOD = re.compile(r"sampl(?:e|ing)(?:interval|period)(ms|us)")
 _STAMP = re.compile(r"(t|ts|t0|time|timestamp|millis|micros)(ms|us|ns)?")
 _DEVICE = re.compile(r"(device|dev|client|sensor)id|device|mac")
@@ -127,9 +126,9 @@ def _plain(key: str) -> str:
 
 
 def _rate(facts: dict[str, Any]) -> float | None:
-    for key in sorted(facts, key=lambda key: not key.startswith(("ecg", "fs"))):
+    for key in sorted(facts, key=lambda key: ("ecg" not in key, key != "fs")):
         period = _PERIOD.fullmatch(key)
-        if not period and not _RATE.fullmatch(key):
+        if not period and not is_rate_name(key):
             continue
         try:
             fs = float(str(facts[key]).lower().removesuffix("hz"))
@@ -221,9 +220,8 @@ def _sample_keys(node: dict[str, Any]) -> list[str]:
 
 
 def _is_fact(key: str) -> bool:
-    plain = _plain(key)
-    kinds = _RATE, _PERIOD, _STAMP, _DEVICE
-    return bool(_METADATA.fullmatch(key)) or any(kind.fullmatch(plain) for kind in kinds)
+    named = any(kind.fullmatch(_plain(key)) for kind in (_PERIOD, _STAMP, _DEVICE))
+    return named or is_rate_name(key) or bool(_METADATA.fullmatch(key))
 
 
 def _is_numeric(node: Any) -> bool:

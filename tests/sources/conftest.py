@@ -1,4 +1,5 @@
 import asyncio
+import struct
 from contextlib import asynccontextmanager, suppress
 
 import numpy as np
@@ -48,3 +49,18 @@ def reading():
                     await task
 
     return reading
+
+
+@pytest.fixture
+def ishne():
+    def ishne(path, counts, fs, *, codes, nanovolts):
+        """Write a Holter file, field by field in the standard's order."""
+        note, unused = b"a note", [-9] * (12 - len(codes))
+        header = struct.pack("<8sH4ih", b"ISHNE1.0", 0, len(note), len(counts), 522, 528, 1)
+        header += bytes(40 + 40 + 20 + 2 + 2 + 4 * 6)  # The patient, three dates and a time.
+        per_lead = [*codes, *unused, *[1] * 12, *nanovolts, *unused]
+        header += struct.pack("<38h40sh248x", len(codes), *per_lead, 0, b"digital", fs)
+        path.write_bytes(header + note + counts.astype("<i2").tobytes())
+        return path
+
+    return ishne

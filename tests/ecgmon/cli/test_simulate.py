@@ -51,7 +51,7 @@ def test_board_prints_a_url_that_reads_it_and_tidies_up(tmp_path):
         try:
             board.stdout.readline()
             url = shlex.split(board.stdout.readline())[-1]
-            assert asyncio.run(first_block(url)).fs == 256
+            assert asyncio.run(first_block(url)).fs == 250
         finally:
             board.terminate()
     assert not link.is_symlink()

@@ -1,3 +1,4 @@
+import gzip
 import tracemalloc
 
 import numpy as np
@@ -185,7 +186,6 @@ REFUSED = {
     "--fs": table("II\n", lambda t, a, b: f"{a}"),
     "rises by 1 .*--fs": table("time,II\n", lambda t, a, b: f"{t * 250:.0f},{a}"),
     "outside 80 to 10000": table("time (s),II\n", lambda t, a, b: f"{t * 10},{a}"),
-    "--unit": table("time,II\n", lambda t, a, b: f"{t},{a / 1e3}"),
     "--leads": table("time,PLETH,ABP\n", lambda t, a, b: f"{t},{a},{b}"),
     "title says 500": "Sample rate,500 Hz\n" + CLEAN,
     "line 252 has 'oops'": table("time,II\n", lambda t, a, b: f"{t},{'oops' if t == 1 else a}"),
@@ -236,3 +236,16 @@ def test_any_bytes_are_read_or_refused(tmp_path_factory, content, fs):
             assert not np.isinf(chunk).any()
     except InputError as error:
         assert "\n" not in str(error)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_gzipped_text_reads_like_the_plain_file(tmp_path, encoding):
+    (tmp_path / "night.csv.gz").write_bytes(gzip.compress(CLEAN.encode(encoding)))
+    recording = open_recording(tmp_path / "night.csv.gz")
+    assert (recording.name, recording.fs) == ("night", 250)
+    np.testing.assert_allclose(np.concatenate(list(recording.chunks())), MV)
+
+
+@pytest.mark.parametrize("fs", [80, 91, 98, 4000, 10_000])
+def test_times_with_no_unit_give_any_rate_in_range(read, fs):
+    assert read(table("time,II\n", lambda t, a, b: f"{t * 250_000 / fs:.3f},{a}"))[0] == fs
