@@ -8,9 +8,11 @@ from ecgmon.cli import main
 from .manual import each
 
 FEED = "ws://127.0.0.1:8765"
+RECIPE = re.compile("from (brainflow|pylsl) import")
+"""These would reach hardware or the network, so `test_recipes.py` gives them stand-ins."""
 
 
-@each("python", lambda text: "ws://" not in text)
+@each("python", lambda text: "ws://" not in text and not RECIPE.search(text))
 def test_example_runs_and_prints_what_it_says(text, capsys):
     if "vf.csv" in text:
         assert main(["simulate", "vf", "--out", "vf.csv"]) == 0
