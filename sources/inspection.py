@@ -12,6 +12,11 @@ _MIN_STEEPNESS = 4.5
 _MIN_LEVELS = 12
 """With fewer distinct values a channel is a flag, a trigger, or the last bits of a converter."""
 _MIN_BEATS_PER_S = 0.3
+_MIN_SPIKE = 0.6
+"""A beat's height over the trace 40 ms to each side, as a share of its range. In Challenge 2015 the
+median is 0.8 for an ECG, and under 0.4 for the pulse waves in which the monitor finds beats."""
+_DEAD_MV = 0.01
+"""P and T waves keep a magnified ECG further than this from its median, half of the time."""
 _HELD_S = 0.1
 
 
@@ -21,6 +26,8 @@ class Findings:
     """The monitor's own measure, from 0 to 1."""
     beat_size: float = 0.0
     """From trough to peak, in the samples' unit; 0 unless sharp beats recur."""
+    narrow: bool = False
+    """Whether the beats are spikes, as most QRS are and a pulse wave is not."""
     fibrillating: bool = False
 
 
@@ -55,7 +62,8 @@ def is_constant(values: F64) -> bool:
 
 
 def is_flag(values: F64) -> bool:
-    return bool(np.isin(values[np.isfinite(values)], (0, 1)).all())
+    """True for ones, or ones and zeros. Zeros alone are also what a detached lead can give."""
+    return 1 in values and bool(np.isin(values[np.isfinite(values)], (0, 1)).all())
 
 
 def is_stepped(values: F64, fs: float) -> bool:
@@ -90,6 +98,7 @@ def examine(values: F64, fs: float) -> Findings:
     return Findings(
         quality=float(np.median(qualities[1:] or 0.0)),  # The first second is the filters'.
         beat_size=beat_size,
+        narrow=bool(beat_size) and _are_spikes(scaled, beats, fs),
         fibrillating=any(event.get("kind") == "vf" for event in events),
     )
 
@@ -97,9 +106,24 @@ def examine(values: F64, fs: float) -> Findings:
 def _is_sharp(values: F64, fs: float) -> bool:
     """Over one mains cycle, so that hum cancels out."""
     finite = values[np.isfinite(values)]
+    if len(finite) < fs:
+        return False
     for mains_hz in (50, 60):
         lag = max(1, round(fs / mains_hz))
         usual, steep = np.quantile(np.abs(finite[lag:] - finite[:-lag]), (0.5, 0.98))
         if steep > _MIN_STEEPNESS * usual:
             return True
     return False
+
+
+def _are_spikes(values: F64, beats: list[int], fs: float) -> bool:
+    if np.nanmedian(np.abs(values)) < _DEAD_MV:
+        return False  # Blips on a dead level: an unused input, or a trigger.
+    reach, side = round(0.2 * fs), round(0.04 * fs)
+    shares = []
+    for beat in beats:
+        part = values[max(0, beat - reach) : beat + reach]
+        if len(part) == 2 * reach and np.ptp(part) > 0:
+            heights = part[side:-side] - (part[: -2 * side] + part[2 * side :]) / 2
+            shares.append(np.abs(heights).max() / np.ptp(part))
+    return bool(shares) and bool(np.median(shares) >= _MIN_SPIKE)

@@ -1,8 +1,9 @@
 """Saved output of a live device: a sketch's lines, MQTT payloads, or a board's frames."""
 
+import logging
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -23,6 +24,8 @@ from sources.wire import DECODERS
 from sources.wire.decoder import Decoder, FrameDecoder
 from sources.wire.payload import MalformedPayloadError, Payload, parse_payload
 from sources.wire.text import split_fields
+
+log = logging.getLogger(__name__)
 
 _ARRIVAL = re.compile(r"(?:(\d\d:\d\d:\d\d\.\d{3}) -> )?\s*(.*?)\s*")
 """The Arduino IDE can put the time before each line."""
@@ -81,7 +84,7 @@ def sketch_rows(path: Path, table: Table) -> Iterator[Row]:
 
 
 def _split(line: str) -> tuple[str, tuple[str, ...], list[float]]:
-    found = _ARRIVAL.fullmatch(line) if len(line) < 600 else None
+    found = _ARRIVAL.fullmatch(line.replace('"', "")) if len(line) < 600 else None
     return (found[1] or "", *split_fields(found[2])) if found else ("", (), [])
 
 
@@ -89,14 +92,27 @@ def open_messages(path: Path, lines: Lines, request: Request) -> Recording | Non
     """A file with an MQTT payload on each line; None for any other."""
     if sum(bool(_MESSAGE.fullmatch(line)) for _, line in lines) <= len(lines) / 2:
         return None
-    first = next(_payloads(lines, strict=True))[1]
+    causes = ["it holds only leads-off marks"]
+    sampled = (
+        p for _, p in _payloads(lines, lambda _, cause: causes.append(cause)) if len(p.samples)
+    )
+    if not (first := next(sampled, None)):
+        raise InputError(f"it is JSON, but {causes[-1]}; save the samples as CSV")
+    warned = False
+
+    def skip(number: int, cause: str) -> None:
+        nonlocal warned
+        if not warned:
+            log.warning("%s: skipping line %d and any like it: %s", path.name, number, cause)
+        warned = True
+
     width = first.samples.shape[1]
     fs = request.rate(first.fs)
 
     def read() -> Iterator[F64]:
         scale = 1.0 if request.unit else first.unit_mv or 1.0
         last = np.zeros((1, width))
-        for number, payload, lost in _in_order(_payloads(read_lines(path)), fs):
+        for number, payload, lost in _in_order(_payloads(read_lines(path), skip), fs):
             samples = payload.samples * scale
             if payload.leads_off:
                 samples = last.repeat(max(1, len(samples)), axis=0)
@@ -111,25 +127,23 @@ def open_messages(path: Path, lines: Lines, request: Request) -> Recording | Non
 
 
 def _payloads(
-    lines: Iterable[tuple[int, str]], *, strict: bool = False
+    lines: Iterable[tuple[int, str]], skip: Callable[[int, str], None]
 ) -> Iterator[tuple[int, Payload]]:
-    """Those that hold samples. If `strict`, marks are left out, and having none is an error."""
-    topic, cause = None, "it holds only leads-off marks"
+    """`skip` is told the number of each line that is left out, and why."""
+    topic = None
     for number, line in lines:
-        if not (found := _MESSAGE.fullmatch(line)):
-            continue
+        found = _MESSAGE.fullmatch(line)
         try:
+            if not found:
+                raise MalformedPayloadError("it is not a payload")
             payload = parse_payload(found[2].encode())
         except MalformedPayloadError as error:
-            cause = str(error).partition(";")[0]
+            skip(number, str(error).partition(";")[0])
             continue
         topic = topic or found[1]
-        if found[1] != topic and not (found[1] or "0")[:1].isdigit():  # Or it is a time.
+        if found[1] != topic and not re.fullmatch(r"[-+:.\dTZ]*", found[1] or ""):  # Or a time.
             raise InputError(f"line {number} is from a second topic; save one device to a file")
-        if len(payload.samples) or not strict:
-            yield number, payload
-    if strict:
-        raise InputError(f"it is JSON, but {cause}; save the samples as CSV")
+        yield number, payload
 
 
 def _in_order(

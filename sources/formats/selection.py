@@ -125,6 +125,8 @@ class _Choice:
             raise InputError(f"no channel is ECG among {everything}; choose with --leads")
         unknown = [i for i in unknown if millivolts_per(self._units[i])] or unknown
         if len(unknown) > MAX_LEADS:
+            unknown = [i for i in unknown if i in self._moving] or unknown
+        if len(unknown) > MAX_LEADS:
             raise InputError(
                 f"no channel shows a clear ECG among {everything}; choose with --leads"
             )
@@ -138,9 +140,14 @@ class _Choice:
 
     def _clearest(self, channels: Sequence[int]) -> list[int]:
         """Those with clear beats, the clearest first."""
-        quality = {i: self._findings(i).quality for i in channels if self._findings(i).beat_size}
-        least = max(_CLEAR, max(quality.values(), default=0) - _NEARLY_AS_CLEAR)
-        return sorted((i for i in quality if quality[i] >= least), key=lambda i: -quality[i])
+        found = {i: self._findings(i) for i in channels if self._findings(i).beat_size}
+        best = max((each.quality for each in found.values() if each.narrow), default=0.0)
+        if best < _CLEAR:
+            return []
+        # Wide beats may be a pulse wave's, so they count only if they are as clear as any.
+        least = {True: max(_CLEAR, best - _NEARLY_AS_CLEAR), False: best}
+        clear = [i for i, each in found.items() if each.quality >= least[each.narrow]]
+        return sorted(clear, key=lambda i: -found[i].quality)
 
     def _may_be_lead(self, channel: int) -> bool:
         values = self._starts[channel][0]

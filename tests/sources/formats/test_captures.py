@@ -14,6 +14,7 @@ def counts(ecg):
 
 SKETCHES = {
     "labels": lambda n, c: f"ecg:{c},bpm:74",
+    "quoted by a spreadsheet": lambda n, c: f'"ecg:{c}","bpm:74"',
     "spaces": lambda n, c: f"BPM: 74 ECG: {c}",
     "equals": lambda n, c: f"millis={4 * n}\tA0={c}",
     "teleplot": lambda n, c: f">bpm:74\n>ecg:{c}",
@@ -72,3 +73,10 @@ def test_saved_frames_of_a_board(tmp_path, whole, ecg, protocol):
 def test_capture_may_start_with_its_leads_off(text, counts):
     samples = text(["!"] * 2000 + [*map(str, counts)], fs=250)[2]
     np.testing.assert_array_equal(samples[:, 0], np.r_[[np.nan] * 2000, counts])
+
+
+def test_spoilt_payload_is_skipped_with_one_warning(text, counts, caplog):
+    lines = [*map(json.dumps, payloads(counts))]
+    lines[3], lines[9] = lines[3][:-5], lines[9].replace("]", ",]")
+    assert len(text(lines, fs=250)[2]) == len(counts) - 50
+    assert [record.getMessage()[:24] for record in caplog.records] == ["ecg.txt: skipping line 4"]

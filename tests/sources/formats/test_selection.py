@@ -16,7 +16,7 @@ NOT_SIGNALS = {
     "packet counter": ROW // 8 % 256,
     "countdown": 255 - ROW % 256,
     "flag": ROW // 700 % 2,
-    "zeros": 0 * ROW,
+    "ones": 0 * ROW + 1,
     "heart rate": 70 + ROW // 200 % 7,
 }
 BREATHING = np.sin(ROW / 160) + RNG.normal(0, 0.002, N)
@@ -120,8 +120,9 @@ def test_names_alone_are_not_believed(text, ecg, caplog):
     assert "'aux' has them" in caplog.text
 
 
-def test_lead_that_is_off_at_first_is_kept(text, ecg):
-    late = np.where(ROW < 4000, 1023, ecg())
+@pytest.mark.parametrize("level", [0, 1023])
+def test_lead_that_is_off_at_first_is_kept(text, ecg, level):
+    late = np.where(ROW < 4000, level, ecg())
     rows = [f"{a},{b:.4f}" for a, b in zip(late, brain(), strict=True)]
     assert "column 1" in text(rows, fs=250)[1]
 
@@ -129,3 +130,16 @@ def test_lead_that_is_off_at_first_is_kept(text, ecg):
 def test_file_of_counters_is_refused(text):
     with pytest.raises(InputError, match="no channel is ECG"):
         text([f"{n % 16},{n % 256}" for n in ROW], fs=250)
+
+
+@pytest.mark.parametrize(
+    ("record", "start_s", "stop_s"),
+    [("a345l", 85.5, 90), ("f120s", 75, 90), ("v674s", 0, 15), ("v400s", 0, 15), ("v463l", 0, 15)],
+    ids=["asystole", "wide tachycardia", "noise", "leads off", "unused input"],
+)
+def test_unnamed_pulse_wave_never_displaces_a_poor_ecg(
+    data, tmp_path, whole, record, start_s, stop_s
+):
+    signals = wfdb.rdrecord(data / "challenge2015" / record).p_signal
+    np.save(tmp_path / "a.npy", signals[round(start_s * 250) : stop_s * 250])
+    assert {"column 1", "column 2"} & set(whole(tmp_path / "a.npy", fs=250)[1])
