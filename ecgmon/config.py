@@ -80,6 +80,7 @@ class FeedTable(_Table):
     host: str = Field(default="127.0.0.1", min_length=1)
     port: int = Field(default=8765, ge=0, le=65_535)
     token_file: FilePath | None = None
+    view_token_file: FilePath | None = None
     cert_file: FilePath | None = None
     key_file: FilePath | None = None
     allowed_hosts: list[str] = []
@@ -107,6 +108,10 @@ class JsonlTable(_Table):
     types: list[MessageType] = Field(default=list(EVENT_TYPES))
 
 
+class CentralTable(_Table):
+    daemons: list[Annotated[str, Field(min_length=1, max_length=64)]] = []
+
+
 class Config(_Table):
     version: int = Field(default=VERSION, ge=1)
     name: str | None = Field(default=None, min_length=1, max_length=64)
@@ -118,6 +123,7 @@ class Config(_Table):
     analysis: AnalysisTable = AnalysisTable()
     feed: FeedTable = FeedTable()
     journal: JournalTable = JournalTable()
+    central: CentralTable = CentralTable()
     mqtt: MqttTable | None = None
     webhook: WebhookTable | None = None
     jsonl: JsonlTable | None = None

@@ -13,6 +13,7 @@ log = logging.getLogger(__name__)
 
 MAX_COMMAND_BYTES = 32_768
 Name = Annotated[str, Field(max_length=200)]
+Stay = Annotated[int, Field(ge=1, lt=2**31)]
 
 
 class CommandError(Exception):
@@ -50,10 +51,35 @@ class Pause(_Command):
 
 
 class SetLimits(_Command):
+    """A setting that is left out stays as it is."""
+
     type: Literal["set_limits"]
     bed: Name
-    brady_bpm: int | float
-    tachy_bpm: int | float
+    brady_bpm: int | float | None = None
+    tachy_bpm: int | float | None = None
+    extreme_brady_bpm: int | float | None = None
+    extreme_tachy_bpm: int | float | None = None
+    vt_beats: int | None = None
+    vt_bpm: int | float | None = None
+    pause_s: int | float | None = None
+    asystole_s: int | float | None = None
+    alarms_off: list[Name] | None = None
+
+    def changes(self) -> Fields:
+        return self.model_dump(exclude={"type", "ref", "bed"}, exclude_none=True)
+
+
+class Discharge(_Command):
+    type: Literal["discharge"]
+    bed: Name
+    stay: Stay | None = None
+    """If given, it must be the current one, so that a late command cannot hit the next patient."""
+
+
+class Standby(_Command):
+    type: Literal["standby"]
+    bed: Name
+    on: bool = True
 
 
 class RemoveBed(_Command):
@@ -64,6 +90,7 @@ class RemoveBed(_Command):
 class GetHistory(_Command):
     type: Literal["get_history"]
     bed: Name
+    stay: Stay | None = None
     before: int | None = Field(default=None, ge=0, lt=2**63)
     limit: int = Field(default=50, ge=1, le=500)
 
@@ -71,6 +98,7 @@ class GetHistory(_Command):
 class GetTrends(_Command):
     type: Literal["get_trends"]
     bed: Name
+    stay: Stay | None = None
     hours: float = Field(default=1, gt=0, le=72)
 
 
@@ -80,14 +108,34 @@ class GetStrip(_Command):
     id: Name
 
 
-BedCommand = SetLimits | RemoveBed | GetHistory | GetTrends | GetStrip
-Command = Acknowledge | Pause | BedCommand
+class GetSnapshot(_Command):
+    type: Literal["get_snapshot"] = "get_snapshot"
+
+
+class GetAlarms(_Command):
+    type: Literal["get_alarms"] = "get_alarms"
+    since: int = Field(ge=0, lt=2**63)
+
+
+Question = GetHistory | GetTrends | GetStrip | GetSnapshot | GetAlarms
+Command = Acknowledge | Pause | SetLimits | Discharge | Standby | RemoveBed | Question
 Execute = Callable[[Command], Awaitable[Fields]]
 """Carries out a command and returns the fields of its reply, or raises `CommandError`."""
 
 _PARSER: TypeAdapter[Subscribe | Command] = TypeAdapter(
     Annotated[Subscribe | Command, Field(discriminator="type")]
 )
+
+
+def without_changes(execute: Execute, refusal: str) -> Execute:
+    """Answers questions, and refuses every other command."""
+
+    async def answer_only(command: Command) -> Fields:
+        if not isinstance(command, Question):
+            raise CommandError(refusal)
+        return await execute(command)
+
+    return answer_only
 
 
 async def answer(

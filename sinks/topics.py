@@ -9,6 +9,8 @@ DEFAULT_PREFIX = "ecgmon"
 LEASE_S = 10.0
 """How long a `subscribe` command has effect."""
 KEEPALIVE_S = 5
+STAND_IN_MARK = "~"
+"""A daemon whose name is taken publishes under that name, this mark and a few digits."""
 
 
 def prefix_of(broker: Broker) -> str:

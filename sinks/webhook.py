@@ -2,6 +2,8 @@
 
 import asyncio
 import urllib.request
+from collections import deque
+from dataclasses import dataclass
 from http import HTTPStatus
 from http.client import HTTPException
 from urllib.error import HTTPError
@@ -9,13 +11,19 @@ from urllib.parse import urlsplit
 
 from monitor.errors import InputError
 from monitor.pipeline.message import Message
-from monitor.pipeline.sink import Sink
+from monitor.pipeline.sink import Sender
+from sinks.hosts import is_loopback
 from sinks.threads import detached
 
 TIMEOUT_S = 5.0
 FIRST_RETRY_S, LAST_RETRY_S = 0.5, 15.0
-_REFUSALS = {HTTPStatus.BAD_REQUEST, HTTPStatus.CONFLICT, HTTPStatus.UNPROCESSABLE_ENTITY}
+_REFUSALS = {HTTPStatus.BAD_REQUEST, HTTPStatus.UNPROCESSABLE_ENTITY}
 """These are about one event, which must not hold up the rest. Any other failure may pass."""
+_CONFLICTS_IN_TURN = 4
+"""A 409 says that an earlier try is still in progress. After so many, later events go first."""
+MOST_CONFLICTS = 100
+"""Some servers answer 409 for ever to an event that they have already."""
+_MOST_SET_ASIDE = 1_000
 
 
 class _NoRedirects(urllib.request.HTTPRedirectHandler):
@@ -37,8 +45,15 @@ def _checked(url: str) -> str:
     return url
 
 
-class Webhook(Sink):
+@dataclass
+class _Delivery:
+    message: Message
+    conflicts: int = 0
+
+
+class Webhook(Sender):
     name = "webhook"
+    kept_types = frozenset({"alarm"})
 
     def __init__(self, url: str, token: str | None = None) -> None:
         super().__init__()
@@ -46,33 +61,62 @@ class Webhook(Sink):
         self._headers = {"Content-Type": "application/json", "User-Agent": "ecgmon"}
         if token:
             self._headers["Authorization"] = f"Bearer {token}"
-        self._opener = urllib.request.build_opener(_NoRedirects)
-
-    def offer(self, message: Message) -> None:
-        if message.type == "alarm":
-            self.outbox.put(message)
+        # A proxy would see the token, and take a loopback address for its own.
+        local = is_loopback((urlsplit(url).hostname or "").removesuffix("."))
+        proxies = urllib.request.ProxyHandler({} if local else None)
+        self._opener = urllib.request.build_opener(_NoRedirects, proxies)
+        self._set_aside: deque[_Delivery] = deque()
 
     async def run(self) -> None:
-        async for (message,) in self.outbox.batches(1):
-            delay_s = FIRST_RETRY_S
-            while not await self._deliver(message) and not self.outbox.closed:
-                await asyncio.sleep(delay_s)
-                delay_s = min(2 * delay_s, LAST_RETRY_S)
+        retrying = asyncio.create_task(self._retry_set_aside())
+        try:
+            async for (message,) in self.outbox.batches(1):
+                if not await self._deliver_in_turn(_Delivery(message)):
+                    return
+        finally:
+            retrying.cancel()
 
-    async def _deliver(self, message: Message) -> bool:
+    async def _deliver_in_turn(self, delivery: _Delivery) -> bool:
+        """False if the daemon is stopping, and leaves this event and the rest to the next."""
+        delay_s = FIRST_RETRY_S
+        while not await self._try(delivery):
+            patience = 1 if self._set_aside else _CONFLICTS_IN_TURN
+            if delivery.conflicts >= patience and len(self._set_aside) < _MOST_SET_ASIDE:
+                self._set_aside.append(delivery)
+                break
+            if self.outbox.closed:
+                return False
+            await asyncio.sleep(delay_s)
+            delay_s = min(2 * delay_s, LAST_RETRY_S)
+        return True
+
+    async def _retry_set_aside(self) -> None:
+        while True:
+            await asyncio.sleep(LAST_RETRY_S)
+            for delivery in list(self._set_aside):
+                await self._try(delivery)
+
+    async def _try(self, delivery: _Delivery) -> bool:
         """False if it should be tried again. No fault names the URL, which may be a secret."""
         try:
-            status = await detached(self._post, message)
+            status = await detached(self._post, delivery.message)
         except (OSError, HTTPException):
             self.report("the server cannot be reached; alarms are kept for it")
             return False
-        if status in _REFUSALS:
+        delivery.conflicts += status == HTTPStatus.CONFLICT
+        refused = status in _REFUSALS or delivery.conflicts >= MOST_CONFLICTS
+        if not (refused or 200 <= status < 300):
+            self.report(f"the server answers HTTP {status}; alarms are kept")
+            return False
+        self.settle(delivery.message)
+        if delivery in self._set_aside:
+            self._set_aside.remove(delivery)
+        if refused:
             self.outbox.dropped += 1
             self.report(f"the server refused an alarm with HTTP {status}")
-            return True
-        accepted = 200 <= status < 300
-        self.report(None if accepted else f"the server answers HTTP {status}; alarms are kept")
-        return accepted
+        else:
+            self.report("the server answers HTTP 409; alarms are kept" if self._set_aside else None)
+        return True
 
     def _post(self, message: Message) -> int:
         key = {"Idempotency-Key": f"{message.fields['id']}-{message.fields['seq']}"}

@@ -1,13 +1,15 @@
 import getpass
+import http.client
 import json
 import os
 import re
 import shutil
+import signal
 import socket
 import subprocess
 import sys
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 import pytest
@@ -51,6 +53,10 @@ class Mosquitto:
             self.port = probe.getsockname()[1]
         self.url = f"mqtt://{self.host}:{self.port}"
 
+    @property
+    def log(self):
+        return (self._folder / "mosquitto.log").read_text()
+
     def start(self, *settings):
         """Start and wait until it listens. `settings` are lines for mosquitto.conf."""
         config, log = self._folder / "mosquitto.conf", self._folder / "mosquitto.log"
@@ -73,6 +79,9 @@ class Mosquitto:
         if self._process:
             self._process.kill()
             self._process.wait()
+
+    def reload(self):
+        self._process.send_signal(signal.SIGHUP)
 
     def restart(self, *settings):
         self.stop()
@@ -109,12 +118,20 @@ class Client:
 
     def expect(self, **wanted):
         """The first message with these fields, among those heard already or yet to come."""
-        deadline = time.monotonic() + PATIENCE_S
-        found = [message for message in self.heard if wanted.items() <= message.items()]
-        while not found:
+        return self.expect_where(lambda message: wanted.items() <= message.items())
+
+    def expect_reason(self, words, **wanted):
+        """The first alarm event with these fields, and these words in its reason."""
+        return self.expect_where(
+            lambda m: wanted.items() <= m.items() and words in m.get("reason", "")
+        )
+
+    def expect_where(self, test):
+        deadline, seen = time.monotonic() + PATIENCE_S, 0
+        while not (found := next(filter(test, self.heard[seen:]), None)):
+            seen = len(self.heard)
             self.heard.append(json.loads(self.socket.recv(deadline - time.monotonic())))
-            found = self.heard[-1:] if wanted.items() <= self.heard[-1].items() else []
-        return found[0]
+        return found
 
     def ask(self, type_, **fields):
         ref = len(self.heard)
@@ -127,7 +144,8 @@ class Daemon:
 
     def __init__(self, folder, args, env, stack):
         self.folder, self.port, self._args, self._stack = folder, 0, args, stack
-        self._env = os.environ | {"XDG_DATA_HOME": str(folder), "ECGMON_TOKEN": ""} | env
+        self._env = os.environ | {"XDG_DATA_HOME": str(folder), "ECGMON_TOKEN": ""}
+        self._env |= {"ECGMON_VIEW_TOKEN": ""} | env
         self.data_dir = folder / "ecgmon"
         self.start()
 
@@ -150,9 +168,23 @@ class Daemon:
         (process or self.process).kill()
         (process or self.process).wait()
 
+    def faults(self):
+        """The parts that /healthz says are at fault."""
+        with closing(http.client.HTTPConnection("127.0.0.1", self.port, timeout=60)) as connection:
+            connection.request("GET", "/healthz")
+            return json.load(connection.getresponse())["faults"]
+
+    def beds(self):
+        """Those in the snapshot, from a connection that is closed again."""
+        client = self.client()
+        client.socket.close()
+        return client.beds
+
     def client(self, query="", **options):
         url = f"ws{self.url.removeprefix('http')}feed{query}"
-        socket = connect(url, proxy=None, max_queue=None, close_timeout=0.1, **options)
+        socket = connect(
+            url, proxy=None, max_queue=None, max_size=None, close_timeout=0.1, **options
+        )
         return Client(self._stack.enter_context(socket))
 
 

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from ecgmon.cli.options import ConfigFile, Host, Port
+from ecgmon.cli.options import ConfigFile, DataDir, Host, Port, default_data_dir
 
 
 def central(
@@ -14,15 +14,24 @@ def central(
     config: ConfigFile = None,
     host: Host = None,
     port: Port = None,
+    data_dir: DataDir = None,
+    expect: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME", help="A daemon whose absence is an alarm; it may be repeated."
+        ),
+    ] = None,
 ) -> None:
     """Show the beds of several daemons on one dashboard.
 
-    Of a configuration it uses only name, [feed] and [alarms].
+    Of a configuration it uses only name, data_dir, [feed], [alarms], [journal] and [central].
     """
     from ecgmon.config import load_config
     from ecgmon.daemon.central import Central
     from ecgmon.daemon.service import serve
     from monitor.broker import parse_broker
 
-    station = Central(load_config(config, host=host, port=port), parse_broker(mqtt))
+    loaded = load_config(config, host=host, port=port, data_dir=data_dir)
+    station = Central(loaded, parse_broker(mqtt), expect or ())
+    station.prepare(loaded.data_dir or default_data_dir(), required=data_dir is not None)
     serve(station.hub, station.run)

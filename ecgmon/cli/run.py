@@ -12,7 +12,8 @@ def run(
         list[str] | None,
         typer.Argument(
             metavar="[SOURCE]...",
-            help="serial:PORT?protocol=NAME, mqtt://HOST/TOPIC, replay:FILE or sim:SCENARIO.",
+            help="serial:PORT?protocol=NAME, mqtt://HOST/TOPIC, ble:?name=NAME, pipe:?fs=HZ, "
+            "replay:FILE or sim:SCENARIO.",
         ),
     ] = None,
     config: ConfigFile = None,

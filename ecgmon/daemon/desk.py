@@ -2,26 +2,33 @@
 
 import sqlite3
 import time
+from dataclasses import replace
 
 from ecgmon.config import Config
+from ecgmon.daemon.alarm_pages import alarms_after
 from monitor.errors import InputError
 from monitor.pipeline.bed import Bed
 from monitor.pipeline.hub import Hub
 from monitor.pipeline.message import Fields, utc
 from monitor.pipeline.runner import Pipeline
+from monitor.pipeline.ward import describe_settings
 from sinks import strips
 from sinks.commands import (
     Acknowledge,
     Command,
     CommandError,
+    Discharge,
+    GetAlarms,
     GetHistory,
+    GetSnapshot,
     GetStrip,
     GetTrends,
     Pause,
     RemoveBed,
     SetLimits,
+    Standby,
 )
-from sinks.journal.reader import read_rows, read_strip
+from sinks.journal.reader import read_rows, read_stay, read_strip
 from sinks.journal.writer import Journal
 from sinks.threads import detached
 
@@ -44,11 +51,23 @@ class Desk:
                 self._hub.pause_audio(command.on)
             case SetLimits():
                 self._set_limits(command)
+                await self._hub.settled()
+            case Discharge():
+                self._discharge(command)
+                await self._hub.settled()
+            case Standby():
+                self._pipeline.set_standby(self._bed(command.bed).name, command.on)
+                await self._hub.settled()
             case RemoveBed():
                 self._remove(command.bed)
+            case GetSnapshot():
+                return self._hub.snapshot()
+            case GetAlarms():
+                return await alarms_after(self._hub, self._journal.folder, command.since)
             case GetTrends():
                 state = self._hub.ward.beds.get(command.bed)
-                return await self._read(command) | {"features": state and state.features}
+                features = state.features if state and command.stay in (None, state.stay) else None
+                return await self._read(command) | {"features": features}
             case _:
                 return await self._read(command)
         return {}
@@ -59,15 +78,24 @@ class Desk:
         return self._pipeline.beds[name]
 
     def _set_limits(self, command: SetLimits) -> None:
-        name, low, high = self._bed(command.bed).name, command.brady_bpm, command.tachy_bpm
+        bed = self._bed(command.bed)
+        if not command.changes():
+            raise CommandError("give at least one setting")
         try:
-            self._pipeline.set_limits(name, brady_bpm=low, tachy_bpm=high)
+            settings = replace(bed.settings, **command.changes())
         except ValueError as error:
             raise CommandError(str(error)) from None
-        configured = self._config.settings_for(name)
-        edited = {"brady_bpm": low, "tachy_bpm": high}
-        note = {"edited": edited, "configured": {key: getattr(configured, key) for key in edited}}
-        self._journal.note(name, "limits", note)
+        self._pipeline.set_settings(bed.name, settings)
+        configured = describe_settings(self._config.settings_for(bed.name))
+        edited = {k: v for k, v in describe_settings(settings).items() if v != configured[k]}
+        self._journal.note(bed.name, "limits", {"edited": edited, "configured": configured})
+
+    def _discharge(self, command: Discharge) -> None:
+        name = self._bed(command.bed).name
+        if command.stay not in (None, self._pipeline.stays.get(name, 1)):
+            raise CommandError(f"stay {command.stay} is not this bed's current stay")
+        self._pipeline.discharge(name, self._config.settings_for(name))
+        self._journal.note(name, "limits", None)
 
     def _remove(self, name: str) -> None:
         if not self._bed(name).silent:
@@ -86,14 +114,17 @@ class Desk:
 
     def _query(self, command: GetHistory | GetTrends | GetStrip) -> Fields:
         folder, bed = self._journal.folder, command.bed
+        if isinstance(command, GetStrip):
+            found = read_strip(folder, command.id)
+            if found is None or found[0]["bed"] != bed:
+                raise CommandError("the journal has no strip for this alarm")
+            return strips.describe(found[1])
+        # A failing disk may not have stored the discharge yet, or may have hidden earlier ones.
+        stay = command.stay or max(self._pipeline.stays.get(bed, 1), read_stay(folder, bed))
         if isinstance(command, GetHistory):
-            rows = read_rows(folder, "alarms", bed=bed, before=command.before, last=command.limit)
-            return {"alarms": list(rows)[::-1]}
-        if isinstance(command, GetTrends):
-            since = utc(time.time() - command.hours * 3600)
-            rows = read_rows(folder, "trends", bed=bed, since=since, last=_MOST_TREND_ROWS)
-            return {"trends": list(rows)}
-        found = read_strip(folder, command.id)
-        if found is None or found[0]["bed"] != bed:
-            raise CommandError("the journal has no strip for this alarm")
-        return strips.describe(found[1])
+            before, last = command.before, command.limit
+            rows = read_rows(folder, "alarms", bed=bed, stay=stay, before=before, last=last)
+            return {"alarms": list(rows)[::-1], "stay": stay}
+        since = utc(time.time() - command.hours * 3600)
+        rows = read_rows(folder, "trends", bed=bed, stay=stay, since=since, last=_MOST_TREND_ROWS)
+        return {"trends": list(rows), "stay": stay}

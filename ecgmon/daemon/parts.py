@@ -1,7 +1,9 @@
 """The sources and sinks that a configuration names. Making them starts nothing."""
 
+import hashlib
 import os
 import ssl
+import uuid
 from pathlib import Path
 from urllib.parse import quote, urlsplit
 
@@ -12,7 +14,7 @@ from monitor.pipeline.hub import Hub
 from monitor.pipeline.sink import Sink
 from monitor.stream import Source
 from sinks.commands import Execute
-from sinks.feed.access import TOKEN_VARIABLE, Access
+from sinks.feed.access import TOKEN_VARIABLE, VIEW_TOKEN_VARIABLE, Access
 from sinks.jsonl import JsonLines
 
 
@@ -57,10 +59,12 @@ def _open_source(url: str) -> Source:
 
 def make_access(feed: FeedTable) -> Access:
     token = _read_token(feed.token_file, "feed.token_file") or os.environ.get(TOKEN_VARIABLE)
+    view_token = _read_token(feed.view_token_file, "feed.view_token_file")
     return Access(
         host=feed.host,
         port=feed.port,
         token=token or None,
+        view_token=view_token or os.environ.get(VIEW_TOKEN_VARIABLE) or None,
         tls=_tls_context(feed),
         allowed_hosts=tuple(feed.allowed_hosts),
         allowed_origins=tuple(feed.allowed_origins),
@@ -68,7 +72,7 @@ def make_access(feed: FeedTable) -> Access:
     )
 
 
-def make_outputs(config: Config, hub: Hub, execute: Execute) -> list[Sink]:
+def make_outputs(config: Config, hub: Hub, execute: Execute, data_dir: Path) -> list[Sink]:
     """The sinks that exist only when configured."""
     sinks: list[Sink] = []
     if jsonl := config.jsonl:
@@ -80,10 +84,25 @@ def make_outputs(config: Config, hub: Hub, execute: Execute) -> list[Sink]:
 
         with naming("mqtt.url"):
             broker = parse_broker(mqtt.url)
-            sinks.append(MqttSink(broker, hub, execute, types=mqtt.types, read_only=mqtt.read_only))
+            machine = _machine(data_dir)
+            sinks.append(
+                MqttSink(
+                    broker,
+                    hub,
+                    execute,
+                    types=mqtt.types,
+                    read_only=mqtt.read_only,
+                    machine=machine,
+                )
+            )
     if config.webhook:
         sinks.append(_make_webhook(config.webhook))
     return sinks
+
+
+def _machine(data_dir: Path) -> str:
+    """Differs between any two daemons, even on cloned disks, and is the same after a restart."""
+    return hashlib.sha256(f"{uuid.getnode()} {data_dir.absolute()!r}".encode()).hexdigest()[:6]
 
 
 def _make_webhook(webhook: WebhookTable) -> Sink:

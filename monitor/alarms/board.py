@@ -10,7 +10,7 @@ REMINDER_S = 180.0
 LATCHED_PER_KIND = 10
 """So that an unattended bed cannot fill the memory. Older ones remain in the journal."""
 
-_RANKS = {"low": 0, "medium": 1, "high": 2}
+RANKS = {"low": 0, "medium": 1, "high": 2}
 
 
 def is_announced(alarm: Mapping[str, Any]) -> bool:
@@ -88,7 +88,7 @@ class Board:
         """The most urgent first, and among equals the latest."""
         rising = sorted(
             self.entries.values(),
-            key=lambda entry: (_RANKS[entry.priority], entry.active, entry.sounding),
+            key=lambda entry: (RANKS[entry.priority], entry.active, entry.sounding),
         )
         return rising[::-1]
 

@@ -2,10 +2,12 @@
 
 import asyncio
 import logging
+import secrets
 import time
 from collections import deque
 from collections.abc import Iterable
 from contextlib import suppress
+from copy import deepcopy
 
 from monitor.alarms import catalogue
 from monitor.alarms.board import REMINDER_S
@@ -34,7 +36,11 @@ class Hub:
         audio_pause_s: float = AUDIO_PAUSE_S,
     ) -> None:
         self.name = name
+        self.run_id = secrets.token_hex(8)
+        """Tells this process from any other of its name, before it or beside it."""
         self.ward = Ward(reminder_s)
+        self.links_alarms = False
+        """Whether each alarm event names the one before, for a transport that can lose some."""
         self.sinks: list[Sink] = []
         self.faults: dict[str, str] = {}
         """Those that are no sink's own, by the part at fault."""
@@ -44,9 +50,12 @@ class Hub:
         self._started = time.monotonic()
         self._paused_until = self._status_at = 0.0
         self._seq = self._announced_seq = self._forgotten_seq = 0
+        self._alarm_seq = self._announced_alarm_seq = 0
         self._recent: deque[Message] = deque()
         self._failed_until: dict[str, float] = {}
         self._pending: list[Message] = []
+        self._storing: list[Message] = []
+        self._waiters: list[asyncio.Event] = []
         self._wake = asyncio.Event()
         self._closing = False
 
@@ -55,11 +64,16 @@ class Hub:
         self._seq = self._announced_seq = seq
         self._recent.extend(alarms)
         self._forgotten_seq = forgotten_seq
+        if self._recent:
+            self._alarm_seq = self._announced_alarm_seq = self._recent[-1].fields["seq"]
 
     def publish(self, bed: str | None, fields: Fields) -> None:
         """Stamp an event's JSON form and send it on its way."""
         self._seq += 1
-        self.relay(Message({"time": utc()} | fields | {"bed": bed, "seq": self._seq}))
+        fields = {"time": utc()} | fields | {"bed": bed, "seq": self._seq}
+        if fields["type"] == "alarm" and self.links_alarms:
+            fields["previous_seq"], self._alarm_seq = self._alarm_seq, self._seq
+        self.relay(Message(fields))
 
     def relay(self, message: Message) -> None:
         """Send a message that is not an event, and so takes no number."""
@@ -80,6 +94,22 @@ class Hub:
                 return True
         return False
 
+    def acknowledge_all(self, bed: str, t: float) -> None:
+        """Acknowledge a bed's alarms, with those that are still on their way to the display."""
+        board = deepcopy(self.edit(bed).board)
+        for message in (*self._storing, *self._pending):
+            if message.type == "alarm" and message.bed == bed:
+                board.apply(message.fields, 0.0)
+        for entry in board.entries.values():
+            if entry.sounding:
+                self.publish(bed, entry.step("acknowledged", t).to_dict())
+
+    async def settled(self) -> None:
+        """Return once all that has been published is stored and announced."""
+        self._waiters.append(waiter := asyncio.Event())
+        self._wake.set()
+        await waiter.wait()
+
     def pause_audio(self, on: bool) -> None:
         seconds = self._audio_pause_s if on else 0.0
         self._paused_until = time.monotonic() + seconds
@@ -96,6 +126,9 @@ class Hub:
             "uptime_s": round(now - self._started, 2),
             "paused_s": round(max(0.0, self._paused_until - now), 1),
             "faults": faults,
+            "run": self.run_id,
+            "revision": self.ward.revision,
+            "alarm_seq": self._announced_alarm_seq,
         }
 
     def snapshot(self) -> Fields:
@@ -110,7 +143,7 @@ class Hub:
 
     async def run(self) -> None:
         """Deliver until `close`, then give the sinks a moment to finish."""
-        tasks = [asyncio.create_task(self._supervise(sink)) for sink in self.sinks]
+        tasks = {sink: asyncio.create_task(self._supervise(sink)) for sink in self.sinks}
         try:
             while self._pending or not self._closing:
                 with suppress(TimeoutError):
@@ -118,14 +151,15 @@ class Hub:
                         await self._wake.wait()
                 self._wake.clear()
                 await self._deliver()
-            for sink in self.sinks:
-                sink.close()
-            if tasks:
-                await asyncio.wait(tasks, timeout=_FLUSH_S)
+            for stores in (False, True):  # A store is last, to record what the others delivered.
+                if group := [sink for sink in self.sinks if isinstance(sink, Store) == stores]:
+                    for sink in group:
+                        sink.close()
+                    await asyncio.wait([tasks[sink] for sink in group], timeout=_FLUSH_S)
         finally:
-            for task in tasks:
+            for task in tasks.values():
                 task.cancel()
-            await asyncio.gather(*tasks, return_exceptions=True)
+            await asyncio.gather(*tasks.values(), return_exceptions=True)
 
     def close(self) -> None:
         self._closing = True
@@ -133,21 +167,25 @@ class Hub:
 
     async def _deliver(self) -> None:
         batch, self._pending = self._pending, []
+        waiters, self._waiters, self._storing = self._waiters, [], batch
         if journalled := [message for message in batch if message.type in JOURNALLED_TYPES]:
             for sink in self.sinks:
                 if isinstance(sink, Store):
                     await sink.store(journalled)
-        now = time.monotonic()
+        now, self._storing = time.monotonic(), []
         for message in batch:
             self.ward.apply(message, now)
             self._announced_seq = message.fields.get("seq", self._announced_seq)
             if message.type == "alarm":
                 self._note_alarm(message, now)
-        if now >= self._status_at:
+        if status_due := now >= self._status_at:
             self._status_at = now + STATUS_EVERY_S
             self.ward.remind(now)
-            batch.append(Message.of("status", **self.status()))
         batch += self.ward.changes()
+        if status_due:
+            batch.append(Message.of("status", **self.status()))
+        for waiter in waiters:
+            waiter.set()
         for sink in self.sinks:
             for message in batch:
                 try:
@@ -159,6 +197,7 @@ class Hub:
 
     def _note_alarm(self, message: Message, now: float) -> None:
         self._recent.append(message)
+        self._announced_alarm_seq = message.fields["seq"]
         if len(self._recent) > RESUMABLE_ALARMS:
             self._forgotten_seq = self._recent.popleft().fields["seq"]
         # The pause is for the whole ward, and must not hide another patient's arrest.

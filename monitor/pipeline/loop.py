@@ -5,10 +5,14 @@ could would leave the backlog in the socket, where it would pass for a gap in th
 """
 
 import asyncio
+import errno
 import selectors
 import time
+from collections.abc import Callable
+from typing import Any, TypeVarTuple
 
 _QUIET_TURNS = 3
+_Ts = TypeVarTuple("_Ts")
 
 
 class _CountingSelector(selectors.DefaultSelector):
@@ -26,6 +30,14 @@ class Loop(asyncio.SelectorEventLoop):
     def __init__(self) -> None:
         self.counter = _CountingSelector()
         super().__init__(self.counter)
+
+    def add_writer(self, fd: Any, callback: Callable[[*_Ts], Any], *args: *_Ts) -> None:
+        """aiomqtt calls this a turn late, when a dying broker may have closed the socket."""
+        try:
+            super().add_writer(fd, callback, *args)
+        except OSError as error:
+            if error.errno != errno.EBADF:
+                raise
 
 
 async def drain(most_s: float) -> bool:

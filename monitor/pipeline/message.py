@@ -16,11 +16,21 @@ from monitor.events import EVENT_VERSION
 Fields = dict[str, Any]
 
 MessageType = Literal[
-    "beat", "vitals", "features", "alarm", "limits", "pause", "waveform", "bed", "status"
+    "beat",
+    "vitals",
+    "features",
+    "alarm",
+    "limits",
+    "pause",
+    "discharge",
+    "standby",
+    "waveform",
+    "bed",
+    "status",
 ]
 """Those that can be subscribed to."""
 EVENT_TYPES: tuple[MessageType, ...] = ("beat", "vitals", "features", "alarm")
-JOURNALLED_TYPES = frozenset({"alarm", "limits", "pause"})
+JOURNALLED_TYPES = frozenset({"alarm", "limits", "pause", "discharge", "standby"})
 
 
 def utc(timestamp: float | None = None) -> str:

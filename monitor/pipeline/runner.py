@@ -8,12 +8,14 @@ from contextlib import aclosing
 from dataclasses import dataclass, field
 
 from monitor.errors import InputError
-from monitor.pipeline.bed import RECOVERY_S, Bed
+from monitor.pipeline.bed import Bed
+from monitor.pipeline.faults import RECOVERY_S
 from monitor.pipeline.hub import Hub
 from monitor.pipeline.loop import drain
 from monitor.pipeline.message import Message, Strip
+from monitor.pipeline.ward import describe_settings
 from monitor.settings import Settings
-from monitor.stream import MAX_BED_NAME, Source, is_bed_name
+from monitor.stream import MAX_BED_NAME, Roster, Source, is_bed_name
 
 log = logging.getLogger(__name__)
 
@@ -26,6 +28,7 @@ _SLICE_S = 0.005
 _INTAKE_S = 0.025
 _DRAINED_S = 0.5
 _RETRY_S = 1.0
+_MOST_REFUSALS = 10
 
 
 def check_bed_name(name: str) -> None:
@@ -50,11 +53,15 @@ class Pipeline:
     def __init__(self, sources: Mapping[str, Source], hub: Hub, hooks: Hooks | None = None) -> None:
         self.sources = sources
         self.beds: dict[str, Bed] = {}
+        self.stays: dict[str, int] = {}
+        """The number of the current stay, for each bed that is past its first."""
         self._hub = hub
         self._hooks = hooks or Hooks()
         self._owners: dict[str, str] = {}
         self._stand_ins: dict[str, Bed] = {}
-        self._drained_at = self._shed_until = self._refused_until = 0.0
+        self._refusals: dict[str, float] = {}  # Until when each is shown.
+        self._rosters = {label: s for label, s in sources.items() if isinstance(s, Roster)}
+        self._drained_at = self._shed_until = 0.0
         for label, source in sources.items():
             for name in source.beds:
                 check_bed_name(name)
@@ -74,22 +81,48 @@ class Pipeline:
             bed.turn = len(self.beds) - 1
             state = self._hub.edit(name)
             state.listed, state.removable = True, removable
-            state.limits = {key: getattr(bed.settings, key) for key in ("brady_bpm", "tachy_bpm")}
+            state.stay, state.standby = self.stays.get(name, 1), False
+            state.set_settings(describe_settings(bed.settings))
         return self.beds[name]
 
-    def set_limits(self, name: str, *, brady_bpm: float, tachy_bpm: float) -> None:
+    def set_settings(self, name: str, settings: Settings) -> None:
         bed = self.beds[name]
-        bed.set_limits(brady_bpm=brady_bpm, tachy_bpm=tachy_bpm)
-        change = Message.of("limits", t=round(bed.t, 3), brady_bpm=brady_bpm, tachy_bpm=tachy_bpm)
+        change = Message.of("limits", t=round(bed.t, 3), **describe_settings(settings))
         self._hub.publish(name, change.fields)
+        bed.set_settings(settings)
+
+    def set_standby(self, name: str, on: bool) -> None:
+        bed = self.beds[name]
+        bed.set_standby(on, "it was asked for")
+        if on:
+            self._hub.acknowledge_all(name, bed.t)
+
+    def discharge(self, name: str, settings: Settings) -> None:
+        """Make the bed ready for its next patient, with these settings."""
+        bed, reason = self.beds[name], "the patient was discharged"
+        bed.forget_patient(time.monotonic(), reason)
+        self._hub.acknowledge_all(name, bed.t)
+        self._close_stay(bed, reason)
+        if settings != bed.settings:
+            self.set_settings(name, settings)
+        bed.set_standby(False, None)  # The new stay has a standby of its own.
+        bed.set_standby(True, reason)
 
     def remove(self, name: str) -> None:
         """Stop watching a bed, until it sends again."""
-        bed = self.beds.pop(name)
-        bed.flush(time.monotonic())
-        bed.stop("the bed was removed")
+        bed, reason = self.beds.pop(name), "the bed was removed"
+        bed.forget_patient(time.monotonic(), reason)
+        self._close_stay(bed, reason)
         self._owners.pop(name, None)
+        for roster in self._rosters.values():
+            roster.release(name)
         self._hub.edit(name).listed = False
+
+    def _close_stay(self, bed: Bed, reason: str) -> None:
+        stay = self.stays.get(bed.name, 1)
+        self.stays[bed.name] = stay + 1
+        closing = Message.of("discharge", t=round(bed.t, 3), stay=stay, reason=reason)
+        self._hub.publish(bed.name, closing.fields)
 
     async def play(self) -> None:
         """Analyse recordings to their end. No deadline applies, and a source's error is raised."""
@@ -162,10 +195,15 @@ class Pipeline:
             if stand_in := self._stand_ins.pop(label, None):
                 stand_in.stop("a bed was found")
             return True
-        if "beds" not in self._hub.faults:
-            log.error("%s", refusal)
-        self._hub.faults["beds"], self._refused_until = refusal, now + RECOVERY_S
+        if refusal in self._refusals or len(self._refusals) < _MOST_REFUSALS:
+            self._refuse(refusal, now + RECOVERY_S)
         return False
+
+    def _refuse(self, refusal: str, until: float) -> None:
+        if refusal not in self._refusals:
+            log.error("%s", refusal)
+        self._refusals[refusal] = until
+        self._hub.faults["beds"] = "; ".join(self._refusals)
 
     async def _rounds(self, *, watch: bool) -> None:
         while True:
@@ -193,7 +231,11 @@ class Pipeline:
 
     def _show_faults(self, now: float) -> None:
         faults = self._hub.faults
-        if now >= self._refused_until:
+        self._refusals = {why: until for why, until in self._refusals.items() if now < until}
+        refusals = [*self._refusals, *filter(None, (s.refusal for s in self._rosters.values()))]
+        if refusals:
+            faults["beds"] = "; ".join(refusals)
+        else:
             faults.pop("beds", None)
         if now >= self._shed_until:
             faults.pop("overload", None)

@@ -110,6 +110,40 @@ class Sink:
         self.fault = fault
 
 
+class Sender(Sink):
+    """A sink whose events outlast the process: the journal keeps how far it has delivered."""
+
+    kept_types: frozenset[str]
+    """Those that must be delivered."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._owed: dict[int, None] = {}
+        self._offered_seq = 0
+
+    @property
+    def cursor(self) -> int:
+        """Every event up to this seq has been delivered, or given up."""
+        return next(iter(self._owed)) - 1 if self._owed else self._offered_seq
+
+    def resume(self, cursor: int, undelivered: list[Message]) -> None:
+        self._offered_seq = cursor
+        for message in undelivered:
+            self.offer(message)
+
+    def offer(self, message: Message) -> None:
+        if message.type in self.kept_types:
+            self._offered_seq = message.fields["seq"]
+            self._owed[self._offered_seq] = None
+            if len(self._owed) > ALARM_LIMIT:
+                del self._owed[next(iter(self._owed))]
+            self.outbox.put(message)
+
+    def settle(self, message: Message) -> None:
+        """Note that a message has been delivered, or never will be."""
+        self._owed.pop(message.fields.get("seq", 0), None)
+
+
 class Store(Sink, ABC):
     """A sink that is given alarms before anyone else hears of them."""
 

@@ -4,6 +4,13 @@ from dataclasses import dataclass, field
 
 from monitor.alarms.board import REMINDER_S, Board
 from monitor.pipeline.message import Fields, Message
+from monitor.settings import RANGES, Settings
+
+
+def describe_settings(settings: Settings) -> Fields:
+    """The alarm settings in their JSON form."""
+    numbers = {name: getattr(settings, name) for name in RANGES}
+    return numbers | {"alarms_off": sorted(settings.alarms_off)}
 
 
 @dataclass(kw_only=True)
@@ -13,7 +20,11 @@ class BedState:
     listed: bool = False
     """A bed that is not listed is on display only for as long as it has an alarm."""
     removable: bool = False
+    standby: bool = False
+    stay: int = 1
     limits: Fields | None = None
+    """The two rate limits alone, as release 0.1.0 gave them."""
+    settings: Fields | None = None
     vitals: Fields | None = None
     features: Fields | None = None
     mirrored_alarms: list[Fields] = field(default_factory=list)
@@ -23,11 +34,18 @@ class BedState:
     def t(self) -> float:
         return float(self.vitals["t"]) if self.vitals else 0.0
 
+    def set_settings(self, fields: Fields) -> None:
+        self.settings = {name: fields[name] for name in (*RANGES, "alarms_off")}
+        self.limits = {name: fields[name] for name in ("brady_bpm", "tachy_bpm")}
+
     def describe(self) -> Fields:
         return {
             "bed": self.name,
             "limits": self.limits,
             "removable": self.removable,
+            "standby": self.standby,
+            "stay": self.stay,
+            "settings": self.settings,
             "alarms": [*(dict(vars(entry)) for entry in self.board.shown()), *self.mirrored_alarms],
         }
 
@@ -37,6 +55,8 @@ class Ward:
 
     def __init__(self, reminder_s: float = REMINDER_S) -> None:
         self.beds: dict[str, BedState] = {}
+        self.revision = 0
+        """Rises whenever the viewers are told of a change."""
         self._reminder_s = reminder_s
         self._changed: dict[str, None] = {}
 
@@ -51,12 +71,22 @@ class Ward:
         name, fields = message.bed, message.fields
         if name is None:
             return
-        if message.type == "alarm" and "daemon" not in fields:  # That daemon has its own board.
+        if message.type in ("vitals", "features"):
+            if name in self.beds:
+                setattr(self.beds[name], message.type, fields)
+        elif "daemon" in fields:  # At a station. That daemon's snapshot describes the bed.
+            return
+        elif message.type == "alarm":
             self.edit(name).board.apply(fields, now)
         elif message.type == "limits":
-            self.edit(name).limits = {key: fields[key] for key in ("brady_bpm", "tachy_bpm")}
-        elif message.type in ("vitals", "features") and name in self.beds:
-            setattr(self.beds[name], message.type, fields)
+            self.edit(name).set_settings(fields)
+        elif message.type in ("standby", "discharge"):
+            bed = self.edit(name)
+            bed.vitals = bed.features = None
+            if message.type == "standby":
+                bed.standby = fields["on"]
+            else:
+                bed.stay = fields["stay"] + 1
 
     def remind(self, now: float) -> None:
         for bed in self.beds.values():
@@ -66,6 +96,7 @@ class Ward:
     def changes(self) -> list[Message]:
         """A `bed` message for each bed that has changed since the last call."""
         names, self._changed = self._changed, {}
+        self.revision += bool(names)
         messages = []
         for name in names:
             bed = self.beds[name]

@@ -1,3 +1,4 @@
+// @ts-nocheck
 // How alarms are ranked, worded and shown. Priority is always in the words too: ***, ** or *.
 
 import { placeOf, titleOf } from "./catalogue.js";

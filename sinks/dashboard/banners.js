@@ -1,8 +1,10 @@
+// @ts-nocheck
 // What frames both views: the header, faults, the list of beds in alarm, and the lost feed.
 
 import { byUrgency, caption, isSounding, leading, mark, title } from "./alarms.js";
 import { $, clockTime, element, setText, syncChildren, toast } from "./dom.js";
 import { Sounder } from "./sound.js";
+import { staysAwake } from "./wake.js";
 import { linkTo } from "./ward.js";
 
 const HUSH_MS = 120_000;
@@ -54,11 +56,13 @@ export class Banners {
   #showHeader(beds, serverTime) {
     const seconds = this.#pausedFor();
     const left = `${Math.floor(seconds / 60)}:${String(seconds % 60).padStart(2, "0")}`;
+    const resting = beds.filter((bed) => bed.standby).length;
     setText($("#name"), this.#status.name);
-    setText($("#count"), `${beds.length} bed${beds.length === 1 ? "" : "s"}`);
+    setText($("#count"), `${beds.length} bed${beds.length === 1 ? "" : "s"}${resting ? `, ${resting} on standby` : ""}`);
     setText($("#clock"), clockTime(serverTime));
     setText($("#pause"), seconds ? `Audio paused ${left}` : "Pause audio");
     $("#pause").ariaPressed = String(seconds > 0);
+    $("#sleepy").hidden = staysAwake;
     $("#blocked").hidden = !this.sounder.blocked;
     const faults = Object.entries(this.#status.faults).map(([part, fault]) => `Fault in ${part}: ${fault}`);
     syncChildren($("#faults"), faults, String, (text) => element("p", { className: "notice" }, text));

@@ -1,3 +1,4 @@
+// @ts-nocheck
 // The view of one bed.
 
 import { acknowledgeButton, caption, isHeldBack, isSounding, mark } from "./alarms.js";
@@ -6,6 +7,8 @@ import { $, element, setText, syncChildren, toast } from "./dom.js";
 import { drawEntropy } from "./entropy.js";
 import { History } from "./history.js";
 import { Numbers } from "./numbers.js";
+import { PatientControls } from "./patient.js";
+import { SettingsDialog, switchedOff } from "./settings.js";
 import { Sweep } from "./sweep.js";
 import { drawTrends } from "./trends.js";
 
@@ -29,6 +32,8 @@ export class BedView {
   constructor(link) {
     this.link = link;
     this.history = new History(link);
+    this.patient = new PatientControls(link);
+    this.settings = new SettingsDialog(link);
     $("#bed-numbers").append(this.#numbers.node);
     $("#span").onchange = () => this.refresh();
     $("#remove").onclick = () =>
@@ -44,7 +49,9 @@ export class BedView {
   open(bed) {
     if (this.bed) this.bed.features = null;
     [this.bed, this.#beats, this.#stored] = [bed, [], []];
-    this.history.open(bed?.name);
+    this.history.open(bed?.name, bed?.stay);
+    this.patient.open(bed);
+    this.settings.open(bed);
     this.#setEditing(false, "");
     this.#sweep.invalidate();
     this.#chartedAt = 0;
@@ -77,10 +84,14 @@ export class BedView {
     const bed = this.bed;
     this.#numbers.update(bed);
     this.#showAlarms();
-    $("#remove").hidden = !(bed.removable && bed.alarms.some(({ kind }) => isTechnical(kind)));
+    this.patient.update(bed);
+    const off = switchedOff(bed);
+    setText($("#bed-off"), off.length ? `Switched off: ${off.join(", ")}` : "");
+    $("#bed-standby").hidden = !bed.standby;
+    $("#remove").hidden = !(bed.removable && (bed.standby || bed.alarms.some(({ kind }) => isTechnical(kind))));
     $("#leads").style.setProperty("--leads", bed.trace.names.length);
     $("#leads").classList.toggle("many", bed.trace.names.length > 3);
-    $("#strip").style.setProperty("--below", `${this.node.offsetTop}px`);
+    document.body.style.setProperty("--below", `${this.node.offsetTop}px`);
     if (!this.#editing) {
       for (const name of ["brady_bpm", "tachy_bpm"]) {
         const [input, value] = [this.#form.elements[name], String(bed.limits?.[name] ?? "")];

@@ -1,3 +1,4 @@
+// @ts-nocheck
 // Small line charts, as SVG.
 
 import { $, setText } from "./dom.js";

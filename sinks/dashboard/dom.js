@@ -1,5 +1,7 @@
+// @ts-nocheck
 // Small helpers. Outside text reaches the page only as text nodes, never as markup.
 
+/** @type {(selector: string, root?: ParentNode) => any} */
 export const $ = (selector, root = document) => root.querySelector(selector);
 
 export function element(tag, properties = {}, ...children) {

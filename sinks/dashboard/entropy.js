@@ -1,3 +1,4 @@
+// @ts-nocheck
 // The entropy profiles of a `features` event.
 
 import { drawChart } from "./chart.js";

@@ -1,3 +1,4 @@
+// @ts-nocheck
 // A bed's past alarms, and the strip of the one that is chosen.
 
 import { title } from "./alarms.js";
@@ -7,6 +8,7 @@ import { rangeOf } from "./trace.js";
 
 const PAGE = 50;
 const MOST = 500;
+const EARLIER_STAYS = 10;
 const SIDE_S = 30;
 const ROW_MM = 25;
 
@@ -28,6 +30,7 @@ export class History {
   #name = null;
   #limit = PAGE;
   #shown = null;
+  #stay;
 
   constructor(link) {
     this.link = link;
@@ -35,20 +38,29 @@ export class History {
       this.#limit += PAGE;
       this.refresh();
     };
+    $("#stay").onchange = () => {
+      [this.#stay, this.#limit] = [Number($("#stay").value) || undefined, PAGE];
+      $("#history ol").replaceChildren();
+      this.refresh();
+    };
     $("#strip select").onchange = () => this.#drawStrip();
     addEventListener("resize", () => $("#strip").open && this.#drawStrip());
   }
 
-  open(name) {
-    [this.#name, this.#limit] = [name, PAGE];
+  open(name, stay = 1) {
+    [this.#name, this.#limit, this.#stay] = [name, PAGE, undefined];
+    const earlier = Array.from({ length: Math.min(stay - 1, EARLIER_STAYS) }, (_, n) => stay - 1 - n);
+    const options = earlier.map((number) => new Option(`Discharged: stay ${number}`, number));
+    $("#stay").replaceChildren(new Option("This patient", ""), ...options);
+    $("#stay").hidden = !earlier.length;
     $("#strip").close();
     $("#history ol").replaceChildren();
   }
 
   async refresh() {
-    const bed = this.#name;
-    const reply = await this.link.ask({ type: "get_history", bed, limit: this.#limit }).catch((error) => error);
-    if (bed !== this.#name) return;
+    const [bed, stay] = [this.#name, this.#stay];
+    const reply = await this.link.ask({ type: "get_history", bed, stay, limit: this.#limit }).catch((error) => error);
+    if (bed !== this.#name || stay !== this.#stay) return;
     if (reply instanceof Error) return setText($("#history p"), `Not up to date: ${reply.message}`);
     const make = () =>
       element("li", {}, element("button", { type: "button" }, ...["b", "time", "span", "small"].map((tag) => element(tag))));

@@ -1,3 +1,4 @@
+// @ts-nocheck
 // The connection to /feed: it reconnects by itself, and knows when it cannot be trusted.
 
 export const ALWAYS = ["alarm", "vitals", "bed", "status"];

@@ -1,3 +1,4 @@
+// @ts-nocheck
 // Holds the beds as the feed describes them, and drives the views. The monitor decides what is
 // in alarm, latched or acknowledged; this page only shows it.
 
@@ -7,8 +8,10 @@ import { BedView } from "./bed.js";
 import { setCatalogue } from "./catalogue.js";
 import { $ } from "./dom.js";
 import { ALWAYS, Link } from "./link.js";
+import { setRanges } from "./settings.js";
 import { Trace } from "./trace.js";
 import { RecentTrend } from "./trends.js";
+import { keepAwake } from "./wake.js";
 import { WardView } from "./ward.js";
 
 const UPDATE_MS = 250;
@@ -24,15 +27,19 @@ let clockOffset = 0;
 let subscribed = null;
 let updateDue = false;
 
-function describe({ bed: name, limits, alarms, removable }) {
-  if (!beds.has(name)) {
+function describe({ bed: name, limits, alarms, removable, settings, standby, stay }) {
+  // Nothing that this page has seen of one patient may be shown as the next one's.
+  if (beds.get(name)?.stay !== stay) {
     beds.set(name, { name, vitalsAt: -Infinity, trace: new Trace(), trend: new RecentTrend() });
   }
-  return Object.assign(beds.get(name), { limits, removable, alarms: alarms.sort(byUrgency) });
+  return Object.assign(beds.get(name), { limits, removable, settings, standby, stay, alarms: alarms.sort(byUrgency) });
 }
 
 function takeSnapshot(snapshot) {
   setCatalogue(snapshot.catalogue);
+  setRanges(snapshot.ranges);
+  document.body.classList.toggle("view-only", snapshot.view_only);
+  $("#view-only").hidden = !snapshot.view_only;
   const names = new Set(snapshot.beds.map(({ bed }) => bed));
   for (const name of beds.keys()) if (!names.has(name)) beds.delete(name);
   for (const described of snapshot.beds) {
@@ -120,10 +127,11 @@ function takeToken() {
 addEventListener("hashchange", update);
 addEventListener("resize", update);
 addEventListener("keydown", ({ key }) => {
-  if (key === "Escape" && $("#strip").open) $("#strip").close();
+  if (key === "Escape" && $("dialog[open]")) $("dialog[open]").close();
   else if (key === "Escape") location.hash = "";
 });
 flashInStep();
+keepAwake();
 link.connect(takeToken());
 setInterval(update, UPDATE_MS);
 requestAnimationFrame(animate);

@@ -1,3 +1,4 @@
+// @ts-nocheck
 // The heart rate with its limits, the rhythm and the signal quality.
 
 import { mark } from "./alarms.js";
@@ -41,7 +42,7 @@ export class Numbers {
   );
 
   update(bed) {
-    const vitals = performance.now() - bed.vitalsAt < STALE_MS ? bed.vitals : null;
+    const vitals = !bed.standby && performance.now() - bed.vitalsAt < STALE_MS ? bed.vitals : null;
     const quality = vitals?.quality ?? 0;
     mark(this.node, bed.alarms.find(({ kind, active }) => active && concernsRate(kind)));
     this.node.classList.toggle("unknown", !Number.isFinite(vitals?.hr));
@@ -51,7 +52,7 @@ export class Numbers {
     this.#rhythm.title = vitals?.rhythm === "other" ? "Beats are found, but they are not shown to be sinus" : "";
     setText(this.#limits, bed.limits ? `${bed.limits.brady_bpm}–${bed.limits.tachy_bpm}` : "");
     setText(this.#hr, String(vitals?.hr ?? "-?-"));
-    setText(this.#rhythm, vitals ? (RHYTHMS.get(vitals.rhythm) ?? vitals.rhythm) : "No data");
+    setText(this.#rhythm, vitals ? (RHYTHMS.get(vitals.rhythm) ?? vitals.rhythm) : bed.standby ? "Standby" : "No data");
     this.#bars.forEach((bar, n) => bar.classList.toggle("on", quality > n / 4 + 0.1));
     this.#quality.title = `Signal quality ${Math.round(100 * quality)}%`;
   }

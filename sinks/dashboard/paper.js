@@ -1,3 +1,4 @@
+// @ts-nocheck
 // Drawing ECG on a canvas, in CSS pixels.
 
 export const MM_PER_S = 25;

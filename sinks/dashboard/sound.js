@@ -1,3 +1,4 @@
+// @ts-nocheck
 // Alarm tones after IEC 60601-1-8: when each pulse starts, in seconds, and how often the burst comes.
 
 const FIVE = [0, 0.22, 0.44, 0.88, 1.1];

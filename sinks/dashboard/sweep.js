@@ -1,3 +1,4 @@
+// @ts-nocheck
 // A trace swept across a canvas behind an erasing bar. Each frame repaints only what is new.
 
 import { fitCanvas } from "./dom.js";

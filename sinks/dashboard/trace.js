@@ -1,3 +1,4 @@
+// @ts-nocheck
 // A bed's recent waveform, and a playhead that turns its bursts into an even sweep.
 
 export const FS = 250;

@@ -1,3 +1,4 @@
+// @ts-nocheck
 // Trends: the journal's row for each minute, carried on to the present by what this page has seen.
 
 import { drawChart } from "./chart.js";

@@ -1,8 +1,10 @@
+// @ts-nocheck
 // The ward view: a tile for each bed, as large as the screen allows.
 
 import { acknowledgeButton, byUrgency, caption, isSounding, leading, mark } from "./alarms.js";
 import { $, element, setText, syncChildren } from "./dom.js";
 import { Numbers } from "./numbers.js";
+import { switchedOff } from "./settings.js";
 import { Sweep } from "./sweep.js";
 
 const LEAST_WIDTH = 240;
@@ -18,6 +20,8 @@ class Tile {
   visible = false;
   #numbers = new Numbers();
   #message = element("span", { className: "message" });
+  #off = element("span", { className: "off" });
+  #standby = element("div", { className: "notice-standby" });
 
   constructor(bed, link) {
     const canvas = element("canvas", { ariaHidden: "true" });
@@ -26,8 +30,8 @@ class Tile {
     this.button = acknowledgeButton(link, () => this.shown);
     this.button.ariaLabel = `Acknowledge ${bed.name}`;
     const name = element("a", { href: linkTo(bed.name), title: bed.name }, bed.name);
-    this.header = element("header", { className: "signal" }, name, this.#message, this.button);
-    const inside = element("div", {}, this.header, canvas, this.#numbers.node);
+    this.header = element("header", { className: "signal" }, name, this.#message, this.#off, this.button);
+    const inside = element("div", {}, this.header, canvas, this.#numbers.node, this.#standby);
     this.node = element("section", { className: "tile", ariaLabel: bed.name }, inside);
   }
 
@@ -39,6 +43,12 @@ class Tile {
     setText(this.#message, [...new Set(alarms.map(caption))].join("\u2003"));
     this.button.hidden = !alarms.some(isSounding);
     this.#numbers.update(this.bed);
+    const off = switchedOff(this.bed);
+    setText(this.#off, off.length ? `${off.length > 1 ? `${off.length} alarms` : off[0]} off` : "");
+    if (this.node.classList.contains("standby") !== this.bed.standby) {
+      this.node.classList.toggle("standby");
+      this.#standby.replaceChildren(...(this.bed.standby ? [element("b", {}, "STANDBY"), "Not monitored"] : []));
+    }
   }
 }
 

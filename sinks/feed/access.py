@@ -1,7 +1,6 @@
 """Who may talk to the server."""
 
 import hmac
-import ipaddress
 import socket
 import ssl
 from dataclasses import dataclass, field
@@ -10,21 +9,11 @@ from urllib.parse import parse_qs, urlsplit
 from websockets.http11 import Request
 
 from monitor.errors import InputError
+from sinks.hosts import address_of, is_loopback
 
 TOKEN_VARIABLE = "ECGMON_TOKEN"
+VIEW_TOKEN_VARIABLE = "ECGMON_VIEW_TOKEN"
 MIN_TOKEN_LENGTH = 16
-
-
-def _address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
-    try:
-        return ipaddress.ip_address(host)
-    except ValueError:
-        return None
-
-
-def is_loopback(host: str) -> bool:
-    address = _address(host)
-    return address.is_loopback if address else host == "localhost"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,6 +21,8 @@ class Access:
     host: str = "127.0.0.1"
     port: int = 8765
     token: str | None = field(default=None, repr=False)
+    view_token: str | None = field(default=None, repr=False)
+    """Lets a client see everything and change nothing."""
     tls: ssl.SSLContext | None = None
     allowed_hosts: tuple[str, ...] = ()
     allowed_origins: tuple[str, ...] = ()
@@ -43,9 +34,16 @@ class Access:
                 f"listening on {self.host!r} needs a token; "
                 f"set {TOKEN_VARIABLE} or feed.token_file, or listen on 127.0.0.1"
             )
-        if self.token is not None and len(self.token) < MIN_TOKEN_LENGTH:
+        for name, token in (("token", self.token), ("view token", self.view_token)):
+            if token is not None and len(token) < MIN_TOKEN_LENGTH:
+                raise InputError(
+                    f"the feed's {name} is too short; "
+                    f"give it at least {MIN_TOKEN_LENGTH} characters"
+                )
+        if self.view_token is not None and self.token in (None, self.view_token):
             raise InputError(
-                f"the feed's token is too short; give it at least {MIN_TOKEN_LENGTH} characters"
+                "a view token restricts nothing without another for full access; "
+                f"set a different one in {TOKEN_VARIABLE} or feed.token_file"
             )
 
     def listen(self) -> socket.socket:
@@ -69,7 +67,7 @@ class Access:
         if is_loopback(name) or name in (host.lower() for host in self.allowed_hosts):
             return True
         own_names = (self.host.lower(), socket.gethostname().lower())
-        return not is_loopback(self.host) and (name in own_names or _address(name) is not None)
+        return not is_loopback(self.host) and (name in own_names or address_of(name) is not None)
 
     def knows_origin(self, request: Request) -> bool:
         """Browsers send one, and let any page try to open a WebSocket. Programs need send none."""
@@ -77,12 +75,16 @@ class Access:
         known = {origin.lower().rstrip("/") for origin in (*own, *self.allowed_origins)}
         return all(origin.lower() in known for origin in request.headers.get_all("Origin"))
 
-    def has_token(self, request: Request) -> bool:
-        if self.token is None:
-            return True
-        offered = parse_qs(request.path.partition("?")[2]).get("token", [])[:1]
-        offered += [h.removeprefix("Bearer ") for h in request.headers.get_all("Authorization")[:1]]
-        return any(
-            hmac.compare_digest(token.encode(errors="replace"), self.token.encode())
-            for token in offered
-        )
+    def may_view(self, request: Request) -> bool:
+        return self.may_change(request) or _offers(request, self.view_token)
+
+    def may_change(self, request: Request) -> bool:
+        return self.token is None or _offers(request, self.token)
+
+
+def _offers(request: Request, token: str | None) -> bool:
+    offered = parse_qs(request.path.partition("?")[2]).get("token", [])[:1]
+    offered += [h.removeprefix("Bearer ") for h in request.headers.get_all("Authorization")[:1]]
+    return token is not None and any(
+        hmac.compare_digest(text.encode(errors="replace"), token.encode()) for text in offered
+    )

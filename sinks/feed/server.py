@@ -12,7 +12,8 @@ from websockets.http11 import Request, Response
 from monitor.pipeline.hub import Hub
 from monitor.pipeline.message import Message
 from monitor.pipeline.sink import Sink
-from sinks.commands import MAX_COMMAND_BYTES, Execute
+from monitor.settings import RANGES
+from sinks.commands import MAX_COMMAND_BYTES, Execute, without_changes
 from sinks.feed.access import Access
 from sinks.feed.pages import load_dashboard, refuse, respond
 from sinks.feed.viewer import Viewer, parse_query
@@ -105,7 +106,7 @@ class Feed(Sink):
             return refuse(HTTPStatus.NOT_FOUND, "no such page")
         if not access.knows_origin(request):
             return refuse(HTTPStatus.FORBIDDEN, "unknown Origin; add it to feed.allowed_origins")
-        if not access.has_token(request):
+        if not access.may_view(request):
             return refuse(HTTPStatus.UNAUTHORIZED, "give the token, as Bearer or as ?token=")
         if path == "/metrics":
             return respond(HTTPStatus.OK, self._metrics(), "text/plain; version=0.0.4")
@@ -132,7 +133,9 @@ class Feed(Sink):
         viewer = Viewer(connection)
         viewer.subscribe(subscription)
         # Nothing is awaited from the snapshot to the first live message, so none falls between.
+        view_only = not self._access.may_change(connection.request)
         snapshot = self._hub.snapshot()
+        snapshot.update(ranges=RANGES, view_only=view_only)
         if subscription.beds is not None:
             snapshot["beds"] = [bed for bed in snapshot["beds"] if bed["bed"] in subscription.beds]
         missed, complete = ([], None) if since is None else self._hub.alarms_since(since)
@@ -141,7 +144,9 @@ class Feed(Sink):
             viewer.offer(message)
         self.viewers.add(viewer)
         try:
-            await viewer.serve(self._execute)
+            refusal = "this token is for viewing only"
+            execute = without_changes(self._execute, refusal) if view_only else self._execute
+            await viewer.serve(execute)
         finally:
             self.viewers.remove(viewer)
             self._dropped_by_gone += viewer.outbox.dropped

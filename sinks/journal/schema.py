@@ -138,6 +138,10 @@ CREATE TEMP TABLE discharges (seq, bed, stay, time);
 ON_DISPLAY = "ended IS NULL OR (priority = 'high' AND acknowledged IS NULL)"
 
 
+class FolderInUseError(InputError):
+    """Another process has the journal."""
+
+
 def stay_at(bed: str, seq: str) -> str:
     """SQL for the number of the stay that an event is in, given SQL for its bed and its seq."""
     earlier = f"discharges AS d WHERE d.bed = {bed} AND d.seq < {seq}"
@@ -184,7 +188,7 @@ def lock(folder: Path) -> sqlite3.Connection:
     except sqlite3.Error as error:
         db.close()
         if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
-            raise InputError(
+            raise FolderInUseError(
                 f"another ecgmon is using {folder}; give this one its own --data-dir"
             ) from None
         raise

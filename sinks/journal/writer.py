@@ -5,16 +5,16 @@ import errno
 import sqlite3
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
 from monitor.errors import InputError
 from monitor.pipeline.message import Message, Strip, utc
-from monitor.pipeline.sink import Store
+from monitor.pipeline.sink import ALARM_LIMIT, Sender, Store
 from sinks.journal.database import Database
-from sinks.journal.reader import Memory, read_memory
+from sinks.journal.reader import Memory, read_events, read_memory
 from sinks.journal.trends import Minute
 from sinks.threads import detached
 
@@ -35,8 +35,11 @@ class Journal(Store):
 
     name = "journal"
 
-    def __init__(self, folder: Path, retention_days: float = 30.0) -> None:
+    def __init__(self, folder: Path, retention_days: float = 30.0, *, trends: bool = True) -> None:
         super().__init__()
+        self._keeps_trends = trends
+        self._senders: Sequence[Sender] = ()
+        self._cursors: dict[str, int] = {}
         self.folder = folder
         self._database = Database(folder)
         self._retention_s = retention_days * 86_400
@@ -49,10 +52,18 @@ class Journal(Store):
         self._notes: dict[tuple[str, str], Any] = {}
         self._wake, self._stored = asyncio.Event(), asyncio.Event()
 
-    def open(self) -> Memory:
-        """Call once, before anything runs. A wrong folder is an error; a bad disk is a fault."""
+    def open(self, senders: Sequence[Sender] = ()) -> Memory:
+        """Call once, before anything runs. A wrong folder is an error; a bad disk is a fault.
+
+        Each of the senders is given again what the last daemon did not deliver.
+        """
+        self._senders = senders
         try:
-            self._database.open()
+            self._cursors = self._database.keep_cursors([sender.name for sender in senders])
+            for sender in senders:
+                types, cursor = sender.kept_types, self._cursors[sender.name]
+                owed = read_events(self.folder, types, after=cursor, most=ALARM_LIMIT, latest=True)
+                sender.resume(cursor, owed)
             return read_memory(self.folder)
         except (sqlite3.Error, OSError) as error:
             if isinstance(error, OSError) and error.errno in _MISTAKES:
@@ -80,15 +91,15 @@ class Journal(Store):
                     self.report("the disk is stalled; alarms are announced before they are stored")
 
     def offer(self, message: Message) -> None:
-        if message.type in ("vitals", "features"):
+        if message.type in ("vitals", "features") and self._keeps_trends:
             minute = self._minutes.get(message.bed)
             if minute is None or not minute.covers(message.fields):
                 self._end_minute(message.bed)
                 minute = self._minutes[message.bed] = Minute(message.fields)
             minute.add(message.fields)
-        elif message.type == "bed" and message.fields.get("removed"):
+        elif message.type in ("discharge", "standby") or message.fields.get("removed"):
             self._end_minute(message.bed)
-        elif message.type == "status":  # Once a second is often enough for the trends.
+        elif message.type == "status":  # Once a second is often enough for trends and cursors.
             self._wake.set()
 
     def keep_strip(self, strip: Strip) -> None:
@@ -148,6 +159,9 @@ class Journal(Store):
         elif notes := dict(self._notes):
             await self._call(database.set_notes, notes)
             self._notes = {k: v for k, v in self._notes.items() if k not in notes or v != notes[k]}
+        elif moved := self._moved_cursors():
+            await self._call(database.set_cursors, moved)
+            self._cursors |= moved
         elif time.monotonic() >= self._prune_at and not self.outbox.closed:
             # A calendar that jumps ahead must not wipe the journal.
             now = min(time.time(), self._epoch + time.monotonic())
@@ -167,6 +181,9 @@ class Journal(Store):
         else:
             return False
         return True
+
+    def _moved_cursors(self) -> dict[str, int]:
+        return {s.name: s.cursor for s in self._senders if s.cursor > self._cursors.get(s.name, 0)}
 
     async def _call(self, write: Callable[[_A], _R], argument: _A) -> _R:
         def call() -> _R:

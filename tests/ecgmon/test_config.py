@@ -60,6 +60,7 @@ def test_file_saved_on_windows_is_read(check, encoding):
         ("beds.a.source = 'sim:vg'", "beds.a.source: there is no scenario"),
         ("limits.alarms_off = ['vf']", "limits: alarms_off cannot hold 'vf'; choose from vt"),
         ("beds.a.asystole_s = 30", "beds.a: asystole_s must be a number from 2.5 to 8"),
+        ("feed.view_token_file = 'none'", "feed.view_token_file: No such file"),
         ("[[beds]]", "write [beds.NAME]"),
         ("[mqtt]", "mqtt.url is missing"),
         ("mqtt.url = 'mqtt://localhost/a/#'", "mqtt.url: "),

@@ -53,6 +53,11 @@ def test_surface(folder, start, until, tmp_path, capsys):
     write_new(folder / "surface.json", as_json(tidy))
 
 
+def test_mqtt(folder, start, broker, until):
+    topics = sorted(surface.of_mqtt(start, broker, until).items())
+    write_new(folder / "mqtt.json", as_json({topic: sorted(set(facts)) for topic, facts in topics}))
+
+
 def test_journal(folder, start, broker, until, capsys):
     """Three beds come by a wildcard. The daemon stops with VF unacknowledged and AF still on."""
     daemon = start("run", f"{broker.url}/ecg/+?fs={FS}", config='name = "ward"')

@@ -14,6 +14,7 @@ from enum import Enum
 from typing import Literal, get_args, get_origin, get_type_hints
 
 import numpy as np
+import paho.mqtt.client as mqtt
 import typer
 import wfdb
 
@@ -144,6 +145,52 @@ def of_daemon(start, until):
         "routes": [route for route, (status, _) in pages.items() if status in (200, 503)],
         "/metrics": re.findall(r"^# TYPE (ecgmon_.*)", pages["/metrics"][1], re.M),
     }
+
+
+def of_mqtt(start, broker, until):
+    """Each topic under the prefix, with its fields, its least QoS and whether it is retained."""
+    heard, subscribed = [], []
+    client = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2)
+    client.on_message = lambda _, __, message: heard.append(message)
+    client.on_subscribe = lambda *_: subscribed.append(True)
+    client.connect(broker.host, broker.port)
+    client.subscribe("hospital/#", qos=1)
+    client.loop_start()
+
+    def payloads(leaf):
+        return [json.loads(m.payload) for m in list(heard) if m.topic.split("/")[2] == leaf]
+
+    def ask(**command):
+        ref = len(heard)
+        client.publish("hospital/east%20wing/command", json.dumps(command | {"ref": ref}), qos=1)
+        assert until(lambda: [reply for reply in payloads("reply") if reply["ref"] == ref])[0]["ok"]
+
+    try:
+        until(lambda: subscribed)
+        config = f"name = 'east wing'\nmqtt.url = '{broker.url}/hospital'"
+        start("run", "sim:vf?bed=a%2Fb&onset=40&speed=20", config=config)
+        until(lambda: payloads("snapshot"))
+        ask(type="subscribe", types=["beat", "features", "waveform"])
+        alarm = until(lambda: [alarm for alarm in payloads("alarm") if alarm["kind"] == "vf"])[0]
+        ask(type="acknowledge", id=alarm["id"])
+        ask(type="set_limits", bed="a/b", brady_bpm=40, tachy_bpm=130)
+        ask(type="pause")
+        for leaf in {*MESSAGE_TYPES, "status"} - {"bed"}:
+            until(lambda leaf=leaf: payloads(leaf))
+        client.subscribe("hospital/#", qos=1)
+        until(lambda: sum(message.retain for message in list(heard)) >= 2)
+    finally:
+        client.disconnect()
+        client.loop_stop()
+    found = {}
+    for topic in {message.topic for message in heard} - {"hospital/east%20wing/command"}:
+        messages = [message for message in heard if message.topic == topic]
+        bodies = [json.loads(message.payload) for message in messages]
+        found[topic] = [*_paths(bodies, closed=("rr", "pwave", "faults"))]
+        found[topic] += [f"is {json.dumps(body)}" for body in bodies if isinstance(body, bool)]
+        found[topic] += ["QoS 1"] * all(message.qos for message in messages)
+        found[topic] += ["retained"] * any(message.retain for message in messages)
+    return found
 
 
 def _get(daemon, route):

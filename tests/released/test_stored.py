@@ -3,8 +3,11 @@
 import json
 import lzma
 import shutil
+import signal
 import socket
 import sqlite3
+import subprocess
+import sys
 import tomllib
 from contextlib import closing
 from importlib.resources import files
@@ -14,6 +17,7 @@ import pytest
 
 from ecgmon.cli import main
 from ecgmon.config import load_config
+from sinks.journal import schema
 
 from . import journal
 
@@ -97,6 +101,41 @@ def test_daemon_carries_on_from_the_journal_and_loses_nothing(daemon, data_dir, 
     today = journal.history(data_dir, capsys, strips_of=shown["alarms"])
     for table in ("events", "trends", "strips"):
         assert with_fields_of(shown[table], today[table][: len(shown[table])]) == shown[table]
+
+
+KILLED_MIGRATION = """
+import os, pathlib, signal, sqlite3, sys
+from sinks.journal import schema
+
+def connect(*args, connect=sqlite3.connect, **options):
+    db = connect(*args, **options)
+    db.execute("PRAGMA cache_size = 1")  # So that what is half done reaches the disk.
+    db.set_trace_callback(lambda sql: sys.argv[2] in sql and os.kill(os.getpid(), signal.SIGKILL))
+    return db
+
+sqlite3.connect = connect
+schema.open_for_writing(pathlib.Path(sys.argv[1]))
+"""
+
+
+@pytest.mark.parametrize("killed_at", ["CREATE TRIGGER summarise", "user_version =", "COMMIT"])
+def test_migration_that_is_killed_loses_nothing_and_is_done_again(
+    data_dir, shown, killed_at, capsys
+):
+    def state():
+        with closing(sqlite3.connect(data_dir / "journal.sqlite3")) as db:
+            assert db.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
+            return db.execute("PRAGMA user_version").fetchone()[0], list(db.iterdump())
+
+    before = state()
+    if before[0] < schema.VERSION:
+        command = [sys.executable, "-c", KILLED_MIGRATION, data_dir, killed_at]
+        assert subprocess.run(command, check=False).returncode == -signal.SIGKILL
+        assert state() == before
+    schema.open_for_writing(data_dir).close()
+    assert state()[0] == schema.VERSION
+    today = journal.history(data_dir, capsys)
+    assert {table: with_fields_of(rows, today[table]) for table, rows in shown.items()} == shown
 
 
 def test_configuration_with_every_key_is_valid(release, tmp_path, monkeypatch, make_certificate):

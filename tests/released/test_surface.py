@@ -39,6 +39,11 @@ def test_routes_messages_and_metrics_are_kept(released, start, until):
     assert broken(released["daemon"], surface.of_daemon(start, until)) == []
 
 
+def test_mqtt_topics_are_kept(release, start, broker, until):
+    released = json.loads((release / "mqtt.json").read_text())
+    assert broken(released, surface.of_mqtt(start, broker, until)) == []
+
+
 def test_fields_of_a_validation_are_kept(released, tmp_path, capsys):
     assert broken(released["validation"], surface.of_validation(tmp_path, capsys)) == []
 

@@ -188,3 +188,9 @@ def test_health_fails_while_there_is_a_fault(serve):
 def test_other_address_needs_a_token():
     with pytest.raises(InputError, match="needs a token"):
         Access(host="0.0.0.0")
+
+
+@pytest.mark.parametrize("token", [None, TOKEN])
+def test_view_token_needs_a_different_one_for_full_access(token):
+    with pytest.raises(InputError, match="restricts nothing"):
+        Access(token=token, view_token=TOKEN)

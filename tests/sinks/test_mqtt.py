@@ -1,6 +1,6 @@
 import asyncio
 import json
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, closing, suppress
 
 import aiomqtt
 import pytest
@@ -138,3 +138,59 @@ def test_alarms_are_kept_while_the_broker_is_down(broker, running, until, alarm,
                 return [(await next_on(client, "alarm/+")).topic.value[-1] for _ in "abc"]
 
     assert asyncio.run(scenario()) == ["a", "b", "c"]
+
+
+@pytest.mark.parametrize("leaf", ["alarm", "vitals"])
+def test_publish_that_the_acl_denies_is_a_fault_and_an_alarm_is_kept(
+    broker, running, until, alarm, tmp_path, monkeypatch, leaf
+):
+    monkeypatch.setattr(mqtt, "_RETRY_S", 0.05)
+    acl = tmp_path / "acl"
+    acl.write_text(f"topic readwrite #\ntopic deny ecgmon/d/{leaf}/a\n")
+    broker.restart("allow_anonymous true", f"acl_file {acl}")
+
+    async def scenario():
+        hub = Hub(name="d")
+        sink = MqttSink(parse_broker(broker.url), hub, None)
+        async with aiomqtt.Client(broker.host, broker.port) as client, running(sink, hub=hub):
+            await client.subscribe("ecgmon/#", qos=1)
+            await until(lambda: sink._connected)
+            hub.publish("a", alarm() if leaf == "alarm" else {"type": "vitals", "t": 1})
+            await until(lambda: f"refuses {leaf}" in (sink.fault or ""))
+            hub.publish("b", alarm())
+            assert (await next_on(client, "alarm/+")).topic.value.endswith("/b")
+            if leaf == "alarm":
+                assert sink.cursor == 0
+                acl.write_text("topic readwrite #\n")
+                broker.reload()
+                assert (await next_on(client, "alarm/+")).topic.value.endswith("/a")
+                await until(lambda: not sink.fault and sink.cursor == 2)
+
+    asyncio.run(scenario())
+
+
+def test_broker_without_mqtt_5_is_still_used(broker, running, until, monkeypatch):
+    """A relay in front of the broker refuses version 5, as a broker of 3.1.1 does."""
+    monkeypatch.setattr(mqtt, "_RETRY_S", 0.05)
+
+    async def copy(reader, writer):
+        with closing(writer), suppress(ConnectionError):
+            while data := await reader.read(65_536):
+                writer.write(data)
+
+    async def relay(reader, writer):
+        if b"MQTT\x05" in (first := await reader.read(65_536)):
+            writer.write(b"\x20\x02\x00\x01")
+            return writer.close()
+        upstream, to_broker = await asyncio.open_connection(broker.host, broker.port)
+        to_broker.write(first)
+        await asyncio.gather(copy(reader, to_broker), copy(upstream, writer))
+
+    async def scenario():
+        async with await asyncio.start_server(relay, "127.0.0.1") as server:
+            url, hub = f"mqtt://127.0.0.1:{server.sockets[0].getsockname()[1]}", Hub(name="d")
+            async with running(sink := MqttSink(parse_broker(url), hub, None), hub=hub):
+                await until(lambda: sink._connected and not sink.fault)
+            await until(lambda: len(asyncio.all_tasks()) == 1)
+
+    asyncio.run(scenario())

@@ -27,7 +27,7 @@ class Handler(BaseHTTPRequestHandler):
 def post(running, until, alarm, monkeypatch):
     """Sends alarms for beds a and b to a server that gives these statuses; None hangs up."""
     monkeypatch.setattr(webhook, "FIRST_RETRY_S", 0.01)
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.setattr(webhook, "LAST_RETRY_S", 3)
 
     async def scenario(server):
         sink = Webhook(f"http://127.0.0.1:{server.server_port}/hook", "secret")
@@ -54,6 +54,26 @@ def test_alarms_are_retried_in_order_and_never_redirected(post):
 
 def test_refused_alarm_does_not_hold_up_the_next(post):
     assert [bed for _, bed, _ in post(400, 200)] == ["a", "b"]
+
+
+def test_alarm_still_in_progress_is_tried_again(post):
+    assert [bed for _, bed, _ in post(409, 200, 200)] == ["a", "a", "b"]
+
+
+def test_alarm_that_stays_in_progress_lets_the_next_go_first(post):
+    assert "".join(bed for _, bed, _ in post(409, 409, 409, 409, 200, 200)) == "aaaaba"
+
+
+def test_loopback_url_and_its_token_go_past_the_proxy(post, monkeypatch):
+    with HTTPServer(("127.0.0.1", 0), Handler) as proxy:
+        proxy.posts, proxy.statuses = [], [502] * 100
+        threading.Thread(target=proxy.serve_forever, args=(0.01,), daemon=True).start()
+        monkeypatch.setenv("http_proxy", f"http://127.0.0.1:{proxy.server_port}")
+        for name in ("no_proxy", "NO_PROXY"):
+            monkeypatch.delenv(name, raising=False)
+        posts = post(200, 200)
+        proxy.shutdown()
+    assert (len(posts), proxy.posts) == (2, [])
 
 
 @pytest.mark.parametrize("url", ["ftp://localhost/", "http://", "http://u:p@localhost/", "hook"])

@@ -60,6 +60,13 @@ def test_filters(history, args):
     assert json.loads(history("--json", *args))["id"] == "two"
 
 
+@pytest.mark.parametrize(
+    "args", [("--stay", 1), ("--bed", "b", "--stay", 2), ("--bed", "b", "--stay", "x")]
+)
+def test_stay_needs_a_bed_and_must_exist(history, args):
+    assert ("from 1 to 1" if "--bed" in args else "add --bed") in history(*args, status=2)
+
+
 def test_csv_is_safe_in_a_spreadsheet(history, tmp_path):
     history("--out", tmp_path / "alarms.csv")
     row, _ = csv.DictReader((tmp_path / "alarms.csv").read_text("utf-8-sig").splitlines())

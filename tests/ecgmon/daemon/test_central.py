@@ -1,4 +1,6 @@
 import asyncio
+import json
+import signal
 from contextlib import suppress
 
 import aiomqtt
@@ -7,6 +9,7 @@ from paho.mqtt.subscribe import simple
 from ecgmon.config import Config
 from ecgmon.daemon.central import Central
 from monitor.broker import parse_broker
+from sinks.journal.reader import read_memory
 
 
 def test_station_stops_though_its_client_swallows_the_cancellation(broker, monkeypatch):
@@ -54,8 +57,96 @@ def test_two_daemons_on_one_station_and_one_dies(start, broker, until):
     will = simple("ecgmon/west/online", hostname=broker.host, port=broker.port)
     assert (will.payload, will.retain) == (b"false", True)
     assert station.ask("acknowledge", id=west_vf["id"])["ok"]
-    assert "no_data" not in [alarm["kind"] for alarm in central.client().beds["east-1"]["alarms"]]
+    assert "no_data" not in [alarm["kind"] for alarm in central.beds()["east-1"]["alarms"]]
 
     west.start()
     station.expect(id=lost["id"], state="ended")
     west.client("?since=0").expect(id=west_vf["id"], state="acknowledged")
+
+
+def publishing(broker, name="east"):
+    return f"name = '{name}'\nmqtt.url = '{broker.url}'"
+
+
+def test_station_heals_after_the_broker_drops_a_burst(start, broker, ward, device, ecg):
+    broker.restart("allow_anonymous true", "max_queued_messages 10")
+    daemon, central = ward(config=publishing(broker)), start("central", "--mqtt", broker.url)
+    bedside, station = daemon.client("?since=0"), central.client("?types=alarm,bed")
+    (board := device("ecg/a")).play(ecg("sinus"))
+    station.expect(type="bed", bed="a")
+    central.process.send_signal(signal.SIGSTOP)
+    for limit in range(130, 170):
+        assert bedside.ask("set_limits", bed="a", brady_bpm=45, tachy_bpm=limit)["ok"]
+    board.play(ecg("vf"), due=lambda taken_s: max(0, taken_s - 10))
+    vf = bedside.expect(kind="vf", state="raised")
+    assert bedside.ask("acknowledge", id=vf["id"])["ok"]
+    central.process.send_signal(signal.SIGCONT)
+
+    station.expect(id=vf["id"], state="acknowledged")
+    assert [m["state"] for m in station.heard if m.get("id") == vf["id"]] == [
+        "raised",
+        "acknowledged",
+    ]
+    tile = station.expect_where(lambda m: any(a["id"] == vf["id"] for a in m.get("alarms", ())))
+    assert tile["limits"]["tachy_bpm"] == 169
+    assert "being dropped" in broker.log
+
+
+def test_restarted_station_remembers_a_dead_daemon_and_its_own_feed(start, broker, until):
+    daemon = start("run", "sim:vf?bed=a&onset=5&speed=10", config=publishing(broker))
+    central = start("central", "--mqtt", broker.url)
+    vf = central.client("?since=0").expect(kind="vf", state="raised")
+    until(
+        lambda: (
+            vf["id"] in json.dumps(list(read_memory(central.data_dir / "central").notes.values()))
+        )
+    )
+    for process in (daemon, central):
+        process.kill()
+    broker.restart()
+    central.start("central", "--mqtt", broker.url, "--expect", "west")
+
+    station = central.client(f"?since={vf['seq'] - 1}")
+    assert station.snapshot["resumed"]
+    assert station.expect(id=vf["id"]) == vf
+    assert vf["id"] in [alarm["id"] for alarm in station.beds["a"]["alarms"]]
+    station.expect(bed="a", kind="no_data", reason="no word from daemon east")
+    station.expect(bed="daemon west", kind="no_data", reason="no word from daemon west")
+    until(lambda: {"daemon east", "daemon west"} <= set(central.faults()))
+    assert not station.ask("remove_bed", bed="daemon west")["ok"]
+    assert station.ask("remove_bed", bed="a")["ok"]
+    until(lambda: "daemon east" not in central.faults())
+
+
+def test_two_daemons_with_one_name_are_reported_and_both_shown(start, broker, until):
+    central = start("central", "--mqtt", broker.url)
+    station = central.client("?types=alarm,bed,status")
+    start("run", "sim:vf?bed=a&onset=5&speed=5", config=publishing(broker))
+    vf = station.expect(bed="a", kind="vf")
+    second = start("run", "sim:sinus?bed=a", config=publishing(broker))
+    station.expect_where(lambda m: "also named east" in str(m.get("faults")))
+    assert "name" in second.faults()
+    beds = until(lambda: len(beds := central.beds()) == 2 and beds)
+    assert vf["id"] in [alarm["id"] for alarm in beds["a"]["alarms"]]
+    assert not [m for m in station.heard if m.get("removed")]
+
+
+def test_strip_over_the_brokers_limit_reaches_the_station_whole(start, broker, until):
+    broker.restart("allow_anonymous true", "max_packet_size 262144")
+    daemon = start("run", "sim:vf?bed=a&leads=12&onset=30&speed=20", config=publishing(broker))
+    station, bedside = start("central", "--mqtt", broker.url).client(), daemon.client("?since=0")
+    asked = {"bed": "a", "id": bedside.expect(kind="vf")["id"]}
+    until(lambda: len(bedside.ask("get_strip", **asked).get("samples", ())) > 59 * 250)
+    station.expect(type="vitals", bed="a")
+    assert (
+        station.ask("get_strip", **asked).get("samples")
+        == bedside.ask("get_strip", **asked)["samples"]
+    )
+    assert "no connection" not in daemon.log
+
+
+def test_snapshot_over_the_brokers_limit_reaches_the_station(start, broker, until):
+    broker.restart("allow_anonymous true", "max_packet_size 2000")
+    start("run", "sim:sinus?bed=a", config=publishing(broker))
+    central = start("central", "--mqtt", broker.url)
+    until(lambda: "a" in central.beds())

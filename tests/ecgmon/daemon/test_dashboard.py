@@ -1,9 +1,13 @@
+import json
 import re
 import shutil
 import signal
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from urllib.parse import quote
 
 import pytest
+from paho.mqtt.publish import multiple
 from playwright.sync_api import expect, sync_playwright
 
 VF = "sim:vf?bed=a&onset=10&speed=5"
@@ -17,6 +21,16 @@ AUDIO = """
     window.AudioContext = class extends AudioContext {
         state = "suspended";
         resume() { this.state = "running"; }
+    };
+"""
+# It has no screen to keep awake, and refuses the lock.
+WAKE_LOCK = """
+    window.locks = [];
+    WakeLock.prototype.request = async () => {
+        const lock = Object.assign(new EventTarget(), { released: false });
+        lock.release = () => { lock.released = true; lock.dispatchEvent(new Event("release")); };
+        locks.push(lock);
+        return lock;
     };
 """
 
@@ -33,7 +47,7 @@ def visit():
     def visit(url, width=1280, height=720):
         page = browser.new_page(viewport={"width": width, "height": height})
         page.set_default_timeout(90_000)
-        page.add_init_script(AUDIO)
+        page.add_init_script(AUDIO + WAKE_LOCK)
         page.on("pageerror", lambda error: errors.append(error))
         page.on("request", lambda sent: "//127.0.0.1:" in sent.url or errors.append(sent.url))
         page.goto(url)
@@ -120,3 +134,94 @@ def test_32_beds_fit_and_an_alarm_stays_in_sight_when_they_do_not(start, visit):
     expect(page.locator(".tile").first).to_contain_text("last")
     page.locator(".tile").last.scroll_into_view_if_needed()
     expect(page.locator("#alarming a", has_text="last")).to_be_in_viewport(ratio=0.99)
+
+
+def test_patient_is_discharged_and_the_next_starts_clean(ward, device, ecg, visit):
+    page, board = visit(ward("?bed=a").url), device("ecg/a")
+    board.send(ecg("vf")[:2500])
+    expect(page.locator(".tile header")).to_contain_text("V-FIB")
+    page.locator(".tile a").click()
+    page.get_by_label("Low limit").fill("20")
+    page.get_by_label("High limit").fill("250")
+    page.keyboard.press("Enter")
+    page.get_by_role("button", name="Alarm settings").click()
+    page.get_by_label("Asystole from").fill("7")
+    page.get_by_label("COUPLET").uncheck()
+    page.get_by_role("button", name="Save").click()
+    expect(page.locator("#bed-off")).to_have_text("Switched off: COUPLET")
+    expect(page.locator("#vitals .limits")).to_have_text("20–250")
+    expect(page.locator("#history")).to_contain_text("V-FIB")
+
+    page.get_by_role("button", name="Discharge", exact=True).click()
+    page.get_by_role("button", name="Cancel").click()
+    page.get_by_role("button", name="Discharge", exact=True).click()
+    expect(page.locator("#bed-alarms")).to_contain_text("V-FIB")
+    page.get_by_role("button", name="Confirm discharge").click()
+    expect(page.locator("#bed-standby")).to_be_visible()
+    expect(page.locator("#alarming a")).to_have_count(0)
+    page.keyboard.press("Escape")
+    expect(page.locator(".tile")).to_contain_text("STANDBY")
+
+    board.play(ecg("sinus"))
+    expect(page.locator(".tile .hr")).to_have_text(re.compile(r"^\d+$"))
+    expect(page.locator(".tile")).not_to_contain_text(re.compile("STANDBY|V-FIB|off"))
+    page.locator(".tile a").click()
+    expect(page.locator("#vitals .limits")).to_have_text("50–120")
+    expect(page.locator("#history .scroller")).to_contain_text(
+        re.compile("No alarms so far|NO DATA")
+    )
+    expect(page.locator("#history .scroller")).not_to_contain_text("V-FIB")
+    page.get_by_role("button", name="Alarm settings").click()
+    expect(page.get_by_label("Asystole from")).to_have_value("4")
+    page.keyboard.press("Escape")
+    expect(page.locator("#stay option")).to_have_count(2)
+    page.get_by_label("Stay").select_option("1")
+    expect(page.locator("#history .scroller")).to_contain_text("V-FIB")
+
+
+def test_wall_display_stays_awake_and_offers_no_change(start, visit, until):
+    tokens = {"ECGMON_TOKEN": "a-token-of-some-length", "ECGMON_VIEW_TOKEN": "a-token-for-the-wall"}
+    page = visit(f"{start('run', VF, env=tokens).url}#token=a-token-for-the-wall&bed=a")
+    expect(page.locator("#bed-alarms")).to_contain_text("V-FIB")
+    expect(page.locator("#view-only")).to_be_visible()
+    expect(
+        page.get_by_role("button", name=re.compile("Ack|Pause|Discharge|Standby|Set", re.I))
+    ).to_have_count(0)
+    assert page.evaluate("locks.length") == 1
+    page.evaluate("locks[0].release()")
+    until(lambda: page.evaluate("locks.length") == 2)
+
+
+def test_kind_that_only_a_daemon_knows_is_titled_and_sounds_only_once_announced(
+    start, broker, visit, until
+):
+    kind = {"name": "new", "priority": "medium", "title": "SOMETHING NEW"}
+    alarm = {"id": "x", "kind": "new", "priority": "medium", "reason": "why", "active": True}
+    alarm |= {"acknowledged": False, "announce": False}
+    bed = {"bed": "a", "limits": None, "removable": False, "alarms": [alarm]}
+    vitals = {"bed": "a", "t": 1, "hr": 70, "rhythm": "other", "quality": 1, "pvc_per_min": 12}
+
+    def publish():
+        messages = {"snapshot": {"catalogue": [kind], "beds": [bed]}, "status": {"faults": {}}}
+        messages["vitals/a"] = vitals
+        each = [(f"ecgmon/d/{leaf}", json.dumps(m), 1, True) for leaf, m in messages.items()]
+        multiple(each, hostname=broker.host, port=broker.port)
+
+    central, done = start("central", "--mqtt", broker.url), threading.Event()
+    with ThreadPoolExecutor() as pool:
+        pool.submit(lambda: [publish() for _ in iter(lambda: done.wait(0.2), True)])
+        try:
+            until(lambda: "a" in central.beds())
+            page = visit(central.url)
+            page.locator("#blocked").click()
+            expect(page.locator(".tile header")).to_contain_text("** SOMETHING NEW")
+            expect(page.locator(".tile .numbers")).to_contain_text("Not sinus?PVC 12/min")
+            expect(page.locator(".tile .hr")).not_to_have_css("color", "rgb(61, 234, 131)")
+            expect(page.locator(".tile header")).to_have_css("animation-name", "none")
+            expect(page.get_by_role("button", name="Acknowledge a")).to_be_hidden()
+            assert page.evaluate("bursts") == 0
+            alarm["announce"] = True
+            until(lambda: page.evaluate("bursts"))
+            expect(page.get_by_role("button", name="Acknowledge a")).to_be_visible()
+        finally:
+            done.set()

@@ -104,3 +104,25 @@ def test_failing_sink_is_shown_and_harms_no_other(run, recorder, monkeypatch):
 
     assert list(run(scenario())) == ["broken"]
     assert recorder.find(type="alarm")
+
+
+def test_red_alarm_still_on_its_way_to_the_display_is_cleared_with_the_rest(run, recorder):
+    async def scenario():
+        async with running(recorder) as hub:
+            hub.publish("a", raised := alarm(priority="high"))
+            hub.publish("a", raised | {"state": "ended"})
+            hub.acknowledge_all("a", 2.0)
+        return hub.snapshot()["beds"]
+
+    assert run(scenario()) == []
+
+
+def test_alarm_that_is_held_back_takes_no_acknowledgement(run, recorder):
+    async def scenario():
+        async with running(recorder) as hub:
+            hub.publish("a", raised := alarm(kind="v_run", announce=False))
+            await hub.settled()
+            return hub.acknowledge(raised["id"])
+
+    assert run(scenario())
+    assert [m["state"] for m in recorder.find(type="alarm")] == ["raised"]

@@ -6,7 +6,7 @@ import pytest
 
 from monitor import Analyzer
 from monitor.errors import InputError
-from monitor.pipeline import bed, runner
+from monitor.pipeline import bed, faults, runner
 from monitor.pipeline.hub import Hub
 from monitor.pipeline.runner import Pipeline
 from monitor.stream import Block
@@ -114,7 +114,7 @@ def test_one_beds_exception_touches_no_other(run, recorder, vf, monkeypatch):
 
 
 def test_overload_sheds_the_display_and_alarms_but_loses_no_sample(run, recorder, vf, monkeypatch):
-    monkeypatch.setattr(bed, "BEHIND_S", 0.2)
+    monkeypatch.setattr(faults, "BEHIND_S", 0.2)
     monkeypatch.setattr(runner, "SHED_S", 0.1)
     monkeypatch.setattr(runner, "RECOVERY_S", 600)
 

@@ -1,0 +1,104 @@
+"""What a station checks in the messages of a daemon, which may be of another release."""
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from monitor.events import Priority
+from monitor.pipeline.message import EVENT_TYPES
+from monitor.pipeline.runner import MAX_BEDS
+
+MAX_KINDS = 256
+
+
+class _Loose(BaseModel):
+    """Only what is relied on is checked, so that a later release's additions pass through."""
+
+    model_config = ConfigDict(extra="allow", allow_inf_nan=False)
+
+
+class _Shown(_Loose):
+    id: str
+    kind: str
+    priority: Priority
+    reason: str
+    active: bool
+    acknowledged: bool
+    announce: bool = True
+
+
+class Bed(_Loose):
+    bed: str
+    limits: dict[str, float] | None
+    removable: bool
+    alarms: list[_Shown]
+    standby: bool = False
+    stay: int = 1
+    settings: dict[str, int | float | list[str]] | None = None
+
+
+class _Kind(_Loose):
+    name: str
+    priority: Priority
+    title: str
+
+
+class Snapshot(_Loose):
+    beds: list[Bed] = Field(max_length=2 * MAX_BEDS)
+    catalogue: list[_Kind] = Field(default=[], max_length=MAX_KINDS)
+    run: str | None = None
+    revision: int = 0
+
+
+class Status(_Loose):
+    """Release 0.1.0 has no `run`, `revision` or `alarm_seq`."""
+
+    faults: dict[str, str]
+    uptime_s: float | None = None
+    run: str | None = None
+    revision: int = 0
+    alarm_seq: int = 0
+
+
+class Event(_Loose):
+    bed: str
+    t: float
+
+
+class _Journalled(Event):
+    seq: int = Field(strict=True, ge=0, lt=2**63)
+
+
+class Alarm(_Journalled):
+    id: str
+    state: str
+    kind: str
+    priority: Priority
+    reason: str
+    time: str = ""
+    announce: bool = True
+    previous_seq: int | None = Field(default=None, strict=True)
+
+
+class AlarmPage(_Loose):
+    alarms: list[Alarm]
+    since: int
+    until: int = Field(ge=0, lt=2**63)
+    time: str
+
+
+class _Limits(_Journalled):
+    brady_bpm: float
+    tachy_bpm: float
+
+
+class _Standby(_Journalled):
+    on: bool
+    reason: str
+
+
+class _Discharge(_Journalled):
+    stay: int
+    reason: str
+
+
+EVENTS: dict[str, type[Event]] = dict.fromkeys((*EVENT_TYPES, "waveform"), Event)
+EVENTS |= {"alarm": Alarm, "limits": _Limits, "standby": _Standby, "discharge": _Discharge}

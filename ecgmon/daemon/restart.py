@@ -1,0 +1,26 @@
+"""Carrying on from the journal of an earlier process."""
+
+import time
+
+from monitor.pipeline.hub import Hub
+from sinks.journal.reader import Memory
+
+_SEQ_MARGIN = 10**10
+"""More events than can have followed the last one journalled."""
+
+
+def restore_alarms(hub: Hub, memory: Memory) -> None:
+    """End what the last process left open. Unacknowledged red alarms then stay latched."""
+    first_seq = max(time.time_ns() // 1000, memory.seq + _SEQ_MARGIN)
+    hub.resume(first_seq, memory.recent, memory.forgotten_seq)
+    for alarm in memory.on_display:
+        if alarm["daemon"]:  # A station only passed it on.
+            continue
+        board = hub.edit(alarm["bed"]).board
+        board.apply(alarm | {"state": "raised"}, 0.0)
+        if alarm["ended"] is None:
+            ending = board.entries[alarm["id"]].step("ended", 0.0, "the monitor was restarted")
+            hub.publish(alarm["bed"], ending.to_dict())
+        if alarm["acknowledged"]:
+            board.apply(alarm | {"state": "acknowledged"}, 0.0)
+        board.apply(alarm | {"state": "ended"}, 0.0)

@@ -1,0 +1,66 @@
+"""A bed's analyzer and its samples, kept in step with the bed's time."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from monitor.analyzer import Analyzer
+from monitor.arrays import F32, F64
+from monitor.events import Alarm, Beat, Event
+from monitor.pipeline.tape import Tape
+from monitor.settings import Settings
+
+
+class Analysis:
+    """One analyzer's life. It counts time from 0 and never stops; the bed's time may do neither."""
+
+    def __init__(self, tape: Tape, start_t: float, settings: Settings, turn: int) -> None:
+        self._tape = tape
+        self._analyzer = Analyzer(tape.fs, tape.leads, settings)
+        self._analyzer._stagger_features(turn)
+        self._offset_s = start_t
+        self._earliest_t = 0.0
+
+    def set_settings(self, settings: Settings) -> None:
+        self._analyzer.set_alarm_settings(settings)
+
+    def push(self, samples: F64) -> list[Event]:
+        return [self._in_bed_time(event) for event in self._analyzer.push(samples)]
+
+    def push_blind(self, seconds: float) -> list[Event]:
+        """Analyse missing samples that take none of the bed's time."""
+        tape = self._tape
+        rows = round(seconds * tape.fs)
+        self._earliest_t = t = round(tape.t, 3)
+        events = self.push(np.full((rows, tape.leads), np.nan))
+        self._offset_s -= rows / tape.fs
+        self._analyzer.read_waveform()
+        return [
+            replace(e, t=t, onset=t if e.kind == "no_data" else min(e.onset, t))
+            if isinstance(e, Alarm)
+            else replace(e, t=min(e.t, t))
+            for e in events
+        ]
+
+    def shift(self, seconds: float) -> None:
+        """Follow the bed's time, which has moved on or back with no samples."""
+        self._offset_s += seconds
+        self._earliest_t = round(self._earliest_t + seconds, 3)
+
+    def finish(self) -> list[Event]:
+        return [self._in_bed_time(event) for event in self._analyzer.finish()]
+
+    def read_waveform(self) -> tuple[float, F32]:
+        start_s, samples = self._analyzer.read_waveform()
+        return round(self._offset_s + start_s, 3), samples
+
+    def _in_bed_time(self, event: Event) -> Event:
+        if not (self._offset_s or self._earliest_t):
+            return event
+        t = round(event.t + self._offset_s, 3)
+        if isinstance(event, Beat):
+            return replace(event, t=t)
+        t = max(t, self._earliest_t)
+        if isinstance(event, Alarm):
+            return replace(event, t=t, onset=max(0.0, round(event.onset + self._offset_s, 3)))
+        return replace(event, t=t)

@@ -1,0 +1,107 @@
+// One bed's alarm settings. The feed gives their ranges, and the kinds that may be switched off.
+
+import { optionalKinds, titleOf } from "./catalogue.js";
+import { $, element, setText } from "./dom.js";
+
+/** @typedef {import("./patient.js").Bed} Bed */
+
+/** @type {Record<string, string>} The two rate limits have their own form, beside the rate. */
+const LABELS = {
+  extreme_brady_bpm: "Extreme brady under, bpm",
+  extreme_tachy_bpm: "Extreme tachy over, bpm",
+  vt_beats: "VT from, beats",
+  vt_bpm: "VT over, bpm",
+  pause_s: "Pause from, s",
+  asystole_s: "Asystole from, s",
+};
+
+/** @type {Record<string, [number, number]>} */
+let ranges = {};
+
+/** @param {Record<string, [number, number]>} given */
+export function setRanges(given) {
+  ranges = given;
+}
+
+/**
+ * The titles of the alarms that are switched off.
+ * @param {Bed} bed
+ */
+export function switchedOff(bed) {
+  const kinds = bed.settings?.alarms_off;
+  return Array.isArray(kinds) ? kinds.map(titleOf) : [];
+}
+
+export class SettingsDialog {
+  /** @type {Bed | null} */
+  #bed = null;
+  /** @type {HTMLDialogElement} */
+  #dialog = $("#settings");
+  /** @type {HTMLInputElement[]} */
+  #numbers = [];
+  /** @type {HTMLInputElement[]} */
+  #switches = [];
+  #link;
+
+  /** @param {import("./patient.js").Link} link */
+  constructor(link) {
+    this.#link = link;
+    $("#edit-settings").onclick = () => this.#bed && this.#show(this.#bed);
+    $("#settings-cancel").onclick = () => this.#dialog.close();
+    $("form", this.#dialog).onsubmit = (/** @type {SubmitEvent} */ event) => {
+      event.preventDefault();
+      if (this.#bed) this.#save(this.#bed);
+    };
+  }
+
+  /** @param {Bed | null} bed */
+  open(bed) {
+    this.#bed = bed;
+    this.#dialog.close();
+  }
+
+  /** @param {Bed} bed */
+  #show({ name, settings }) {
+    const off = /** @type {string[]} */ (settings?.alarms_off ?? []);
+    this.#numbers = Object.keys(LABELS).map((key) => {
+      const [min, max] = ranges[key];
+      const step = key.endsWith("_beats") ? 1 : "any";
+      return element("input", {
+        type: "number",
+        name: key,
+        min,
+        max,
+        step,
+        required: true,
+        defaultValue: settings?.[key],
+      });
+    });
+    this.#switches = optionalKinds().map((kind) =>
+      element("input", { type: "checkbox", name: kind.name, defaultChecked: !off.includes(kind.name) }),
+    );
+    $("#thresholds").replaceChildren(...this.#numbers.map((input) => element("label", {}, LABELS[input.name], input)));
+    $("#switches").replaceChildren(...this.#switches.map((input) => element("label", {}, input, titleOf(input.name))));
+    setText($("h2", this.#dialog), `Alarm settings of ${name}`);
+    setText($("output", this.#dialog), "");
+    this.#dialog.show();
+  }
+
+  /**
+   * Only what was changed is sent, so that an edit made elsewhere meanwhile stands.
+   * @param {Bed} bed
+   */
+  async #save(bed) {
+    const edited = this.#numbers.filter((input) => input.value !== input.defaultValue);
+    /** @type {Record<string, number | string[]>} */
+    const changes = Object.fromEntries(edited.map((input) => [input.name, input.valueAsNumber]));
+    if (this.#switches.some((input) => input.checked !== input.defaultChecked)) {
+      changes.alarms_off = this.#switches.filter((input) => !input.checked).map((input) => input.name);
+    }
+    try {
+      if (Object.keys(changes).length) await this.#link.ask({ type: "set_limits", bed: bed.name, ...changes });
+      this.#dialog.close();
+    } catch (error) {
+      setText($("output", this.#dialog), `Not set: ${/** @type {Error} */ (error).message}`);
+    }
+  }
+}
