@@ -3,6 +3,8 @@
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from monitor.arrays import F64
 from monitor.stream import Block
 from sources.bedside import Bedside
@@ -20,6 +22,8 @@ _MAX_BATCH_S = 6.0
 _BRIDGED_S = 0.06
 _RECOVERY_S = 2.5
 """A longer hole than `_BRIDGED_S`, more often than this, leaves nothing to analyse."""
+_STILL_S = 1.5
+_QUIET_SHARE, _QUIET_MV = 0.3, 0.15
 _SHARED = "two devices may share this topic; give each its own"
 
 
@@ -30,7 +34,7 @@ class Publisher:
         self, bed: str, complaints: Complaints, *, fs: float | None, gain: float | None
     ) -> None:
         self._bedside = Bedside(bed, complaints)
-        self._bedside.stated_fs = fs
+        self._bedside.stated_fs = self._url_fs = fs
         self._complaints = complaints
         self._gain = gain
         self._sequence, self._clock, self._joins = SequenceTracker(), DeviceClock(), _Joins()
@@ -40,11 +44,12 @@ class Publisher:
         self._clashed_s = self._stamped_gap_s = -math.inf
         self._clashes = 0
         self._clash = ""
-        self._batch_s = self._owed = 0.0
+        self._batch_s = self._owed = self._still_s = self._usual_size = 0.0
 
     def read(self, payload: Payload, digest: int, now_s: float) -> Block | None:
         bedside, size = self._bedside, len(payload.samples)
-        bedside.stated_fs = payload.fs or bedside.stated_fs
+        if payload.fs and (payload.fs_is_native or not self._url_fs):
+            bedside.stated_fs = payload.fs
         fs = bedside.fs or 0.0
         silence_s = 0.0 if self._heard_s is None else now_s - self._heard_s
         self._refused_s = None
@@ -105,6 +110,8 @@ class Publisher:
             self._stamped_gap_s = now_s if gap_s else self._stamped_gap_s
         if fs and self._batch_s >= _MIN_BATCH_S and now_s - self._stamped_gap_s > 2 * _CALM_S:
             gap_s = self._batch_s * bedside.keeper.shortfall
+        if self._is_still(mv, gap_s or 0.0):
+            gap_s, counted = 0.0, False
         unsampled, self._owed = divmod(self._owed + (gap_s or 0.0) * (fs or 0.0), 1)
         bedside.lead_names = payload.names
         block = bedside.samples(mv, lost, now_s, counted=counted, unsampled=int(unsampled))
@@ -114,6 +121,18 @@ class Publisher:
             self._complaints.explain(block.bed, fault)
             return replace(block, fault=fault)
         return block
+
+    def _is_still(self, mv: F64, gap_s: float) -> bool:
+        """Whether to leave this hole out. Each restarts the wait for asystole, so with one after
+        every message a still heart would never alarm."""
+        if gap_s <= _BRIDGED_S:
+            return False
+        size = float(np.nan_to_num(np.fmax.reduce(mv) - np.fmin.reduce(mv)).max())
+        is_quiet = size < max(_QUIET_SHARE * self._usual_size, _QUIET_MV)
+        self._still_s = self._still_s + self._batch_s if is_quiet else 0.0
+        weight = 0.01 if is_quiet else 0.2
+        self._usual_size += weight * (size - self._usual_size)
+        return self._still_s > _STILL_S and bool(self._bedside.keeper.shortfall)
 
     def _fault(self, gap_s: float) -> str | None:
         batch_s = self._batch_s

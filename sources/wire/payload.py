@@ -38,6 +38,8 @@ class Payload:
     names: tuple[str, ...] = ()
     seq: int | None = None
     fs: float | None = None
+    fs_is_native: bool = True
+    """False if the rate went by another name than `fs`, so that the URL's comes first."""
     leads_off: bool = False
     stamp: float | None = None
     """The device's time, in a unit of its own."""
@@ -98,6 +100,7 @@ def _parse_any(data: bytes, field: str | None) -> Payload:
         names=names,
         seq=seq,
         fs=fs,
+        fs_is_native=fs is None or top.get("fs") is not None,
         leads_off=leads_off,
         stamp=next((at for at in stamps if type(at) in (int, float) and abs(at) < 2**64), None),
         unit_mv=millivolts_per(str(facts.get("unit") or facts.get("units"))[:20]),
@@ -134,12 +137,15 @@ def _rate(facts: dict[str, Any]) -> float | None:
             fs = float(str(facts[key]).lower().removesuffix("hz"))
             fs = (1e3 if period[1] == "ms" else 1e6) / fs if period else fs
         except (ValueError, ZeroDivisionError):
-            raise MalformedPayloadError("its sampling rate is not a number") from None
-        if not MIN_FS_HZ <= fs <= MAX_FS_HZ:
+            fs = math.nan
+        if MIN_FS_HZ <= fs <= MAX_FS_HZ:
+            return fs
+        if key == "fs" or key.startswith("sampl"):  # A field such as hz may mean something else.
             raise MalformedPayloadError(
                 f"its sampling rate of {fs:g} Hz is not from {MIN_FS_HZ:g} to {MAX_FS_HZ:g}"
+                if math.isfinite(fs)
+                else "its sampling rate is not a number"
             )
-        return fs
     return None
 
 

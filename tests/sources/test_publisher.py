@@ -27,9 +27,9 @@ def device(mv=SINUS, *, seconds=40, size=25, start_s=0.0, pause_s=0.0, late_s=0.
         yield arrival_s, {**document, "samples": samples}
 
 
-def receive(*devices, gain=None):
+def receive(*devices, fs=None, gain=None):
     """(arrival, block) pairs."""
-    publisher = Publisher("bed", Complaints("test"), fs=None, gain=gain)
+    publisher = Publisher("bed", Complaints("test"), fs=fs, gain=gain)
     blocks = []
     for now_s, document in sorted((m for d in devices for m in d), key=lambda m: m[0]):
         data = json.dumps(document).encode()
@@ -167,3 +167,16 @@ def test_stream_that_starts_in_asystole_alarms(noise_mv):
 def test_time_beside_each_sample_is_no_lead():
     block = receive(device(np.column_stack([4 * np.arange(len(VF)), VF]), fs=FS))[-1][1]
     np.testing.assert_array_equal(block.samples, VF[: 40 * FS, None][-25:])
+
+
+@pytest.mark.parametrize(("field", "expected"), [("fs", 500), ("sampling_rate", 190)])
+def test_url_corrects_a_rate_that_firmware_gives_by_another_name(field, expected):
+    assert receive([(0, {field: 500, "ecg": [1]})], fs=190)[0][1].fs == expected
+
+
+@pytest.mark.parametrize("fields", [{}, {"timestamp": millis}])
+@pytest.mark.parametrize(("size", "pause_s"), [(250, 0.25), (125, 0.1)])
+def test_gaps_after_every_message_do_not_hide_asystole(fields, size, pause_s):
+    mv = simulate("asystole", onset_s=20, duration_s=40).samples[:, 0].round(4)
+    blocks = receive(device(mv, seconds=32, size=size, pause_s=pause_s, fs=FS, **fields))
+    assert "asystole" in alarms(blocks)

@@ -111,4 +111,4 @@ def test_rate_is_found_under_its_usual_names(rate):
 
 
 def test_heart_rate_is_not_the_sampling_rate():
-    assert parse_payload(b'{"rate":120,"heart_rate":120,"ecg":[1,2]}').fs is None
+    assert parse_payload(b'{"rate":120,"heart_rate":120,"hz":50,"ecg":[1,2]}').fs is None
