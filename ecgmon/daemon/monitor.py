@@ -72,6 +72,8 @@ class Monitor:
             if key == "standby" and name in self.pipeline.beds:
                 self.pipeline.beds[name].set_standby(True, None)
                 self.hub.edit(name).standby = True
+            elif key == "standby":  # If it is found again, it is not on standby.
+                self._journal.note(name, key, None)
         restore_alarms(self.hub, memory)
 
     def _settings_for(self, bed: str) -> Settings:

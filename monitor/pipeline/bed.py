@@ -1,6 +1,7 @@
 """One bed: its analysis, kept running whatever happens to the signal or to the analyzer."""
 
 import logging
+import math
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -11,7 +12,7 @@ from monitor.arrays import F64
 from monitor.events import Alarm, Beat, Event, Features, Rhythm, Vitals
 from monitor.pipeline.alarms import BedAlarms
 from monitor.pipeline.analysis import Analysis
-from monitor.pipeline.faults import Faults
+from monitor.pipeline.faults import FORGOTTEN_S, Faults
 from monitor.pipeline.hub import Hub
 from monitor.pipeline.message import Message, Strip
 from monitor.pipeline.standby import EcgWatch
@@ -29,6 +30,8 @@ _BUSY_S, _WAVEFORM_EVERY_WHEN_BUSY_S = 0.07, 0.5
 """At this lag the same trace goes out in fewer messages, which leaves more time for alarms."""
 _MAX_PADDING_S = 120.0
 """Across a longer gap it is quicker to start afresh than to analyse the padding."""
+_CANNOT_WATCH = "something is sending, and cannot be analysed"
+"""Standby ends for this, since an ECG could appear unseen."""
 _LETHAL: tuple[Rhythm, ...] = ("vf", "asystole", "vt")
 
 
@@ -58,6 +61,7 @@ class Bed:
         self._blind_s = 0.0  # What the analysis has been told is missing, ahead of the tape.
         self._silence = "no samples have arrived"
         self._heard_at = self._watched_at = now
+        self._refused_at = -math.inf
 
     @property
     def t(self) -> float:
@@ -73,6 +77,10 @@ class Bed:
 
     def receive(self, block: Block, now: float, *, live: bool, keeping_up: bool = True) -> None:
         """Queue a block for `analyse`. Nothing is dropped: a full backlog is analysed at once."""
+        if block.fault and not len(block.samples):
+            if now - self._refused_at > FORGOTTEN_S:  # One that was known can be put on standby.
+                self.set_standby(False, _CANNOT_WATCH)
+            self._refused_at = now
         if block.fault or len(block.samples):
             self._faults.on_block(block.fault, now, self.t)
         if not len(block.samples) and not block.lost:
@@ -166,13 +174,13 @@ class Bed:
 
     def _go_blind(self, seconds: float, now: float) -> None:
         self.analyse(now)
+        begins, self._blind_s = not self._blind_s, self._blind_s + seconds
         if tape := self._tape:
-            if not self._blind_s:
+            if begins:
                 self._keep_all(tape.unfinished_strips())
             if self._analysis:
                 with self._restarting_on_failure(now):
                     self._publish(self._analysis.push_blind(seconds), tape, seconds)
-        self._blind_s += seconds
 
     def _shift(self, seconds: float, now: float) -> None:
         self.analyse(now)
@@ -190,6 +198,8 @@ class Bed:
             self._drop_analysis()
             if tape:
                 self._faults.on_change(now, self.t)
+            if "changing" in self._alarms.on:
+                self.set_standby(False, _CANNOT_WATCH)
             tape = self._tape = Tape(block, self.t + gap_s)
         elif block.lost:
             if told := min(block.lost, round(self._blind_s * tape.fs)):
@@ -221,11 +231,11 @@ class Bed:
         self._alarms.age(analysed_s, self.t)
 
     def _as_trusted(self, vitals: Vitals) -> Vitals:
-        """Without the claims that a fault or a restart leaves no evidence for."""
+        """Without the claims that a fault, a silence or a restart leaves no evidence for."""
         if vitals.rhythm not in _LETHAL:
             for kind in filter(self._alarms.is_carried, _LETHAL):
                 return replace(vitals, hr=None, rhythm=kind, pvc_per_min=None)
-        if not self._faults.misleading:
+        if not (self._faults.misleading or self._blind_s):
             return vitals
         rhythm = vitals.rhythm if vitals.rhythm in _LETHAL else "unknown"
         return replace(vitals, hr=None, rhythm=rhythm, pvc_per_min=None)
@@ -259,6 +269,7 @@ class Bed:
             if "failed" not in self._alarms.on:
                 log.exception("bed %r: the analysis failed and will be restarted", self.name)
             self.restarts += 1
+            self.set_standby(False, _CANNOT_WATCH)
             self._faults.on_failure(now, self.t)
             self._drop_analysis()
 

@@ -11,7 +11,7 @@ RECOVERY_S = 5.0
 """A fault's alarm lasts until the bed has been free of it for this long."""
 _CAUGHT_UP_S = _SOUND_S = 2.0
 """The same for a backlog and for a source's fault."""
-_FORGOTTEN_S = 15.0
+FORGOTTEN_S = 15.0
 """A source repeats its fault with every message, so after this long the device is just silent."""
 _CHANGES = 3
 """This many changes of rate or leads within twice `RECOVERY_S` leave no time to analyse."""
@@ -49,14 +49,14 @@ class Faults:
         self._source_at = now
         shown = self._alarms.on.get("source")
         changed = not shown or _without_numbers(shown.reason) != _without_numbers(fault)
-        if changed and now - self._reworded_at > _FORGOTTEN_S:
+        if changed and now - self._reworded_at > FORGOTTEN_S:
             self._reworded_at = now
             self._end("source", t)
-        self._hold("source", fault, now + _FORGOTTEN_S, t)
+        self._hold("source", fault, now + FORGOTTEN_S, t)
 
     def on_backlog(self, behind_s: float, now: float, t: float) -> None:
         if behind_s > BEHIND_S or (behind_s and "backlog" in self._until):
-            reason = f"the samples are late: up to {behind_s:.0f} s behind"
+            reason = f"up to {behind_s:.0f} s behind: the samples are late"
             self._hold("backlog", reason, now + _CAUGHT_UP_S, t)
 
     def on_change(self, now: float, t: float) -> None:

@@ -2,6 +2,7 @@
 // The ward view: a tile for each bed, as large as the screen allows.
 
 import { acknowledgeButton, byUrgency, caption, isSounding, leading, mark } from "./alarms.js";
+import { isTechnical } from "./catalogue.js";
 import { $, element, setText, syncChildren } from "./dom.js";
 import { Numbers } from "./numbers.js";
 import { switchedOff } from "./settings.js";
@@ -40,7 +41,8 @@ class Tile {
     const first = leading(alarms);
     mark(this.node, alarms[0]);
     mark(this.header, first);
-    setText(this.#message, [...new Set(alarms.map(caption))].join("\u2003"));
+    const reason = alarms.length && isTechnical(alarms.at(-1).kind) ? `: ${alarms.at(-1).reason}` : "";
+    setText(this.#message, [...new Set(alarms.map(caption))].join("\u2003") + reason);
     this.button.hidden = !alarms.some(isSounding);
     this.#numbers.update(this.bed);
     const off = switchedOff(this.bed);

@@ -64,6 +64,7 @@ def test_silence_alarms_within_ten_seconds_and_time_stays_true(bench, vf, gap_s)
     bench.send(vf[2500:5000])
     raised, ended = bench.find(kind="no_data")
     assert raised["now"] < 20
+    assert {m["hr"] for m in bench.find(type="vitals") if 11 < m["now"] < 10 + gap_s} == {None}
     assert ended["id"] == raised["id"]
     assert bench.find(type="vitals")[-1]["t"] == pytest.approx(bench.now, abs=1.2)
 
@@ -169,6 +170,30 @@ def test_standby_is_quiet_until_an_ecg_appears(bench, scenario):
     bench.send(simulate(scenario, duration_s=45, onset_s=5).samples[25 * 250 :])
     assert bench.find(type="standby", on=False)[0]["now"] < 30 + 12
     assert scenario not in ("vt", "vf") or bench.find(kind=scenario, state="raised")[0]["now"] < 40
+
+
+@pytest.mark.parametrize("trouble", ["refused", "failing", "changing"])
+def test_standby_ends_if_an_ecg_could_appear_unseen(bench, vf, trouble, monkeypatch):
+    bench.bed.set_standby(True, None)
+    if trouble == "refused":
+        bench.bed.receive(Block(bed="a", fs=250, samples=vf[:0], fault="why"), 0, live=True)
+    elif trouble == "failing":
+        monkeypatch.setattr(Analyzer, "push", lambda *_: 1 / 0)
+        bench.send(vf[:50])
+    else:
+        for fs in (250, 500) * 3:
+            bench.send(vf[:100], fs=fs)
+    assert bench.find(type="standby", on=False)
+    assert bench.find(kind="no_data", state="raised")
+
+
+def test_bed_whose_device_is_refused_can_be_discharged(bench, vf):
+    refused = Block(bed="a", fs=250, samples=vf[:0], fault="why")
+    bench.bed.receive(refused, 0, live=True)
+    bench.bed.forget_patient(1, "why")
+    bench.bed.set_standby(True, None)
+    bench.bed.receive(refused, 2, live=True)
+    assert bench.bed.standby
 
 
 def test_standby_cannot_silence_vf(bench, vf):
