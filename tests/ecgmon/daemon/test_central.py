@@ -1,5 +1,4 @@
 import asyncio
-import json
 import signal
 from contextlib import suppress
 
@@ -9,7 +8,6 @@ from paho.mqtt.subscribe import simple
 from ecgmon.config import Config
 from ecgmon.daemon.central import Central
 from monitor.broker import parse_broker
-from sinks.journal.reader import read_memory
 
 
 def test_station_stops_though_its_client_swallows_the_cancellation(broker, monkeypatch):
@@ -68,7 +66,7 @@ def publishing(broker, name="east"):
     return f"name = '{name}'\nmqtt.url = '{broker.url}'"
 
 
-def test_station_heals_after_the_broker_drops_a_burst(start, broker, ward, device, ecg):
+def test_station_heals_after_the_broker_drops_a_burst(start, broker, ward, device, ecg, until):
     broker.restart("allow_anonymous true", "max_queued_messages 10")
     daemon, central = ward(config=publishing(broker)), start("central", "--mqtt", broker.url)
     bedside, station = daemon.client("?since=0"), central.client("?types=alarm,bed")
@@ -80,6 +78,8 @@ def test_station_heals_after_the_broker_drops_a_burst(start, broker, ward, devic
     board.play(ecg("vf"), due=lambda taken_s: max(0, taken_s - 10))
     vf = bedside.expect(kind="vf", state="raised")
     assert bedside.ask("acknowledge", id=vf["id"])["ok"]
+    where = {"hostname": broker.host, "port": broker.port}
+    until(lambda: b'"acknowledged":true' in simple("ecgmon/east/snapshot", **where).payload)
     central.process.send_signal(signal.SIGCONT)
 
     station.expect(id=vf["id"], state="acknowledged")
@@ -93,24 +93,29 @@ def test_station_heals_after_the_broker_drops_a_burst(start, broker, ward, devic
 
 
 def test_restarted_station_remembers_a_dead_daemon_and_its_own_feed(start, broker, until):
-    daemon = start("run", "sim:vf?bed=a&onset=5&speed=10", config=publishing(broker))
     central = start("central", "--mqtt", broker.url)
-    vf = central.client("?since=0").expect(kind="vf", state="raised")
-    until(
-        lambda: (
-            vf["id"] in json.dumps(list(read_memory(central.data_dir / "central").notes.values()))
-        )
-    )
-    for process in (daemon, central):
-        process.kill()
+    daemon = start("run", "sim:vf?bed=a&onset=5&speed=10", config=publishing(broker))
+    station = central.client("?since=0&types=alarm,status")
+    vf = station.expect(kind="vf", state="raised")
+    seen_s = central.client().snapshot["uptime_s"]
+    station.expect_where(lambda m: m.get("uptime_s", 0) > seen_s + 2.5)  # It saves every second.
+    daemon.kill()
+    central.process.terminate()
+    central.process.wait(60)
     broker.restart()
-    central.start("central", "--mqtt", broker.url, "--expect", "west")
+    central.start()
 
     station = central.client(f"?since={vf['seq'] - 1}")
+    assert vf["id"] in [alarm["id"] for alarm in station.beds["a"]["alarms"]]
     assert station.snapshot["resumed"]
     assert station.expect(id=vf["id"]) == vf
-    assert vf["id"] in [alarm["id"] for alarm in station.beds["a"]["alarms"]]
-    station.expect(bed="a", kind="no_data", reason="no word from daemon east")
+    until(lambda: "daemon east" in central.faults())
+    central.kill()
+    central.start("central", "--mqtt", broker.url, "--expect", "west")
+    station = central.client("?since=0")
+    until(
+        lambda: "no word from daemon east" in [a["reason"] for a in central.beds()["a"]["alarms"]]
+    )
     station.expect(bed="daemon west", kind="no_data", reason="no word from daemon west")
     until(lambda: {"daemon east", "daemon west"} <= set(central.faults()))
     assert not station.ask("remove_bed", bed="daemon west")["ok"]
