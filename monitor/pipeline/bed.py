@@ -112,12 +112,14 @@ class Bed:
         """Call before each round of analysis: follow a silence, and raise or end the faults."""
         self.lag_s, self._watched_at = now - self._watched_at, now
         if self._timeline:
-            self._take(self._timeline.poll(now, keeping_up=keeping_up), now)
+            if steps := self._timeline.poll(now, keeping_up=keeping_up):
+                self._take(steps, now)
             self.lag_s += self._timeline.late_s
         self._faults.watch(self.lag_s, now, self.t)
         # The analysis of a live stream is told of a silence, and raises this itself.
         unexplained = self.silent and not (self._timeline and self._analysis)
-        self._alarms.set_fault("silent", self._silence if unexplained else None, self.t)
+        if unexplained or "silent" in self._alarms.on:
+            self._alarms.set_fault("silent", self._silence if unexplained else None, self.t)
 
     def set_settings(self, settings: Settings) -> None:
         self.settings = settings

@@ -73,8 +73,9 @@ class Faults:
         if lag_s > BEHIND_S:
             reason = "overload: the analysis is more than 2 s behind"
             self._hold("overload", reason, now + RECOVERY_S, t)
-        for cause in [cause for cause, until in self._until.items() if now > until]:
-            self._end(cause, t)
+        for cause in tuple(self._until):
+            if now > self._until[cause]:
+                self._end(cause, t)
 
     def _hold(self, cause: str, reason: str, until: float, t: float) -> None:
         self._until[cause] = until
