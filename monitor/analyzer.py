@@ -8,14 +8,14 @@ from typing import cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from monitor import pulse
+from monitor import beat_analysis
 from monitor.arrays import F32, F64
-from monitor.beats import pwave
+from monitor.beats import pwave, templates
 from monitor.beats.detection import LAG_S
 from monitor.engine import Engine
 from monitor.events import Beat, Event
 from monitor.models import load_models
-from monitor.rhythm import spectrum
+from monitor.rhythm import periodicity, spectrum
 from monitor.settings import Settings
 from monitor.signal.conditioning import RATE_HZ, Conditioner
 from monitor.signal.framing import HOP, HOP_S
@@ -33,7 +33,7 @@ class Analyzer:
     give the same events however they are cut into blocks. Making the first one loads or compiles
     the kernels, so that no `push` has to.
 
-    `fs` is the sampling rate in Hz, from 100 to 2000, and `leads` is from 1 to 12.
+    `fs` is the sampling rate in Hz, from 80 to 10,000, and `leads` is from 1 to 12.
     """
 
     def __init__(self, fs: float, leads: int = 2, settings: Settings | None = None) -> None:
@@ -85,7 +85,7 @@ class Analyzer:
     def set_alarm_settings(self, settings: Settings) -> None:
         """Take every alarm setting of `settings` from now on; `features` and `models` stay."""
         self._settings = settings
-        self._engine.pulse.rate_alarms.limits_bpm = settings.brady_bpm, settings.tachy_bpm
+        self._engine.alarms.set_settings(settings)
 
     def read_waveform(self) -> tuple[float, F32]:
         """The filtered trace made since the last call, at most 8 s of it, and its start time.
@@ -97,7 +97,7 @@ class Analyzer:
 
     def _stagger_features(self, turn: int) -> None:
         """For the daemon, whose beds all start together and would all report in one second."""
-        self._engine.pulse.stagger_features(turn)
+        self._engine.analysis.stagger_features(turn)
 
     def _as_samples(self, block: ArrayLike) -> F64:
         plain = type(block) is np.ndarray and block.dtype == np.float64
@@ -143,5 +143,5 @@ def warm_up() -> None:
         engine.step(trace[start : start + HOP], status[start : start + HOP])
     engine.history.for_display(0)
     Leads(1).activity_mv()
-    for stage in (pulse, pwave, spectrum):
+    for stage in (beat_analysis, periodicity, pwave, spectrum, templates):
         stage.warm_up()

@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 
 from monitor.alarms.engine import AlarmEngine
 from monitor.alarms.technical import RAISE_AFTER_S
+from monitor.beat_analysis import BeatAnalysis, warm_up
 from monitor.events import Beat, BeatLabel, Event
 from monitor.models import load_models
-from monitor.pulse import Pulse, warm_up
 from monitor.settings import Settings
 
 MAX_INTERVAL_S = 4.0
@@ -29,8 +29,8 @@ class IntervalAnalyzer:
 
     def __init__(self, settings: Settings | None = None) -> None:
         settings = settings or Settings()
-        self._alarms = AlarmEngine()
-        self._pulse = Pulse(self._alarms, settings, load_models(settings.models))
+        self._alarms = AlarmEngine(settings)
+        self._analysis = BeatAnalysis(self._alarms, load_models(settings.models))
         self._last_s = -math.inf
         self._next_second = 1
         self._usual_rr_s = 0.0
@@ -69,10 +69,10 @@ class IntervalAnalyzer:
             self._next_second += 1
             if alarms.now_s - self._last_s >= RAISE_AFTER_S:
                 alarms.start("no_data", self._last_s, "no beats are arriving")
-            self._pulse.on_second(alarms.now_s, None, blind="no_data" in alarms.on)
+            self._analysis.on_second(alarms.now_s, None, blind="no_data" in alarms.on)
         alarms.now_s = round(t, 3)
         if self._next_second <= t and self._last_s >= 0:
-            self._pulse.on_second(float(math.floor(t)), None, blind=True)
+            self._analysis.on_second(float(math.floor(t)), None, blind=True)
         self._next_second = math.floor(t) + 1
         alarms.end("no_data", "beats are arriving again")
 
@@ -83,6 +83,10 @@ class IntervalAnalyzer:
         if rr_s is not None:
             if rr_s < _PREMATURE * self._usual_rr_s and "af" not in self._alarms.on:
                 label = "Q"
+            if rr_s >= self._alarms.settings.pause_s:
+                self._alarms.start("long_pause", t - rr_s, f"no beat for {rr_s:.1f} s")
+            else:
+                self._alarms.end("long_pause", "the pause is over")
             self._usual_rr_s += (rr_s - self._usual_rr_s) * (0.2 if self._usual_rr_s else 1)
         rr_ms = None if rr_s is None else round(1000 * rr_s)
-        self._pulse.on_beat(Beat(t=round(t, 3), label=label, rr_ms=rr_ms, p_ms=None), rr_s, None)
+        self._analysis.on_beat(Beat(t=round(t, 3), label=label, rr_ms=rr_ms, p_ms=None), rr_s, None)

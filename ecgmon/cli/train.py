@@ -16,7 +16,7 @@ def train(
         Path, Option(metavar="DIR", help="Receives `final` and each `fold-N` model folder.")
     ] = Path("models"),
     folds: Annotated[int, Option(min=2, max=8, help="How many folds of patients.")] = 4,
-    steps: Annotated[int, Option(min=1, help="Training steps of the waveform network.")] = 5000,
+    steps: Annotated[int, Option(min=1, help="Training steps of the waveform network.")] = 12_000,
     seed: Annotated[int, Option(min=0, max=2**31)] = 0,
     ablation: Annotated[
         bool, Option("--ablation", help="Also print what each kind of evidence adds.")

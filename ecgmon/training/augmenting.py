@@ -4,7 +4,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy.ndimage import uniform_filter1d
 
-from ecgmon.training import noise, strips
+from ecgmon.training import noise, pacemakers, strips
 from ecgmon.training.noise import NoiseBank, log_uniform
 from ecgmon.training.strips import Strip
 from monitor.arrays import F32, Bools
@@ -13,14 +13,19 @@ from monitor.signal.framing import FRAME, FRAME_S
 
 _CLEAN, _UNREADABLE = 0.08, 0.6
 """Noise RMS over the ECG's peak at which the quality target reaches 1 and 0."""
-_BURIED = 1.0
+_BURIED = 1.2
 """Above this on every lead nothing of the heart can be seen, so nothing should be reported."""
 
 
-def _peak_mv(trace: F32) -> F32:
-    """For each lead, the median of the peaks of 2 s pieces: about the height of a QRS."""
-    pieces = np.abs(trace[:, : trace.shape[1] // 500 * 500]).reshape(2, -1, 500)
-    return np.asarray(np.maximum(np.median(pieces.max(axis=2), axis=1), 0.05))[:, None]
+def peak_mv(strip: Strip) -> F32:
+    """For each lead, about the height of a QRS: the median peak of the beats, or of 2 s pieces."""
+    trace = strip.trace
+    if len(strip.beats_s) >= 2:
+        rows = np.round(strip.beats_s[:, None] * RATE_HZ).astype(int) + np.arange(-12, 13)
+        pieces = trace[:, np.clip(rows, 0, trace.shape[1] - 1)]
+    else:
+        pieces = trace[:, : trace.shape[1] // 500 * 500].reshape(2, -1, 500)
+    return np.asarray(np.maximum(np.median(np.abs(pieces).max(axis=2), axis=1), 0.05))[:, None]
 
 
 def _burst(rng: Generator, n: int) -> F32:
@@ -32,7 +37,7 @@ def _burst(rng: Generator, n: int) -> F32:
 
 
 def vary_heart(strip: Strip, rng: Generator) -> None:
-    """Turn the lead axes, and now and then add tall T waves or pacing spikes."""
+    """Turn the lead axes, and now and then add tall T waves or clip the peaks."""
     trace, n = strip.trace, strip.trace.shape[1]
     if strip.leads == 2:
         if rng.random() < 0.4:
@@ -46,7 +51,7 @@ def vary_heart(strip: Strip, rng: Generator) -> None:
         trace = trace + (smooth - trace) * np.float32(rng.uniform(-0.7, 0.6))
     if rng.random() < 0.3:  # A shift of phase makes a complex more, or less, biphasic.
         trace = trace + np.gradient(trace, axis=1) * rng.uniform(-3, 3, (2, 1)).astype(np.float32)
-    beats_s = strip.beats_s
+    beats_s, strip.trace = strip.beats_s, trace
     if len(beats_s) > 2 and rng.random() < 0.06:
         rr_s = np.median(np.diff(beats_s))
         width = rng.uniform(0.035, 0.06) * min(rr_s / 0.7, 1) * RATE_HZ
@@ -54,23 +59,24 @@ def vary_heart(strip: Strip, rng: Generator) -> None:
         at_s = beats_s + rng.uniform(0.24, 0.33) * np.sqrt(min(rr_s, 1.2))
         waves = np.convolve(noise.impulses(n, at_s, np.ones(len(at_s))), bell, "same")
         waves = noise.high_passed(waves / max(waves.max(), 1e-6))
-        trace = trace + waves * _peak_mv(trace) * rng.uniform(-1, 1.8, (2, 1)).astype(np.float32)
+        trace = trace + waves * peak_mv(strip) * rng.uniform(-1, 1.8, (2, 1)).astype(np.float32)
+    if rng.random() < 0.03:  # An amplifier that clips.
+        limit_mv = peak_mv(strip) * np.float32(rng.uniform(0.5, 1))
+        trace = np.clip(trace, -limit_mv, limit_mv)
     strip.trace = trace
 
 
 def _pacing(strip: Strip, rng: Generator) -> F32:
     """Spikes that lead each beat, or that march through regardless of the heart."""
-    if len(strip.beats_s) and rng.random() < 0.5:
-        leads_s = [[rng.uniform(0.03, 0.09)], [rng.uniform(0.15, 0.28)], [0.06, 0.22]]
-        lead_s = leads_s[rng.integers(3)]
-        at_s = np.concatenate([strip.beats_s - before_s for before_s in lead_s])
-        if lead_s[0] < 0.1:
-            strip.classes = np.full_like(strip.classes, strips.UNCLASSED)
-    else:
-        at_s = np.arange(rng.random(), strip.duration_s, rng.uniform(0.6, 1.2))
-    sizes = 1 + rng.uniform(0, 0.3) * rng.standard_normal(len(at_s))
-    spikes = noise.impulses(strip.trace.shape[1], at_s, sizes) * log_uniform(rng, 0.3, 4)
-    return np.asarray(spikes * rng.normal(0, 1, (2, 1)), np.float32)
+    n, beats_s = strip.trace.shape[1], strip.beats_s
+    strip.marks[:, strips.SINUS] = np.nan
+    if len(beats_s) < 3 or np.median(np.diff(beats_s)) < 0.5 or rng.random() < 0.15:
+        return pacemakers.marching(n, rng)
+    atrial, ventricular = [(True, False), (False, True), (True, True)][rng.choice([0, 0, 1, 2])]
+    strip.marks[:, strips.SINUS] = 0
+    if ventricular:
+        strip.classes = np.full_like(strip.classes, strips.UNCLASSED)
+    return pacemakers.leading(n, beats_s, rng, atrial=atrial, ventricular=ventricular)
 
 
 def _artefact(strip: Strip, bank: NoiseBank, rng: Generator) -> F32:
@@ -83,13 +89,16 @@ def _artefact(strip: Strip, bank: NoiseBank, rng: Generator) -> F32:
             sizes[rng.integers(2)] *= 0.05
         envelope = _burst(rng, n) if rng.random() < 0.5 else 1
         total += bank.any(rng, n) * sizes * log_uniform(rng, 0.04, 0.8) * envelope
-    if rng.random() < 0.12:  # Tremor, chest therapy or tooth brushing, which mimic VT and VF.
-        waves = noise.oscillation(rng, n, rng.uniform(2, 8), rng.uniform(0.2, 1)) * _burst(rng, n)
-        total[0] += waves[0] * log_uniform(rng, 0.1, 3 if strip.leads == 2 else 0.6)
+    if rng.random() < 0.14:  # Tremor, chest therapy or tooth brushing, which mimic VT and VF.
+        waves = noise.oscillation(rng, n, rng.uniform(2, 7.5), rng.uniform(0.1, 1))
+        waves *= np.maximum(_burst(rng, n), _burst(rng, n))
+        total[0] += waves[0] * log_uniform(rng, 0.15, 2.5 if strip.leads == 2 else 1.5)
         total[1] += waves[1] * log_uniform(rng, 0.02, 0.4)
     if rng.random() < 0.1:
         at = list(rng.integers(n, size=rng.integers(1, 4)))
         total += noise.steps(rng, n, at) * log_uniform(rng, 0.3, 8)
+    if rng.random() < 0.08:
+        total += noise.pops(rng, n) * np.float32(log_uniform(rng, 0.3, 2.5))
     if rng.random() < 0.05:  # Every lead is buried, under two kinds of noise at once.
         both = bank.any(rng, n) + noise.coloured(rng, n) * rng.random()
         total += both * _burst(rng, n) * log_uniform(rng, 0.5, 4)
@@ -98,19 +107,28 @@ def _artefact(strip: Strip, bank: NoiseBank, rng: Generator) -> F32:
     return total
 
 
+def _change_gain(trace: F32, height_mv: F32, rng: Generator) -> None:
+    at = int(rng.integers(trace.shape[1]))
+    factor = log_uniform(rng, 1, 6) if rng.random() < 0.35 else log_uniform(rng, 0.14, 0.6)
+    trace[: rng.choice([1, 2, 2, 2]), at:] *= np.float32(factor)
+    if rng.random() < 0.4:  # The offset changes with it.
+        trace += noise.steps(rng, trace.shape[1], [at]) * height_mv * log_uniform(rng, 0.1, 1.5)
+
+
 def spoil(strip: Strip, bank: NoiseBank, rng: Generator, *, gently: bool) -> tuple[Bools, F32]:
     """Degrade the trace in place; return which leads are in use and their quality, by frame."""
-    n, frames = strip.trace.shape[1], len(strip.marks)
-    peak_mv = _peak_mv(strip.trace)
+    frames = len(strip.marks)
+    height_mv = peak_mv(strip)
     artefact = _artefact(strip, bank, rng) * np.float32(0.3 if gently else 1)
-    trace = strip.trace + artefact * peak_mv
-    if rng.random() < 0.06:
-        trace += _pacing(strip, rng) * peak_mv
-    if rng.random() < 0.1:
-        at = rng.integers(n)
-        trace[:, at:] *= np.float32(log_uniform(rng, 1 / 6, 6))
+    trace = strip.trace + artefact * height_mv
+    if rng.random() < 0.11:
+        trace += _pacing(strip, rng) * height_mv
+    if rng.random() < 0.14:
+        _change_gain(trace, height_mv, rng)
     # Mostly in mV, so small leads meet the gain floor as they do live; sometimes in counts.
-    gain = 100 if rng.random() < 0.15 else log_uniform(rng, 0.45, 2.5)
+    gain = (
+        100 if rng.random() < 0.12 else log_uniform(rng, 0.15 if rng.random() < 0.25 else 0.5, 2.5)
+    )
     strip.trace = trace * np.float32(gain)
 
     fast = artefact - uniform_filter1d(artefact, 51)  # Slow wander hides nothing.
@@ -119,7 +137,7 @@ def spoil(strip: Strip, bank: NoiseBank, rng: Generator, *, gently: bool) -> tup
     quality = np.clip(np.log(_UNREADABLE / ratio) / np.log(_UNREADABLE / _CLEAN), 0, 1)
 
     use = np.ones((2, frames), bool)
-    if strip.leads == 1 or (not gently and rng.random() < 0.2):
+    if strip.leads == 1 or (not gently and rng.random() < 0.27):
         use[1] = False
     elif rng.random() < 0.06:
         first, last = np.sort(rng.integers(frames + 1, size=2))
@@ -127,9 +145,8 @@ def spoil(strip: Strip, bank: NoiseBank, rng: Generator, *, gently: bool) -> tup
         quality[1, first:last] = np.nan
         use[1, first + rng.choice([0, 50]) : last] = False  # A flat lead takes 2 s to notice.
     buried = np.where(use, ratio, np.inf).min(axis=0) > _BURIED
-    strip.marks[buried, strips.VENTRICULAR : strips.ATRIAL + 1] = 0
-    seen = ~buried[np.minimum(strip.beats_s / FRAME_S, frames - 1).astype(int)]
-    strip.beats_s, strip.classes = strip.beats_s[seen], strip.classes[seen]
+    strip.marks[np.ix_(buried, strips.RHYTHMS)] = 0
+    strip.keep_beats(~buried[np.minimum(strip.beats_s / FRAME_S, frames - 1).astype(int)])
     quality = quality * strip.marks[:, strips.QUALITY]
     return use, np.where(use, quality, np.nan).astype(np.float32)
 
@@ -142,14 +159,13 @@ def rail(strip: Strip, rng: Generator) -> None:
     level = np.zeros((2, n))
     # After a long flat stretch the conditioner takes out the step back.
     level[:, start : stop if stop - start < DETACHED_S * RATE_HZ else n] = rng.normal(0, 1, (2, 1))
-    level = uniform_filter1d(level, 4) * _peak_mv(strip.trace) * log_uniform(rng, 0.5, 15)
+    level = uniform_filter1d(level, 4) * peak_mv(strip) * log_uniform(rng, 0.5, 15)
     strip.trace[:, start:stop] = 0
     strip.trace += noise.high_passed(level)
     start_s, stop_s = start / RATE_HZ, stop / RATE_HZ
     for column in range(strips.MARKS):
         strip.mark(column, start_s, stop_s, 1 if column == strips.BEATS_KNOWN else np.nan)
-    seen = (strip.beats_s < start_s) | (strip.beats_s > stop_s)
-    strip.beats_s, strip.classes = strip.beats_s[seen], strip.classes[seen]
+    strip.keep_beats((strip.beats_s < start_s) | (strip.beats_s > stop_s))
 
 
 def no_heart(bank: NoiseBank, frames: int, rng: Generator) -> Strip:

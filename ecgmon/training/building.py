@@ -26,7 +26,7 @@ Track = Callable[[Iterable[Future[Any]], str, int], Iterable[Future[Any]]]
 """Shows progress: takes futures as they finish, a title and their number."""
 
 _DATABASES = {"waveform": cohort.WAVEFORM_DATABASES, "intervals": cohort.INTERVAL_DATABASES}
-_INTERVAL_STEP_SHARE = 0.2
+_INTERVAL_STEP_SHARE = 0.1
 
 
 @dataclass(frozen=True, kw_only=True)

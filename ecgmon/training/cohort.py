@@ -1,5 +1,6 @@
 """Which records training uses, and the fold of each patient."""
 
+import logging
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -7,14 +8,20 @@ from pathlib import Path
 from ecgmon.validation.records import Record, find_records
 from monitor.errors import InputError
 
-WAVEFORM_DATABASES = ("mitdb", "svdb", "cudb", "vfdb", "challenge2015", "challenge2017", "afpdb")
+_OPTIONAL = ("challenge2014", "ptbxl", "ludb")
+"""Without these, the models know less of pacing and of sinus P waves."""
+WAVEFORM_DATABASES = (
+    *("mitdb", "svdb", "cudb", "vfdb", "challenge2015", "challenge2017", "afpdb"),
+    *_OPTIONAL,
+)
+"""Not cpsc2019, whose licence is unconfirmed."""
 INTERVAL_DATABASES = ("ltafdb", "afdb", "mitdb", "nsrdb", "fantasia")
 NOISES = {"em": 3, "ma": 1, "bw": 1}
 """Weights. Electrode motion is the noise that looks most like a heart."""
 
 
 def find_training_records(data: Path) -> dict[str, list[Record]]:
-    """The records under `data` by database, all of which must be there."""
+    """The records under `data` by database."""
     found = defaultdict(list)
     for record in find_records(data):
         # Of afpdb only the five-minute continuations have a known rhythm.
@@ -24,8 +31,12 @@ def find_training_records(data: Path) -> dict[str, list[Record]]:
     for name in WAVEFORM_DATABASES:
         found[name] = [record for record in found[name] if record.has_signal]
     needed = sorted({*WAVEFORM_DATABASES, *INTERVAL_DATABASES, "nstdb"})
-    if missing := [name for name in needed if not found[name]]:
+    if missing := [name for name in needed if not found[name] and name not in _OPTIONAL]:
         raise InputError(f"{data} lacks {', '.join(missing)}; download them from physionet.org")
+    if missing := [name for name in _OPTIONAL if not found[name]]:
+        logging.getLogger(__name__).warning(
+            "%s lacks %s, so the models will be worse than the shipped", data, ", ".join(missing)
+        )
     return {name: found[name] for name in needed}
 
 
@@ -34,7 +45,7 @@ def assign_folds(records: Mapping[str, Sequence[Record]], folds: int) -> dict[st
     patients: list[str] = []
     for name, group in records.items():
         own = {record.patient for record in group}
-        if name != "nstdb" and len(own) < folds:
+        if name != "nstdb" and 0 < len(own) < folds:
             raise InputError(f"{name} has {len(own)} patients; add records or lower --folds")
         patients += sorted(own) if name != "nstdb" else []
     return {patient: index % folds for index, patient in enumerate(patients)}

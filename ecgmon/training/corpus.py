@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecgmon.training import strips
+from ecgmon.training import marking, strips
 from ecgmon.training.cohort import NOISES
 from ecgmon.training.strips import Strip
 from ecgmon.validation.alarm_rules import CHALLENGE_WINDOW_S
@@ -22,6 +22,11 @@ _CLASSES = {
     **dict.fromkeys(VENTRICULAR_SYMBOLS, strips.V),
     "/": strips.Q,
 }
+_SINUS_NOTES = {"N", "NSR", "SBR", "PREX"}
+_NOT_SINUS_NOTES = {"AFIB", "AFL", "P", "PM", "NOD", "IVR", "VER", "VT", "ASYS"}
+_SINUS_CODES = {"SR", "SBRAD", "STACH", "SARRH"}
+_NOT_SINUS_CODES = {"AFIB", "AFLT", "PACE", "PSVT", "3AVB"}
+_MIXED_BEAT_CODES = {"PACE", "PVC", "PAC", "BIGU", "TRIGU", "PRC(S)", "SVARR", "AFLT"}
 
 
 @dataclass(frozen=True)
@@ -35,6 +40,8 @@ class Tape:
     highlights_s: F64
     """Times of rare events, which are drawn more often than the rest."""
     highlight_share: float
+    episodes_s: F64
+    """Rows of the start and end of VT or VF."""
 
 
 @dataclass(frozen=True)
@@ -87,6 +94,10 @@ def _label_rhythms(strip: Strip, reference: Reference) -> None:
             strip.mark(strips.ATRIAL, start_s, end_s, value)
     before = ""
     for start_s, end_s, note in reference.rhythms:
+        if note in _NOT_SINUS_NOTES:
+            strip.mark(strips.SINUS, start_s, end_s, 0)
+        elif note in _SINUS_NOTES and reference.beats_classed:  # vfdb's N is any quiet rhythm.
+            strip.mark(strips.SINUS, start_s, end_s, 1)
         if note in ("NOISE", "ASYS"):
             strip.mark(strips.QUALITY, start_s, end_s, np.nan)
         # High-grade ectopy holds short runs; under a noise label the rhythm before may go on.
@@ -95,18 +106,36 @@ def _label_rhythms(strip: Strip, reference: Reference) -> None:
             strip.mark(strips.FIBRILLATION, start_s, end_s, np.nan)
         if note == "VT" and not reference.beats_classed:
             strip.mark(strips.VENTRICULAR, start_s, end_s, 1 if end_s - start_s > 2 else np.nan)
-            strip.mark(strips.FIBRILLATION, start_s, end_s, np.nan)  # Much of it is near flutter.
+            strip.mark(strips.FIBRILLATION, start_s, end_s, np.nan)  # Some of it is near flutter.
+            marking.mark_monomorphic_vt(strip, start_s, end_s)
         before = note
     for start_s, end_s in reference.vf:
         for column in (strips.VENTRICULAR, strips.FIBRILLATION, strips.BEATS_KNOWN):
             strip.mark(column, start_s, end_s, 1)
-        strip.mark(strips.ATRIAL, start_s, end_s, 0)
-        outside = (strip.beats_s < start_s) | (strip.beats_s > end_s)
-        strip.beats_s, strip.classes = strip.beats_s[outside], strip.classes[outside]
+        for column in (strips.ATRIAL, strips.SINUS):
+            strip.mark(column, start_s, end_s, 0)
+        strip.keep_beats((strip.beats_s < start_s) | (strip.beats_s > end_s))
+        marking.doubt_slow_regular_vf(strip, start_s, end_s)
+
+
+def _label_coded(strip: Strip, reference: Reference) -> None:
+    """A resting ECG of 10 s, with codes for the whole of it."""
+    codes = reference.codes
+    strip.marks[:, strips.QUALITY] = 1
+    strip.marks[:, strips.ATRIAL] = np.nan if codes & {"AFLT", "PACE"} else "AFIB" in codes
+    if codes & (_SINUS_CODES | _NOT_SINUS_CODES):
+        strip.marks[:, strips.SINUS] = not codes & _NOT_SINUS_CODES
+    if reference.beats_audited:
+        strip.add_beats(reference.beat_times_s, strips.UNCLASSED)
+        strip.mark(strips.BEATS_KNOWN, *reference.marked_s, 1)
+    elif not codes & _MIXED_BEAT_CODES:
+        marking.mark_uniform_beats(strip)
 
 
 def _highlights_s(strip: Strip, reference: Reference) -> F64:
     times_s = [strip.beats_s[np.isin(strip.classes, (strips.S, strips.V))]]
+    is_v = strip.classes == strips.V
+    times_s.append(np.repeat(strip.beats_s[2:][is_v[2:] & is_v[1:-1] & is_v[:-2]][:30], 5))
     for start_s, end_s in np.concatenate([reference.vf, reference.vt]):
         times_s += [np.repeat([start_s, end_s], [5, 2]), np.arange(start_s, end_s, 8)]
     return np.concatenate(times_s)
@@ -136,7 +165,13 @@ def read_tape(record: Record) -> Tape:
         share = 1.0 if strips.is_weakly_labelled(strip) else 0.75
     elif short_class := reference.short_class:
         strip.marks[:, strips.ATRIAL] = short_class == "A"
+        strip.marks[:, strips.SINUS] = {"N": 1, "A": 0}.get(short_class, np.nan)
         strip.marks[:, strips.QUALITY] = {"N": 1, "~": 0.3}.get(short_class, np.nan)
+    elif record.database in ("ptbxl", "ludb"):
+        _label_coded(strip, reference)
+    elif reference.hard_beats:
+        _label_beats(strip, reference)
+        marking.forget_unseen_beats(strip)
     elif record.database == "afpdb":
         # AF starts within seconds of the start of each even-numbered `p` continuation.
         strip.marks[:, strips.ATRIAL] = record.name[0] == "p" and int(record.name[1:-1]) % 2 == 0
@@ -147,7 +182,10 @@ def read_tape(record: Record) -> Tape:
         _label_rhythms(strip, reference)
         highlights_s = _highlights_s(strip, reference)
         share = 0.5 * min(len(highlights_s) / 30, 1)
-    return Tape(record.database, record.name, record.patient, strip, highlights_s, share)
+    episodes_s = np.concatenate([reference.vf, reference.vt])
+    return Tape(
+        record.database, record.name, record.patient, strip, highlights_s, share, episodes_s
+    )
 
 
 def read_tachogram(record: Record) -> Tachogram:

@@ -11,10 +11,11 @@ from collections.abc import Callable, Iterator, Mapping
 import numpy as np
 from numpy.random import Generator
 
-from ecgmon.training import augmenting, strips
+from ecgmon.training import augmenting, composing, sampling, strips
 from ecgmon.training.corpus import Tachogram, Tape
 from ecgmon.training.judges import Examples
 from ecgmon.training.noise import NoiseBank
+from ecgmon.training.sampling import StripSampler
 from ecgmon.training.strips import Strip
 from monitor.alarms.atrial import AtrialAlarm
 from monitor.alarms.engine import AlarmEngine
@@ -36,6 +37,7 @@ Harvest = dict[str, list[Examples]]
 _FIBRILLATION = ventricular.FEATURES.index("fibrillation")
 _SPOILED_S = 90.0
 _SPOILED_PER_HOUR = 14
+_MADE_UP = 9
 _SETTINGS = Settings(features=FeatureSettings(every_s=3600))
 _KEPT_ASKING = 20
 """The stand-in confirms AF only once in this many calls, so each episode gives many examples."""
@@ -135,12 +137,28 @@ def _spoiled(tape: Tape, bank: NoiseBank, rng: Generator) -> Iterator[Strip]:
         yield strip
 
 
+def _made_up(tape: Tape, bank: NoiseBank, rng: Generator) -> Iterator[Strip]:
+    """Rhythms that the record lacks, made from this patient's waves and nobody else's."""
+    sampler, made = StripSampler([tape], bank, rng), []
+    if tape.database in ("mitdb", "svdb"):
+        made += [sampler.hurried(tape) for _ in range(_MADE_UP // 3)]
+        for own in (sampler.complexes_of(tape) for _ in range(_MADE_UP)):
+            made += [composing.compose(own, 2 * sampling.FRAMES, rng)] if own else []
+    if np.any(np.diff(tape.episodes_s) > 3):
+        made += filter(None, (sampler.with_bursts(tape, is_own=True) for _ in range(3 * _MADE_UP)))
+    for strip in made:
+        use, _ = augmenting.spoil(strip, bank, rng, gently=True)
+        strip.leads = 2 if use[1].any() and rng.random() < 0.6 else 1
+        yield strip
+
+
 def merged(harvests: list[Harvest]) -> Harvest:
     return {name: [part for h in harvests for part in h.get(name, [])] for name in JUDGES}
 
 
 def harvest_tape(tape: Tape, networks: Mapping[str, Arrays], bank: NoiseBank, seed: int) -> Harvest:
-    pieces = [tape.strip, *_spoiled(tape, bank, np.random.default_rng(seed))]
+    rng = np.random.default_rng(seed)
+    pieces = [tape.strip, *_spoiled(tape, bank, rng), *_made_up(tape, bank, rng)]
     return merged([_harvest_strip(strip, tape.patient, networks) for strip in pieces])
 
 

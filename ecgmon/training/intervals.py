@@ -51,6 +51,12 @@ class _Sampler:
             later_rr_s, later_is_af = self._stretch()
             at = rng.integers(20, _BEATS - 10)
             rr_s[at:], is_af[at:] = later_rr_s[at:], later_is_af[at:]
+        if rng.random() < 0.1:  # Regular tachycardia, of which the databases have little.
+            at, jitter = rng.integers(_BEATS) * rng.integers(2), rng.uniform(0, 0.015)
+            rr_s[at:] = 60 / rng.uniform(135, 250) * rng.normal(1, jitter, _BEATS - at)
+            is_af[at:] = 0
+        elif rng.random() < 0.1 and not is_af.any():  # A child's sinus rhythm.
+            rr_s *= max(rng.uniform(0.4, 0.7), 0.26 / rr_s.mean())
         spread = np.exp(np.log(rr_s / rr_s.mean()) * log_uniform(rng, 0.85, 1.15))
         times_s = np.cumsum(spread * rr_s.mean() * log_uniform(rng, 0.82, 1.22))
         times_s += rng.normal(0, rng.uniform(0, 0.004), _BEATS)

@@ -55,25 +55,26 @@ _MOST_PER_PATIENT = {False: 1500, True: 300}
 RECIPES = {
     "v_beat": Recipe(
         classes.FEATURES,
-        rising="network_v|own_v|.*earliness.*|size_ratio|width_ratio",
-        falling="dominant_.*|own_share",
-        unused="width|own_q",
+        rising="network_v|own_v|last_network_v|.*earliness.*|size_ratio|width_ratio",
+        falling="dominant_.*|own_share|last_match",
+        unused="width|own_q|rr_s",
     ),
     "s_beat": Recipe(
         classes.FEATURES,
         rising="network_s|earliness.*|dominant_match|quality|confidence",
-        unused="own_.*|width.*|size_ratio|dominant_(best_match|v)|network_v",
+        unused="own_.*|width.*|size_ratio|dominant_(best_match|v)|.*network_v|last_match|rr_s",
     ),
     "ventricular": Recipe(
         (*ventricular.FEATURES, *_SPECTRAL),
-        rising="network.*|fibrillation.*|quality|size_mv|wave_hz|beats_.*v|beats_confidence",
+        rising="network.*|fibrillation.*|quality|size_mv|wave_hz|beats_.*v|beats_confidence|repetition|size_to_qrs",
         falling="beats_match|beats_span_s",
-        unused="[pi]ca_.*|beats_age_s",
+        unused="[pi]ca_.*|beats_age_s|period_s",
     ),
     "fibrillation": Recipe(
         (*ventricular.FEATURES, *_SPECTRAL),
         rising="network.*|fibrillation.*|size_mv|wave_hz",
-        unused="[pi]ca_.*|beats_.*|quality",
+        falling="period_s",
+        unused="[pi]ca_.*|beats_.*|quality|repetition|size_to_qrs",
     ),
     "af_early": Recipe(atrial.EARLY_FEATURES, rising="intervals|irregularity.*|short_entropy"),
     "af_early_ecg": Recipe(
@@ -103,6 +104,7 @@ def patient_weights(examples: Examples) -> F64:
 
 def _spectral_projection(spectra: F64) -> F64:
     """The leading principal components of the spectra, then the independent ones."""
+    spectra = spectra[:: 1 + len(spectra) // 5000]  # More only makes ICA slow.
     pca = PCA(_COMPONENTS, random_state=0).fit(spectra)
     ica = FastICA(_COMPONENTS, random_state=0, max_iter=2000, tol=1e-3).fit(spectra)
     return np.ascontiguousarray(np.vstack([pca.components_, ica.components_]).T, np.float64)

@@ -8,7 +8,7 @@ from torch.nn import functional
 from monitor.arrays import F32
 from monitor.models import intervals
 from monitor.models.convolution import TAPS
-from monitor.models.waveform import BEAT_OUTPUTS, QUALITY, STEM_FRAMES, TRUST
+from monitor.models.waveform import BEAT_OUTPUTS, QUALITY, RHYTHM_OUTPUTS, STEM_FRAMES, TRUST
 from monitor.signal.framing import CHANNELS, HOP_FRAMES
 
 
@@ -50,7 +50,7 @@ class WaveformTwin(nn.Module):
         self.beat_out = nn.Linear(width, BEAT_OUTPUTS)
         self.pool = nn.Linear(width, width)
         self.rhythm = Stack(4, width)
-        self.rhythm_out = nn.Linear(width, 3)
+        self.rhythm_out = nn.Linear(width, RHYTHM_OUTPUTS)
 
     def forward(self, frames: Tensor, use: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """From (batch, 2, steps, CHANNELS) frames and a (batch, 2, steps) mask of leads in use
@@ -64,7 +64,7 @@ class WaveformTwin(nn.Module):
         rating = self.lead_out(x)
         share = rating[..., TRUST].clamp(-30, 30).masked_fill(~use, -1e4).softmax(dim=1)
         first, second = (x * use[..., None]).unbind(1)
-        mean = torch.lerp(first, second, share[:, 1, :, None])
+        mean = torch.lerp(first, second, share[:, 1, :, None].to(first.dtype))
         peak = first + (second - first).relu()
         x = self.beat(self.merge(torch.cat([mean, peak], dim=2)))
         pooled = x.view(batch, steps // HOP_FRAMES, HOP_FRAMES, -1).mean(dim=2)

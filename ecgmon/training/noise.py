@@ -2,12 +2,13 @@
 
 import numpy as np
 from numpy.random import Generator
-from scipy import fft, signal
+from scipy import fft, ndimage, signal
 
 from monitor.arrays import F32, F64
 from monitor.signal.conditioning import RATE_HZ
 
 _HIGH_PASS = signal.butter(2, 0.5, "highpass", fs=RATE_HZ)
+_LOW_PASS = signal.firwin(25, 42, window=("kaiser", 4), fs=RATE_HZ)
 
 
 def log_uniform(rng: Generator, low: float, high: float) -> float:
@@ -17,6 +18,11 @@ def log_uniform(rng: Generator, low: float, high: float) -> float:
 def high_passed(trace: F32 | F64) -> F32:
     """What the conditioner's baseline filter would make of a drawn signal."""
     return np.asarray(signal.lfilter(*_HIGH_PASS, trace), np.float32)
+
+
+def low_passed(trace: F32 | F64) -> F32:
+    """What the conditioner's low-pass would make of it."""
+    return np.asarray(ndimage.convolve1d(trace, _LOW_PASS, mode="nearest"), np.float32)
 
 
 def _unit(trace: F32 | F64) -> F32:
@@ -49,14 +55,12 @@ def oscillation(rng: Generator, n: int, hz: float, chaos: float) -> F32:
 
 
 def impulses(n: int, at_s: F64, sizes: F64) -> F32:
-    """One lead of pacing spikes as the conditioner's low-pass leaves them, of the given heights."""
-    offsets = np.arange(-12, 13)
-    pulse = np.sinc(2 * 42 * offsets / RATE_HZ) * np.kaiser(len(offsets), 4)
-    train = np.zeros(n)
+    """One lead that is zero but for a single sample of each size."""
+    train = np.zeros(n, np.float32)
     where = np.round(at_s * RATE_HZ).astype(int)
     inside = (where >= 0) & (where < n)
     train[where[inside]] = sizes[inside]
-    return np.asarray(np.convolve(train, pulse, "same"), np.float32)
+    return train
 
 
 def steps(rng: Generator, n: int, at: list[int]) -> F32:
@@ -67,6 +71,14 @@ def steps(rng: Generator, n: int, at: list[int]) -> F32:
         ramp = (ramp / ramp.sum())[: n - index]
         jumps[:, index : index + len(ramp)] += rng.standard_normal((2, 1)) * ramp
     return high_passed(np.cumsum(jumps, axis=1))
+
+
+def pops(rng: Generator, n: int) -> F32:
+    """Brief deflections at random times, as from a loose contact. Their height is about 1."""
+    count = 1 + rng.poisson(log_uniform(rng, 1, 30))
+    train = impulses(n, rng.uniform(0, n / RATE_HZ, count), rng.standard_normal(count))
+    decay = np.exp(-1 / log_uniform(rng, 1, 40))
+    return low_passed(signal.lfilter([1], [1, -decay], train) * rng.normal(0, 1, (2, 1)))
 
 
 class NoiseBank:

@@ -5,18 +5,20 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from monitor.arrays import F32, F64, I64
+from ecgmon.training.noise import low_passed
+from monitor.arrays import F32, F64, I64, Bools
 from monitor.signal.conditioning import RATE_HZ
 from monitor.signal.framing import FRAME, FRAME_S
 
 N, S, V, Q = range(4)
 UNCLASSED = -1
 
-BEATS_KNOWN, VENTRICULAR, FIBRILLATION, ATRIAL, QUALITY, SOMEWHERE_VENTRICULAR = range(6)
+BEATS_KNOWN, VENTRICULAR, FIBRILLATION, ATRIAL, SINUS, QUALITY, SOMEWHERE_VENTRICULAR = range(7)
 """Columns of `Strip.marks`. The last is 1 over a span that holds VT or VF at an unknown time."""
-MARKS = 6
+MARKS = 7
+RHYTHMS = (VENTRICULAR, FIBRILLATION, ATRIAL, SINUS)
 
-_SETTLING_S = {VENTRICULAR: 1.2, FIBRILLATION: 1.5, ATRIAL: 3.0}
+_SETTLING_S = {VENTRICULAR: 1.2, FIBRILLATION: 1.5, ATRIAL: 3.0, SINUS: 2.5}
 
 
 @dataclass
@@ -40,6 +42,15 @@ class Strip:
         first, last = (max(round(min(t, self.duration_s) / FRAME_S), 0) for t in (start_s, end_s))
         self.marks[first:last, column] = value
 
+    def keep_beats(self, which: Bools) -> None:
+        self.beats_s, self.classes = self.beats_s[which], self.classes[which]
+
+    def add_beats(self, beats_s: F64, label: int) -> None:
+        times_s = np.concatenate([self.beats_s, beats_s])
+        order = np.argsort(times_s)
+        self.classes = np.concatenate([self.classes, np.full(len(beats_s), label)])[order]
+        self.beats_s = times_s[order]
+
     def cut(self, start_s: float, frames: int, speed: float = 1.0) -> "Strip":
         """A copy of `frames` frames from `start_s` on, played at `speed`."""
         where = np.minimum(
@@ -48,6 +59,8 @@ class Strip:
         below = where.astype(np.intp)
         left, right = self.trace.take(below, axis=1), self.trace.take(below + 1, axis=1)
         trace = left + (right - left) * (where - below).astype(np.float32)
+        if speed > 1.25:
+            trace = low_passed(trace)
         first, last = np.searchsorted(self.beats_s, [start_s, start_s + frames * FRAME_S * speed])
         return Strip(
             trace,
@@ -98,6 +111,32 @@ def join(before: Strip, after: Strip, at_s: float) -> Strip:
     )
 
 
+def followed_by(before: Strip, after: Strip) -> Strip:
+    return Strip(
+        np.hstack([before.trace, after.trace]),
+        min(before.leads, after.leads),
+        np.vstack([before.marks, after.marks]),
+        np.concatenate([before.beats_s, after.beats_s + before.duration_s]),
+        np.concatenate([before.classes, after.classes]),
+    )
+
+
+def insert(strip: Strip, piece: Strip, at_s: float, fade_s: float) -> None:
+    """Put `piece` in place of what `strip` has from `at_s` on. It must fit."""
+    first, n = round(at_s / FRAME_S), piece.trace.shape[1]
+    at_s, index = first * FRAME_S, np.arange(n, dtype=np.float32)
+    fade = np.minimum(np.minimum(index, index[::-1]) / np.float32(fade_s * RATE_HZ), 1)
+    place = strip.trace[:, first * FRAME : first * FRAME + n]
+    place += (piece.trace - place) * fade
+    strip.leads = min(strip.leads, piece.leads)
+    strip.marks[first : first + len(piece.marks)] = piece.marks
+    early, late = strip.beats_s < at_s, strip.beats_s > at_s + piece.duration_s
+    strip.beats_s = np.r_[strip.beats_s[early], piece.beats_s + at_s, strip.beats_s[late]]
+    strip.classes = np.r_[strip.classes[early], piece.classes, strip.classes[late]]
+    for edge_s in (at_s, at_s + piece.duration_s):  # A QRS may be left half there.
+        strip.mark(BEATS_KNOWN, edge_s - 0.12, edge_s + 0.12, np.nan)
+
+
 def mark_ventricular_runs(strip: Strip) -> None:
     """Mark each run of V beats that meets the VT rule; leave near misses unknown."""
     edges = np.flatnonzero(np.diff(strip.classes == V, prepend=False, append=False))
@@ -105,6 +144,7 @@ def mark_ventricular_runs(strip: Strip) -> None:
         if end - first >= 3:
             start_s, end_s = strip.beats_s[first], strip.beats_s[end - 1]
             bpm = 60 * (end - first - 1) / (end_s - start_s)
+            strip.mark(SINUS, start_s, end_s, 0)
             if end - first >= 5 and bpm > 105:
                 strip.mark(VENTRICULAR, start_s, end_s + 0.8, 1)
             elif bpm > 85:

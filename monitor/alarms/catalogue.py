@@ -26,7 +26,7 @@ class Kind:
         return self.priority == "high" or self.technical
 
 
-_MEDIUM_TIMEOUT_S = 300.0
+_MEDIUM_TIMEOUT_S = 600.0
 _LOW_TIMEOUT_S = 900.0
 
 KINDS = {

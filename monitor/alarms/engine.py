@@ -1,27 +1,41 @@
 """The life cycle of one stream's alarms: raised, perhaps escalated, and ended."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
+from monitor.alarms.announcing import Announcer
 from monitor.alarms.catalogue import KINDS
 from monitor.events import Alarm, AlarmKind, Event, Priority
+from monitor.settings import Settings
+
+_RECOVERY_S = 15.0
+"""When an alarm ends, the lesser ones that it held back have this long to end as well."""
 
 
 class AlarmEngine:
-    """Holds at most one alarm of each kind, and queues an event for every step that one takes."""
+    """Holds at most one alarm of each kind, and queues an event for every step that one takes.
 
-    def __init__(self) -> None:
+    A kind that is switched off is still followed, so that the rhythm is named rightly, but has no
+    events.
+    """
+
+    def __init__(self, settings: Settings | None = None) -> None:
+        self.settings = settings or Settings()
+        """The rules read their limits here at each decision."""
         self.now_s = 0.0
         """The time of the decisions being made."""
         self.on: dict[AlarmKind, Alarm] = {}
         """The latest event of each alarm that has not ended."""
         self.outbox: list[Event] = []
+        self._announcer = Announcer()
+        self._ended_s: dict[AlarmKind, float] = {}
         self._count = 0
 
     def start(self, kind: AlarmKind, onset_s: float, reason: str) -> None:
         """Raise an alarm, unless one of its kind is on."""
         if kind not in self.on:
             self._count += 1
-            self.on[kind] = Alarm(
+            alarm = Alarm(
                 t=self.now_s,
                 id=f"{kind}-{self._count}",
                 kind=kind,
@@ -29,20 +43,50 @@ class AlarmEngine:
                 priority=KINDS[kind].priority,
                 onset=round(min(max(onset_s, 0.0), self.now_s), 2),
                 reason=reason,
+                announce=self._announces(kind),
             )
-            self.outbox.append(self.on[kind])
+            self._step(alarm)
 
     def escalate(self, kind: AlarmKind, priority: Priority, reason: str) -> None:
-        self.on[kind] = replace(
-            self.on[kind], t=self.now_s, state="escalated", priority=priority, reason=reason
-        )
-        self.outbox.append(self.on[kind])
+        """The next step of an alarm that is on. It is always announced."""
+        alarm = replace(self.on[kind], state="escalated", priority=priority, reason=reason)
+        self._step(replace(alarm, t=self.now_s, announce=True))
 
     def end(self, kind: AlarmKind, reason: str) -> None:
         """End the alarm of this kind, if one is on."""
-        if alarm := self.on.pop(kind, None):
-            self.outbox.append(replace(alarm, t=self.now_s, state="ended", reason=reason))
+        if alarm := self.on.get(kind):
+            self._step(replace(alarm, t=self.now_s, state="ended", reason=reason))
+            del self.on[kind]
+            self._ended_s[kind] = self.now_s
+
+    def announce_overdue(self) -> None:
+        """Announce each medium alarm that was held back, and has outlasted what held it."""
+        for kind, alarm in self.on.items():
+            if not alarm.announce and alarm.priority == "medium":
+                lately = [k for k, at_s in self._ended_s.items() if self.now_s - at_s < _RECOVERY_S]
+                if self._announces(kind, lately):
+                    self.escalate(kind, alarm.priority, f"still going on: {alarm.reason}")
+
+    def set_settings(self, settings: Settings) -> None:
+        """An alarm ends when its kind is switched off, and is raised anew when that is undone."""
+        switched = {*settings.alarms_off} ^ {*self.settings.alarms_off}
+        going_on = [alarm for kind, alarm in self.on.items() if kind in switched]
+        for alarm in going_on:
+            self.end(alarm.kind, "this kind of alarm was switched off")
+        self.settings = settings
+        for alarm in going_on:
+            self.start(alarm.kind, alarm.onset, alarm.reason)
 
     def take_events(self) -> list[Event]:
         events, self.outbox = self.outbox, []
         return events
+
+    def _announces(self, kind: AlarmKind, lately_on: Iterable[AlarmKind] = ()) -> bool:
+        off = self.settings.alarms_off
+        shown = [other for other in (*self.on, *lately_on) if other not in off]
+        return kind not in off and self._announcer.announces(kind, shown, self.now_s)
+
+    def _step(self, alarm: Alarm) -> None:
+        self.on[alarm.kind] = alarm
+        if alarm.kind not in self.settings.alarms_off:
+            self.outbox.append(alarm)

@@ -1,15 +1,18 @@
 """The VT and VF alarms."""
 
 from monitor.alarms.engine import AlarmEngine
-from monitor.rhythm.ventricular import VT_BEATS, Run, Verdict
+from monitor.rhythm.ventricular import JUDGED_BEATS, Run, Verdict
 from monitor.signal.framing import HOP_S
 
 LABELLED_RUN_ODDS = -4.0
 SUSPECT_RUN_ODDS = -0.7
-"""The judge's log-odds below which a run is put down to artefact or aberrant conduction."""
-VF_LOW_ODDS = -1.5
-FLUTTER_HZ = 4.3
-"""These lower odds are enough to keep VF on, or for a wave too fast for VT that has no beats."""
+"""The judge's log-odds below which a run is put down to artefact or aberrant conduction. The first
+is for beats that are all labelled V, and unlike the patient's dominant beat."""
+VF_ODDS, FLUTTER_ODDS, VF_HOLD_ODDS = 0.0, -0.9, -3.0
+"""The log-odds of fibrillation that it takes for a chaotic wave, for a fast regular one, and to
+keep VF on."""
+_TYPICAL_ODDS, _SURENESS = 2.0, 0.5
+"""A wave that is more surely ventricular than is typical adds this share of the excess to them."""
 HOLD_ODDS = -0.7
 FAIR_QUALITY = 0.6
 _ODDS_PER_QUALITY = 12.0
@@ -19,8 +22,16 @@ VF_WAVE_S = 2.6
 """With the time that the evidence takes to show, this makes the 4 s of the VF rule."""
 EITHER_WAVE_S = 4.0
 """A waveform that is surely ventricular but of no clear kind raises the likelier alarm."""
+FLUTTER_BPM, HELD_FLUTTER_BPM = 160, 150
+"""A wave that repeats itself more slowly than the first is VT, whatever the judge says. It takes
+one slower than the second to turn VF back into VT."""
+BURST_ODDS_S = 0.8
+"""A ventricular waveform that stops before the times above is still VT, if the judge's log-odds,
+summed over its time, reached this."""
 VT_END_S = 5.0
 VF_END_S = 6.0
+UNEXPLAINED_END_S = 20.0
+"""VF stays on for longer while neither beats nor a flat line have taken its place."""
 _NOTICE_S = 1.4
 _FADE = 2.0
 """Evidence is lost this many times faster than it is gained."""
@@ -44,16 +55,24 @@ class _Spell:
 
 
 def _believed_run(verdict: Verdict) -> Run | None:
-    if verdict.run is None or verdict.run.labelled < 2:
+    if verdict.run is None or verdict.run.labelled < 0.4:
         return None
-    needed = LABELLED_RUN_ODDS if verdict.run.labelled == VT_BEATS else SUSPECT_RUN_ODDS
+    is_plain = verdict.run.labelled == 1 and not verdict.run.is_dominant
+    needed = LABELLED_RUN_ODDS if is_plain else SUSPECT_RUN_ODDS
     return verdict.run if verdict.ventricular > needed else None
+
+
+def _pace_hz(verdict: Verdict) -> float:
+    return verdict.regular_bpm / 60 if verdict.regular_bpm else verdict.wave_hz
 
 
 class VentricularAlarms:
     def __init__(self, alarms: AlarmEngine) -> None:
         self._alarms = alarms
         self._either, self._vt, self._vf = _Spell(), _Spell(), _Spell()
+        self._burst_odds_s = self._burst_hz = self._burst_seen_s = 0.0
+        self.wave_bpm: float | None = None
+        """The pace of the waveform, while it is a regular VT."""
 
     @property
     def suspected(self) -> bool:
@@ -66,34 +85,51 @@ class VentricularAlarms:
         return self._vf.held_s > 1
 
     def on_hop(self, now_s: float, verdict: Verdict) -> None:
-        on = self._alarms.on
+        on, settings = self._alarms.on, self._alarms.settings
         needed = _ODDS_PER_QUALITY * max(FAIR_QUALITY - verdict.quality, 0)
         ventricular = verdict.ventricular > (HOLD_ODDS if "vf" in on else needed)
+        ventricular = ventricular or verdict.is_oscillating
         if not (ventricular or verdict.run or self.suspected):
             return
-        lenient = "vf" in on or (verdict.wave_hz >= FLUTTER_HZ and not verdict.run)
-        fibrillation = ventricular and verdict.fibrillation > (VF_LOW_ODDS if lenient else 0)
-        vt_wave = ventricular and not fibrillation
+        fibrillation = ventricular and self._is_fibrillation(verdict)
+        is_slow = "v_rhythm" in on and 0 < (verdict.regular_bpm or 0) <= settings.vt_bpm
+        vt_wave = ventricular and not fibrillation and not is_slow
         run = None if fibrillation else _believed_run(verdict)
         self._either.update(now_s, ventricular)
         self._vf.update(now_s, fibrillation)
         self._vt.update(now_s, bool(run) or vt_wave)
         overdue = self._either.held_s >= EITHER_WAVE_S and "vf" not in on and "vt" not in on
-        self._decide_vf(now_s, verdict.wave_hz, vf_wave=fibrillation, overdue=overdue)
-        self._decide_vt(verdict.wave_hz, run, vt_wave=vt_wave, overdue=overdue)
+        self._decide_vf(now_s, verdict, vf_wave=fibrillation, overdue=overdue)
+        self._decide_vt(verdict, run, vt_wave=vt_wave, overdue=overdue)
+        self._decide_burst(verdict, 0 if is_slow else verdict.ventricular - needed)
+        self.wave_bpm = verdict.regular_bpm if vt_wave and "vt" in on and "vf" not in on else None
 
-    def _decide_vf(self, now_s: float, wave_hz: float, *, vf_wave: bool, overdue: bool) -> None:
+    def _is_fibrillation(self, verdict: Verdict) -> bool:
+        is_on = "vf" in self._alarms.on
+        if "vt" in self._alarms.settings.alarms_off and not verdict.is_explained:
+            return True  # No beats for a rate alarm, and no `vt`: it must not pass in silence.
+        if 0 < (verdict.regular_bpm or 0) < (HELD_FLUTTER_BPM if is_on else FLUTTER_BPM):
+            return False
+        if verdict.is_oscillating:
+            return True
+        odds = verdict.fibrillation + _SURENESS * (verdict.ventricular - _TYPICAL_ODDS)
+        lenient = verdict.regular_bpm or verdict.run
+        return odds > (VF_HOLD_ODDS if is_on else FLUTTER_ODDS if lenient else VF_ODDS)
+
+    def _decide_vf(self, now_s: float, verdict: Verdict, *, vf_wave: bool, overdue: bool) -> None:
         on = self._alarms.on
         if "vf" in on:
-            if self._vf.absent_s > VF_END_S:
+            if self._vf.absent_s > (VF_END_S if verdict.is_explained else UNEXPLAINED_END_S):
                 self._alarms.end("vf", "the fibrillation waveform has stopped")
         elif vf_wave and (self._vf.held_s >= VF_WAVE_S or overdue):
             onset_s = (self._vf if "vt" in on else self._either).start_s
-            wave = f"at {wave_hz:.1f} Hz for {now_s - onset_s:.0f} s"
+            wave = f"at {verdict.wave_hz:.1f} Hz for {now_s - onset_s:.0f} s"
             self._alarms.start("vf", onset_s, f"fibrillation or flutter waveform {wave}")
             self._vf.absent_s = 0.0
 
-    def _decide_vt(self, wave_hz: float, run: Run | None, *, vt_wave: bool, overdue: bool) -> None:
+    def _decide_vt(
+        self, verdict: Verdict, run: Run | None, *, vt_wave: bool, overdue: bool
+    ) -> None:
         on = self._alarms.on
         if "vt" in on:
             if self._vt.absent_s > VT_END_S:
@@ -104,10 +140,31 @@ class VentricularAlarms:
                 reason = f"{run.beats} ventricular beats at {run.bpm:.0f} bpm"
                 self._alarms.start("vt", run.start_s, reason)
             elif vt_wave and (self._vt.held_s >= VT_WAVE_S or overdue):
-                reason = f"ventricular waveform at {wave_hz:.1f} Hz"
-                self._alarms.start("vt", self._vt.start_s, reason)
+                self._raise_wave("ventricular waveform", self._vt.start_s, _pace_hz(verdict))
+
+    def _decide_burst(self, verdict: Verdict, odds: float) -> None:
+        if "vf" in self._alarms.on or "vt" in self._alarms.on:
+            self._burst_odds_s = 0.0
+        elif odds > 0:
+            self._burst_odds_s += odds * HOP_S
+            self._burst_hz, self._burst_seen_s = _pace_hz(verdict), self._alarms.now_s
+        elif not self._either.held_s:
+            if self._burst_odds_s >= BURST_ODDS_S:
+                what = "a burst of ventricular waveform"
+                over_s = self._alarms.now_s - self._burst_seen_s + _NOTICE_S
+                self._raise_wave(what, self._either.start_s, self._burst_hz, over_s)
+            self._burst_odds_s = 0.0
+
+    def _raise_wave(self, what: str, start_s: float, hz: float, over_s: float = 0.0) -> None:
+        """The judges know VT of five beats. A bed that asks for more must have had that many waves,
+        up to `over_s` ago."""
+        needed = self._alarms.settings.vt_beats
+        if needed <= JUDGED_BEATS or (self._alarms.now_s - over_s - start_s) * hz >= needed:
+            self._alarms.start("vt", start_s, f"{what} at {hz:.1f} Hz")
+            self._vt.absent_s = 0.0
 
     def end_all(self, reason: str) -> None:
         self._either, self._vt, self._vf = _Spell(), _Spell(), _Spell()
+        self._burst_odds_s, self.wave_bpm = 0.0, None
         self._alarms.end("vf", reason)
         self._alarms.end("vt", reason)

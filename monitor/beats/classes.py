@@ -21,12 +21,19 @@ FEATURES = (
     "earliness_to_last",
     "last_earliness",
     *templates.FEATURES,
+    "last_network_v",
+    "last_match",
+    "rr_s",
 )
+"""New features go last, where the judges of older model folders do not look."""
 _OWN_V, _OWN_Q, _MATCH = (FEATURES.index(name) for name in ("own_v", "own_q", "dominant_match"))
-_TEMPLATE_FEATURES = len(FEATURES) - len(templates.FEATURES)
+_TEMPLATE_FEATURES, _LAST = (FEATURES.index(name) for name in ("own_match", "last_network_v"))
 _USUAL_RR_BEATS = 8
-_V_ODDS = -0.6
-"""A little under even, as the judge is cautious about shapes that no training patient had."""
+_V_ODDS, _V_IN_RUN_ODDS = 0.0, -1.6
+"""After a ventricular beat less is needed, since a beat within a run is not premature."""
+_PLAINLY_V_ODDS = -0.6
+_CLEAN, _ODDS_PER_QUALITY = 0.85, 6.0
+"""That holds only above this quality. Below it more is needed, since noise looks ventricular."""
 
 
 class Classed(NamedTuple):
@@ -37,15 +44,19 @@ class Classed(NamedTuple):
     """The same, averaged over the beats of this shape."""
     match: float
     """Correlation with the patient's dominant beat."""
+    plainly_v: bool
+    """It is labelled V on odds that are near even or better. Only such beats vouch for VT."""
 
 
 class BeatClassifier:
     def __init__(self, leads: int, judges: Mapping[str, Judge]) -> None:
         self._is_v, self._is_s = judges["v_beat"], judges["s_beat"]
-        self._templates = templates.Templates(leads)
+        self.templates = templates.Templates(leads)
         self._features = np.zeros(len(FEATURES))
         self._usual_log_rr = self._last_log_rr = math.nan
         self._last_earliness = 0.0
+        self._last_beat = math.nan, math.nan
+        self._last_label: BeatLabel = "N"
 
     def _timing(self, rr_s: float | None) -> tuple[float, float, float]:
         """How much shorter the interval is than usual and than the last, as log ratios."""
@@ -71,7 +82,7 @@ class BeatClassifier:
         features = self._features
         odds = math.log(v / (n + s + q)), math.log(s / (n + v + q))
         features[:_TEMPLATE_FEATURES] = *odds, beat.confidence, quality, *timing
-        self._templates.compare(
+        self.templates.compare(
             segment,
             weights,
             v=v / total,
@@ -79,6 +90,13 @@ class BeatClassifier:
             earliness=timing[0],
             out=features[_TEMPLATE_FEATURES:],
         )
-        is_v, is_s = self._is_v(features) > _V_ODDS, self._is_s(features) > 0
+        features[_LAST:] = *self._last_beat, rr_s or math.nan
+        self._last_beat = odds[0], features[_MATCH]
+        in_run = self._last_label == "V" and quality > _CLEAN
+        v_odds = self._is_v(features) - _ODDS_PER_QUALITY * max(_CLEAN - quality, 0)
+        is_v = v_odds > (_V_IN_RUN_ODDS if in_run else _V_ODDS)
+        is_s = self._is_s(features) > 0
         label: BeatLabel = "Q" if features[_OWN_Q] > 0.5 else "V" if is_v else "S" if is_s else "N"
-        return Classed(label, v / total, float(features[_OWN_V]), float(features[_MATCH]))
+        self._last_label = label
+        shape = float(features[_OWN_V]), float(features[_MATCH])
+        return Classed(label, v / total, *shape, label == "V" and v_odds > _PLAINLY_V_ODDS)

@@ -16,16 +16,18 @@ _REACH = 3
 LAG_S = DELAY_S + (LOOKAHEAD_FRAMES + _REACH) * FRAME_S
 """Every beat older than this at the end of a hop has been found."""
 
-_THRESHOLD = math.log(0.35 / 0.65)
-_DOUBT = math.log(0.12 / 0.88)
-"""A peak above this is no beat, but is reason not to call the heart still."""
-_REFRACTORY_S = 0.19
+LIKELY = math.log(0.35 / 0.65)
+_POSSIBLE = math.log(0.05 / 0.95)
+"""Log-odds. A peak between these is a beat only with other evidence."""
+REFRACTORY_S = 0.19
+_START_S = 0.1
+"""Sooner than this, the start of the stream itself looks like a QRS."""
 
-_LAST_BEAT, _LAST_DOUBT = range(2)
+_LAST_LIKELY, _LAST_PEAK = range(2)
 
 
 class Candidate(NamedTuple):
-    """A detected QRS, not yet classed."""
+    """A peak that may be a QRS, not yet classed."""
 
     t: float
     confidence: float
@@ -36,7 +38,7 @@ class Candidate(NamedTuple):
 
 @kernel
 def _pick(new: F32, first_frame: int, window: F32, times_s: F64) -> int:
-    """Return the row of `window` that holds a new beat, or 0. A hop is too short for two."""
+    """Return the row of `window` that holds a new peak, or 0. A hop is too short for two beats."""
     for row in range(len(window)):
         source = window[row + HOP_FRAMES] if row < 2 * _REACH else new[row - 2 * _REACH]
         for column in range(BEAT_OUTPUTS):
@@ -44,14 +46,16 @@ def _pick(new: F32, first_frame: int, window: F32, times_s: F64) -> int:
     found = 0
     for row in range(_REACH, _REACH + HOP_FRAMES):
         height = window[row, QRS]
-        if height < _DOUBT or height < window[row - _REACH : row + _REACH + 1, QRS].max():
+        if height < _POSSIBLE or height < window[row - _REACH : row + _REACH + 1, QRS].max():
             continue
         frame = first_frame + row - 2 * _REACH - LOOKAHEAD_FRAMES
         t = (frame + 0.5 + min(max(window[row, OFFSET], -1.5), 1.5)) * FRAME_S - DELAY_S
-        times_s[_LAST_DOUBT] = t
-        if height >= _THRESHOLD and t >= max(times_s[_LAST_BEAT] + _REFRACTORY_S, 0) and not found:
-            times_s[_LAST_BEAT] = t
-            found = row
+        if t < max(times_s[_LAST_LIKELY] + REFRACTORY_S, _START_S):
+            continue
+        if not found or height > window[found, QRS]:
+            times_s[_LAST_PEAK], found = t, row
+            if height >= LIKELY:
+                times_s[_LAST_LIKELY] = t
     return found
 
 
@@ -61,11 +65,6 @@ class PeakPicker:
         self._times_s = np.full(2, -np.inf)
         self._frames = 0
 
-    @property
-    def last_doubt_s(self) -> float:
-        """When something that might have been a QRS was last seen."""
-        return float(self._times_s[_LAST_DOUBT])
-
     def pick(self, outputs: F32) -> Candidate | None:
         """Take one hop's outputs."""
         row = _pick(outputs, self._frames, self._window, self._times_s)
@@ -73,4 +72,4 @@ class PeakPicker:
         if not row:
             return None
         peak = self._window[row].tolist()
-        return Candidate(float(self._times_s[_LAST_BEAT]), peak[QRS], peak[CLASSES:])
+        return Candidate(float(self._times_s[_LAST_PEAK]), peak[QRS], peak[CLASSES:])

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from monitor._jit import fast_kernel
-from monitor.arrays import F32, F64
+from monitor.arrays import F32, F64, Bools
 
 BEFORE, AFTER = 32, 48
 """The trace samples that `compare` needs around an R peak."""
@@ -23,6 +23,7 @@ _SAME_SHAPE = 0.9
 _MEMORY_BEATS = 300
 """A template's weight fades over this many beats, so a new dominant shape takes over."""
 _LEARNING_BEATS = 24
+_FAMILIAR_BEATS = 3
 
 _WEIGHT, _COUNT, _V, _Q, _EARLY = range(5)
 
@@ -145,6 +146,19 @@ def _compare(
     out[8], out[9], out[10] = size - usual_size, width - usual_width, width
 
 
+@fast_kernel
+def _likeness(segment: F32, use: Bools, shapes: F32, stats: F64) -> float:
+    shape, best = np.empty((len(use), _POINTS), np.float32), -1.0
+    for shift in range(2 * _SLIDE + 1):
+        _shape(segment, shift, shape)
+        for index in range(_TEMPLATES):
+            for lead in range(len(use)):
+                if use[lead] and stats[index, _COUNT] >= _FAMILIAR_BEATS:
+                    own, known = shape[lead], shapes[index, lead]
+                    best = max(best, _correlation(own[2:] - own[:-2], known[2:] - known[:-2]))
+    return best
+
+
 class Templates:
     def __init__(self, leads: int) -> None:
         self._shapes = np.zeros((_TEMPLATES, leads, _POINTS), np.float32)
@@ -158,3 +172,12 @@ class Templates:
         `v` and `q` are the network's probabilities that it is ventricular and paced.
         """
         _compare(segment, weights, v, q, earliness, self._shapes, self._stats, out)
+
+    def likeness(self, segment: F32, use: Bools) -> float:
+        """How well a peak's slopes correlate with a familiar shape's, on the best of the leads."""
+        return _likeness(segment, use, self._shapes, self._stats)
+
+
+def warm_up() -> None:
+    """Compile or load the kernel that runs only on a faint peak."""
+    Templates(1).likeness(np.zeros((BEFORE + AFTER, 1), np.float32), np.ones(1, np.bool_))

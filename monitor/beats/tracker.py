@@ -6,11 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor._jit import kernel
 from monitor.arrays import F32
-from monitor.beats import artefacts, pwave, templates
+from monitor.beats import artefacts, pwave, templates, usual
 from monitor.beats.classes import BeatClassifier, Classed
-from monitor.beats.detection import Candidate
+from monitor.beats.detection import LIKELY, REFRACTORY_S, Candidate
 from monitor.beats.pwave_marks import R_ROW, ROWS
 from monitor.events import Beat
 from monitor.models.store import Judge
@@ -19,7 +18,19 @@ from monitor.signal.framing import HOP_S
 from monitor.signal.history import History
 from monitor.signal.leads import Leads
 
-_SIZE_BEATS = 8
+SURE_BEAT = 1.5
+"""Log-odds."""
+_DOUBT = math.log(0.12 / 0.88)
+"""A peak above this is reason not to call the heart still, even if it is no beat."""
+_STRANGER = -1.5
+_BORNE_OUT = 0.85
+_FAMILIAR = 0.9
+"""Correlations with one of the patient's shapes."""
+_WEAK_REFRACTORY_S, _EARLY = 0.3, 0.75
+"""A doubted peak is early within this time, or this share of the usual interval, of a beat."""
+_SLOWEST_RR_S = 1.5
+_READABLE = 0.5
+"""The usual QRS is learned only from sure beats, on leads of at least this quality."""
 _T_WAVE_S = 0.45
 """So soon after the signal returns, a peak may be the T wave of a QRS that was not seen."""
 
@@ -34,15 +45,6 @@ class Measured(NamedTuple):
     p_presence: float
 
 
-@kernel
-def _learn_size(segment: F32, size_mv: F32) -> None:
-    for lead in range(len(size_mv)):
-        height = np.float32(0)
-        for row in range(len(segment)):
-            height = max(height, abs(segment[row, lead]))
-        size_mv[lead] += (height - size_mv[lead]) / np.float32(_SIZE_BEATS)
-
-
 class BeatTracker:
     def __init__(self, history: History, leads: Leads, judges: Mapping[str, Judge]) -> None:
         self._history, self._leads = history, leads
@@ -51,12 +53,13 @@ class BeatTracker:
         self._delineator = pwave.PWaveDelineator(min(count, 2))
         self._pair = np.arange(min(count, 2))
         self._gap_s = (-math.inf, -math.inf)
-        self._lost_s = 0.0
+        self._lost_s = self._usual_rr_s = 0.0
         self._returned_s = -math.inf
         self.last_s = -math.inf
         """The time of the latest beat."""
-        self.size_mv = np.zeros(count, np.float32)
-        """For each lead, the recent height of a QRS."""
+        self.last_doubt_s = -math.inf
+        """When a peak that was no beat, but might have been a QRS, was last seen."""
+        self.usual = usual.UsualQrs(count)
 
     def interrupt(self, start_s: float, end_s: float) -> None:
         """Note a span in which beats may have gone unseen, so that no interval crosses it."""
@@ -74,27 +77,56 @@ class BeatTracker:
         else:
             self._lost_s = 0.0
 
-    def _is_believable(self, t: float, peak: int) -> bool:
-        span = peak - artefacts.BEFORE, peak + artefacts.AFTER
-        trace, status = self._history.trace(*span), self._history.status(*span)
-        return not (
-            0 <= t - self._returned_s < _T_WAVE_S
-            or artefacts.is_artefact(trace, status, self._leads.use)
-        )
+    def _is_no_qrs(self, shape: F32, segment: F32) -> bool:
+        """The safety rule behind the network: P waves and pacing spikes are never beats.
+
+        A change of gain makes a QRS faint too, but leaves it a shape that the patient has had.
+        """
+        use = self._leads.use
+        if self.usual.is_faint(shape, use):
+            return self._classifier.templates.likeness(segment, use) < _FAMILIAR
+        return self.usual.is_spike(shape, use)
+
+    def _is_borne_out(self, beat: Candidate, segment: F32) -> bool:
+        """Whether a peak that the network doubts is a beat even so. It must not be early; and must
+        be likely, have a familiar shape, or be nearly likely in a patient who is not known yet."""
+        if beat.t - max(self.last_s, 0) < max(_EARLY * self._usual_rr_s, _WEAK_REFRACTORY_S):
+            return False
+        if beat.confidence >= LIKELY:
+            return True
+        is_stranger = not self.usual.height_mv.any() and self._leads.quality > _READABLE
+        if is_stranger and beat.confidence > _STRANGER:
+            return True
+        return self._classifier.templates.likeness(segment, self._leads.use) > _BORNE_OUT
 
     def measure(self, beat: Candidate) -> Measured | None:
         """None if it turns out not to be a beat."""
-        peak = round(beat.t * RATE_HZ) + DELAY
-        if not self._is_believable(beat.t, peak):
+        leads, peak = self._leads, round(beat.t * RATE_HZ) + DELAY
+        span = peak - usual.BEFORE, peak + usual.AFTER
+        trace, status = self._history.trace(*span), self._history.status(*span)
+        shape = usual.describe(trace)
+        segment = self._history.trace(peak - templates.BEFORE, peak + templates.AFTER)
+        if (
+            0 <= beat.t - self._returned_s < _T_WAVE_S
+            or artefacts.is_artefact(trace, status, leads.use)
+            or self._is_no_qrs(shape, segment)
+        ):
             return None
+        if beat.t - self.last_s < REFRACTORY_S:
+            return None
+        if beat.confidence < 0 and not self._is_borne_out(beat, segment):
+            if beat.confidence > _DOUBT:
+                self.last_doubt_s = beat.t
+            return None
+        if beat.confidence > SURE_BEAT:
+            self.usual.learn(shape, leads.use & (leads.qualities > _READABLE))
         crosses_gap = self._gap_s[0] < beat.t and self._gap_s[1] > self.last_s
         rr_s = None if crosses_gap or self.last_s < 0 else beat.t - self.last_s
         self.last_s = beat.t
+        if rr_s is not None and rr_s < _SLOWEST_RR_S:
+            self._usual_rr_s += 0.1 * (rr_s - self._usual_rr_s)
 
-        leads = self._leads
-        segment = self._history.trace(peak - templates.BEFORE, peak + templates.AFTER)
         classed = self._classifier.classify(beat, rr_s, segment, leads.weights, leads.quality)
-        _learn_size(segment, self.size_mv)
         p_wave = self._measure_p_wave(peak, rr_s, classed)
         event = Beat(
             t=round(beat.t, 3),

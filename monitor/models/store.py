@@ -15,9 +15,10 @@ from monitor.arrays import F64
 from monitor.errors import InputError
 from monitor.models.convolution import aligned
 from monitor.models.trees import Trees
-from monitor.models.waveform import OUTPUTS
+from monitor.models.waveform import OUTPUTS, STEM_FRAMES
+from monitor.signal.framing import CHANNELS, SIZE
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 """Covers the arrays and the meaning of each model's inputs. Older folders must keep loading."""
 
 SHIPPED = Path(__file__).parent / "weights"
@@ -52,8 +53,24 @@ def read_arrays(path: Path) -> Arrays:
         return dict(archive)
 
 
-def _read_network(path: Path) -> Arrays:
+def _upgraded(waveform: Arrays) -> Arrays:
+    """A waveform network of format 1, made to ignore the size of the QRS and to have no opinion
+    (log-odds 0) on sinus rhythm. Its other outputs stay as they were."""
+    stem = waveform["stem_weight"].reshape(-1, STEM_FRAMES, SIZE)
+    return {
+        **waveform,
+        "stem_weight": np.pad(stem, ((0, 0), (0, 0), (0, CHANNELS - SIZE))).reshape(len(stem), -1),
+        "rhythm_out_weight": np.pad(waveform["rhythm_out_weight"], ((0, 1), (0, 0))),
+        "rhythm_out_bias": np.pad(waveform["rhythm_out_bias"], (0, 1)),
+    }
+
+
+def _read_network(path: Path, version: int) -> Arrays:
     arrays = read_arrays(path)
+    if path.stem == "waveform":
+        arrays = _upgraded(arrays) if version == 1 else arrays
+        if arrays["stem_weight"].shape[1:] != (STEM_FRAMES * CHANNELS,):
+            raise ValueError(f"stem_weight should have {STEM_FRAMES * CHANNELS} columns")
     for name, rows in OUTPUTS.items():  # The kernels write these without checking bounds.
         if name in arrays and len(arrays[name]) != rows:
             raise ValueError(f"{name} should have {rows} rows")
@@ -72,7 +89,7 @@ def load_models(folder: Path | None = None) -> Models:
                 f"reads up to {FORMAT_VERSION}; upgrade ecgmon"
             )
         return Models(
-            {name: _read_network(folder / f"{name}.npz") for name in NETWORKS},
+            {name: _read_network(folder / f"{name}.npz", manifest["version"]) for name in NETWORKS},
             {name: Trees(**read_arrays(folder / f"{name}.npz")) for name in JUDGES},
             frozenset(manifest["patients"]),
         )

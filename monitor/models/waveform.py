@@ -26,9 +26,9 @@ QRS, OFFSET, CLASSES = range(3)
 """Columns of the output for a frame: is there an R peak, how many frames from the frame's
 middle, and from `CLASSES` on, the logits of N, S, V and Q."""
 BEAT_OUTPUTS = CLASSES + 4
-VENTRICULAR, FIBRILLATION, ATRIAL = range(3)
-"""Logits for a hop: VT or VF; VF alone; AF."""
-OUTPUTS = {"beat_out_weight": BEAT_OUTPUTS, "rhythm_out_weight": ATRIAL + 1}
+VENTRICULAR, FIBRILLATION, ATRIAL, SINUS, RHYTHM_OUTPUTS = range(5)
+"""Logits for a hop: VT or VF; VF alone; AF; each beat follows a P wave of its own."""
+OUTPUTS = {"beat_out_weight": BEAT_OUTPUTS, "rhythm_out_weight": RHYTHM_OUTPUTS}
 
 
 class Reading(NamedTuple):
@@ -84,6 +84,7 @@ def _fuse(features: F32, trust: F32, use: Bools) -> F32:
 def _read_hop(
     trace: F32,
     use: Bools,
+    qrs_mv: F32,
     hop: int,
     maps: tuple[F32, ...],
     stacks: tuple[F32, ...],
@@ -103,13 +104,14 @@ def _read_hop(
     features = np.empty((leads, HOP_FRAMES, len(maps[0])), np.float32)
     trust = np.empty((leads, HOP_FRAMES), np.float32)
     quality, peak_mv = leads_out[0], leads_out[1]
-    peaks = np.empty(HOP_FRAMES, np.float32)
+    peaks, heights_mv = np.empty(HOP_FRAMES, np.float32), np.empty(HOP_FRAMES, np.float32)
     for lead in range(leads):
         frames = recent[lead]
         for frame in range(STEM_FRAMES - 1):
             for channel in range(CHANNELS):
                 frames[frame, channel] = frames[frame + HOP_FRAMES, channel]
-        make_frames(trace[:, lead], gain[lead], frames[STEM_FRAMES - 1 :], peaks)
+        heights_mv[:] = qrs_mv[lead]
+        make_frames(trace[:, lead], heights_mv, gain[lead], frames[STEM_FRAMES - 1 :], peaks)
         stem, stack = (maps[0], biases[0]), (stacks[0], stack_biases[0])
         _read_lead(frames, stem, stack, lead_history[lead], position, features[lead])
         rating = linear(maps[1], biases[1], features[lead])
@@ -133,7 +135,7 @@ def _read_hop(
     advance(stacks[2], stack_biases[2], rhythm_history, hop, y)
     rectify(y)
     rhythm_out[:] = 0
-    add_linear(maps[5], biases[5], y, rhythm_out[None])
+    add_linear(maps[5], biases[5], y, rhythm_out.reshape(1, -1))
 
 
 class WaveformNetwork:
@@ -144,7 +146,7 @@ class WaveformNetwork:
 
     def __init__(self, weights: Mapping[str, F32], leads: int) -> None:
         self._hop = 0
-        shapes = (HOP_FRAMES, BEAT_OUTPUTS), ATRIAL + 1, (2, leads)
+        shapes = (HOP_FRAMES, BEAT_OUTPUTS), RHYTHM_OUTPUTS, (2, leads)
         self._reading = Reading(*(np.zeros(shape, np.float32) for shape in shapes))
         self._arrays = (
             *(
@@ -160,8 +162,11 @@ class WaveformNetwork:
             *self._reading,
         )
 
-    def read(self, trace: F32, use: Bools) -> Reading:
-        """Advance by a (HOP, leads) piece of trace, fusing the leads marked in `use`."""
-        _read_hop(trace, use, self._hop, *self._arrays)  # type: ignore[arg-type]
+    def read(self, trace: F32, use: Bools, qrs_mv: F32) -> Reading:
+        """Advance by a (HOP, leads) piece of trace, fusing the leads marked in `use`.
+
+        `qrs_mv` is the height of each lead's usual QRS, or 0 while that is unknown.
+        """
+        _read_hop(trace, use, qrs_mv, self._hop, *self._arrays)  # type: ignore[arg-type]
         self._hop += 1
         return self._reading

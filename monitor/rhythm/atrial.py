@@ -41,6 +41,10 @@ _SIGMAS_MS = np.array([8.0, 24.0, 72.0])
 _SURE = 5.0
 """Log-odds are capped here before averaging, so that a few sure beats do not outvote the rest."""
 
+_FAST_RR_S = 0.42
+_REGULAR_OF, _STEADY, _REGULAR_ODDS = 7, 0.04, -0.5
+"""A fast rhythm hides its P waves. If it is also regular, it is not AF, whatever a judge says."""
+
 _TIME, _RR, _NETWORK, _EARLY = range(4)
 
 
@@ -53,6 +57,8 @@ class EcgView(NamedTuple):
     ventricular: float
     """The probability that the beat is ventricular."""
     quality: float
+    sinus: float = 0.0
+    """The waveform network's log-odds that beats follow P waves; 0 from models of format 1."""
 
 
 @kernel
@@ -72,6 +78,15 @@ def _note(recent: F64, t: float, rr_s: float, network: float) -> tuple[float, fl
         for other in range(row):
             alike += abs(recent[row, _RR] - recent[other, _RR]) < 0.04 * mean_s
     return change / (_SHORT - 1), -math.log(alike / (_SHORT * (_SHORT - 1) / 2 + 1)), mean_s
+
+
+@kernel
+def _is_fast_and_regular(recent: F64) -> bool:
+    """Whether nearly all of the latest intervals are short, and as long as the one before."""
+    rr_s, steady = recent[:, _RR], 0
+    for row in range(_REGULAR_OF):
+        steady += rr_s[row] < _FAST_RR_S and abs(rr_s[row] / rr_s[row + 1] - 1) < _STEADY
+    return steady >= _REGULAR_OF - 2
 
 
 class AtrialEvidence:
@@ -103,6 +118,8 @@ class AtrialEvidence:
         self._recent[0, _EARLY] = odds
         # The first few intervals can be irregular by chance, and the start of VT always is.
         undecided = self._beats < _SHORT - 3 or (ecg is not None and ecg.ventricular > 0.2)
+        if _is_fast_and_regular(self._recent):
+            odds = min(odds, _REGULAR_ODDS)
         return min(odds, 0.0) if undecided else odds
 
     def _describe_ecg(self, ecg: EcgView) -> list[float]:

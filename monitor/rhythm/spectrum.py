@@ -56,6 +56,13 @@ def dominant_hz(spectrum: F64) -> float:
     return (lowest + int(spectrum[lowest:].argmax())) * RATE_HZ / WINDOW
 
 
+def share_near(spectrum: F64, hz: float) -> float:
+    """The share of the power above 1 Hz that lies within a fifth of `hz`."""
+    power, at = spectrum**2, hz * WINDOW / RATE_HZ
+    near = power[math.floor(0.8 * at) : math.ceil(1.2 * at) + 1]
+    return float(near.sum() / (power[WINDOW // RATE_HZ :].sum() + 1e-12))
+
+
 def warm_up() -> None:
     """Compile or load the kernels, which run only once a rhythm looks ventricular."""
     magnitude_spectrum(np.zeros((WINDOW, 1), np.float32), np.ones(1, np.float32))

@@ -17,8 +17,10 @@ HOP = FRAME * HOP_FRAMES
 HOP_S = HOP / RATE_HZ
 HOPS_PER_S = RATE_HZ // HOP
 
-CHANNELS = FRAME // 2 + 1
-"""Every second sample of the frame (the trace ends near 42 Hz), then the change of gain."""
+GAIN_CHANGE, SIZE, SIZE_GUESSED, CHANNELS = range(FRAME // 2, FRAME // 2 + 4)
+"""A frame holds every second sample (the trace ends near 42 Hz), then: the change of gain; the
+scale over the height of the patient's usual QRS, as a logarithm; and 1 if that is a guess."""
+_GUESSED_QRS_MV = 1.0
 
 FLOOR_MV = 0.12
 """Smaller signals are not amplified further, so that the noise of asystole stays small."""
@@ -35,14 +37,15 @@ STATE_SIZE = _MAXIMA + _MEAN_FRAMES
 
 
 @kernel
-def make_frames(trace: F32, state: F32, frames: F32, peaks: F32) -> None:
+def make_frames(trace: F32, qrs_mv: F32, state: F32, frames: F32, peaks: F32) -> None:
     """Fill `frames` (n, CHANNELS) and their `peaks` in mV from n * FRAME samples of one lead.
 
+    `qrs_mv` is the height of the usual QRS at each frame, or 0 while that is unknown.
     `state` is `STATE_SIZE` zeros at the start of a stream.
     """
     for frame in range(len(frames)):
         peak = 0.0
-        for channel in range(CHANNELS - 1):
+        for channel in range(GAIN_CHANGE):
             value = trace[frame * FRAME + 2 * channel] - state[_LEVEL]
             state[_LEVEL] += _DRIFT * value + 1e-20
             frames[frame, channel] = value
@@ -59,20 +62,24 @@ def make_frames(trace: F32, state: F32, frames: F32, peaks: F32) -> None:
             total += state[slot]
         scale = max(total / min(count + 1, _MEAN_FRAMES), 0.25 * peak, FLOOR_MV)
 
-        for channel in range(CHANNELS - 1):
+        for channel in range(GAIN_CHANGE):
             value = 3 * frames[frame, channel] / scale
             frames[frame, channel] = 2 * value / math.sqrt(1 + abs(value))
         change = math.log(scale / state[_SCALE]) if count else 0.0
-        frames[frame, CHANNELS - 1] = min(max(10 * change, -3.0), 3.0)
+        frames[frame, GAIN_CHANGE] = min(max(10 * change, -3.0), 3.0)
+        guessed = qrs_mv[frame] == 0
+        size = math.log(scale / (_GUESSED_QRS_MV if guessed else qrs_mv[frame]))
+        frames[frame, SIZE], frames[frame, SIZE_GUESSED] = min(max(size, -4.0), 2.0), guessed
         state[_SCALE] = scale
         # Wraps by a multiple of both ring sizes, so that float32 keeps counting exactly.
         cycle = _PEAK_FRAMES * _MEAN_FRAMES
         state[_COUNT] = count + 1 if count + 1 < 2 * cycle else cycle
 
 
-def frame_strip(trace: F32) -> F32:
+def frame_strip(trace: F32, qrs_mv: F32) -> F32:
     """The frames, (leads, n, CHANNELS), of a (leads, n * FRAME) strip that starts a stream."""
     frames = np.empty((len(trace), trace.shape[1] // FRAME, CHANNELS), np.float32)
-    for lead, out in zip(trace, frames, strict=True):
-        make_frames(lead, np.zeros(STATE_SIZE, np.float32), out, np.empty(len(out), np.float32))
+    peaks = np.empty(frames.shape[1], np.float32)
+    for lead, heights_mv, out in zip(trace, qrs_mv, frames, strict=True):
+        make_frames(lead, heights_mv, np.zeros(STATE_SIZE, np.float32), out, peaks)
     return frames

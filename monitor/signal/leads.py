@@ -97,18 +97,19 @@ class Leads:
         """Of the best lead in use."""
         self.fault: Fault | None = None
         """Why no lead is in use."""
-        self._quality = np.full(leads, 0.6, np.float32)
+        self.qualities = np.full(leads, 0.6, np.float32)
+        """Of each lead."""
         self._peaks = np.zeros((_PEAK_HOPS, leads), np.float32)
         self._stuck = np.zeros(leads, np.int64)
         self._hops = 0
 
     def choose(self, status: U8) -> None:
-        self.fault = _FAULTS[_choose(status, self._quality, self._peaks, self._stuck, self.use)]
+        self.fault = _FAULTS[_choose(status, self.qualities, self._peaks, self._stuck, self.use)]
 
     def rate(self, ratings: F32) -> None:
         """Take two rows: each lead's quality in this hop, and its largest excursion in mV."""
         self.quality = _rate(
-            ratings, self._hops, self.use, self._quality, self._peaks, self.weights
+            ratings, self._hops, self.use, self.qualities, self._peaks, self.weights
         )
         self._hops += 1
 

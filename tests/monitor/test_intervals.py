@@ -116,3 +116,50 @@ def test_an_extreme_rate_is_never_rounded_to_its_limit(bpm, shown):
     events = IntervalAnalyzer().push(np.arange(30) * 60 / bpm)
     reasons = [event.reason for event in events if getattr(event, "priority", "") == "high"]
     assert reasons == [f"{shown} bpm"]
+
+
+def test_beat_times_never_show_sinus_rhythm(play):
+    vitals = play(sinus(60)).vitals[-1]
+    assert (vitals.rhythm, vitals.pvc_per_min) == ("other", None)
+
+
+@pytest.mark.parametrize(("pause_s", "steps"), [(2.5, 2), (3.0, 0)])
+def test_a_pause_is_judged_by_its_setting(play, pause_s, steps):
+    run = play(sinus(30), [2.7], sinus(30), settings=Settings(pause_s=pause_s))
+    assert len(run.steps("long_pause")) == steps
+
+
+@pytest.mark.parametrize(("beats", "raised"), [(4, False), (7, True)])
+def test_a_sudden_fast_run_is_svt(play, beats, raised):
+    run = play(sinus(30), np.full(beats, 60 / 180), sinus(30))
+    assert [alarm.state for alarm in run.steps("svt")] == ["raised", "ended"] * raised
+
+
+def test_a_rate_that_builds_up_is_not_svt(play):
+    run = play(60 / np.linspace(80, 180, 300))
+    assert {alarm.kind for alarm in run.raised} == {"tachy", "extreme_tachy"}
+
+
+@pytest.mark.parametrize("bpm", [160, 200, 250])
+def test_a_regular_tachycardia_is_not_af(play, bpm):
+    fast = np.random.default_rng(0).normal(1, 0.01, 200) * 60 / bpm
+    assert play(fast).steps("af") == []
+
+
+@pytest.mark.parametrize(("bpm", "limits"), [(170, (100, 200)), (35, (30, 120))])
+def test_no_rate_alarm_inside_the_beds_own_limits(play, bpm, limits):
+    settings = Settings(brady_bpm=limits[0], tachy_bpm=limits[1])
+    assert play(np.full(80, 60 / bpm), settings=settings).alarms == []
+
+
+@pytest.mark.parametrize(
+    ("bpm", "setting"), [(45, {"extreme_brady_bpm": 48}), (130, {"extreme_tachy_bpm": 125})]
+)
+def test_the_extreme_rates_are_settings(play, bpm, setting):
+    assert play(np.full(40, 60 / bpm)).red == set()
+    assert len(play(np.full(40, 60 / bpm), settings=Settings(**setting)).red) == 1
+
+
+def test_one_missed_beat_does_not_hide_an_extreme_rate(play):
+    fast = np.tile([*[60 / 148] * 9, 120 / 148], 4)
+    assert play(fast).red == {"extreme_tachy"}

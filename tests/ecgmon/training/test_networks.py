@@ -18,10 +18,11 @@ def test_the_live_waveform_network_equals_its_twin(use):
     torch.manual_seed(0)
     twin = networks.WaveformTwin().requires_grad_(False)
     trace = np.random.default_rng(0).normal(size=(100 * HOP, 2)).astype(np.float32)
-    frames = torch.from_numpy(frame_strip(trace.T))[None]
+    qrs_mv = np.array([0, 2.5], np.float32)  # Unknown on one lead, and known on the other.
+    frames = torch.from_numpy(frame_strip(trace.T, qrs_mv[:, None].repeat(500, axis=1)))[None]
     beats, rhythm, _ = twin(frames, torch.tensor(use)[None, :, None].expand(1, 2, 500))
     live = WaveformNetwork(networks.export(twin), 2)
-    readings = [deepcopy(live.read(hop, np.array(use))) for hop in np.split(trace, 100)]
+    readings = [deepcopy(live.read(hop, np.array(use), qrs_mv)) for hop in np.split(trace, 100)]
     assert np.vstack([r.beats for r in readings]) == pytest.approx(beats[0].numpy(), abs=1e-4)
     assert np.vstack([r.rhythm for r in readings]) == pytest.approx(rhythm[0].numpy(), abs=1e-4)
 

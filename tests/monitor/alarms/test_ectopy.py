@@ -25,6 +25,24 @@ def test_bigeminy_is_one_alarm_while_it_lasts():
     assert steps("N" + "NV" * 12 + "N" * 8) == [("bigeminy", "raised", 1), ("bigeminy", "ended", 1)]
 
 
-@pytest.mark.parametrize("labels", ["NNVNN", "NVVVN", "NVNVNN", "NSNSNS", "NVvN", "NVNvNV"])
+@pytest.mark.parametrize("labels", ["NNVNN", "NNVNNVNN", "NVNVNN", "NSNSNS", "NVvN", "NVNvNV"])
 def test_other_patterns_raise_nothing(labels):
     assert steps(labels) == []
+
+
+@pytest.mark.parametrize("run", ["VVV", "VVVV"])
+def test_a_short_run_is_a_run_and_no_couplet(run):
+    assert steps("NN" + run + "N" * 15) == [("v_run", "raised", 2), ("v_run", "ended", 2)]
+
+
+def test_a_run_that_a_gap_cuts_short_is_still_reported():
+    assert steps("NVVVn") == [("v_run", "raised", 1)]
+
+
+def test_five_slow_beats_are_a_rhythm_while_they_last():
+    expected = [("v_rhythm", "raised", 1), ("v_rhythm", "ended", 1)]
+    assert steps("N" + "V" * 40 + "N" * 10) == expected
+
+
+def test_trigeminy_needs_three_rounds():
+    assert steps("NNV" * 3) == [("trigeminy", "raised", 0)]

@@ -53,5 +53,5 @@ def test_a_network_with_other_outputs_is_refused(folder):
     network = dict(read_arrays(folder / "waveform.npz"))
     network["rhythm_out_weight"] = network["rhythm_out_weight"].repeat(2, axis=0)
     np.savez(folder / "waveform.npz", **network)
-    with pytest.raises(InputError, match="rhythm_out_weight should have 3 rows"):
+    with pytest.raises(InputError, match="rhythm_out_weight should have 4 rows"):
         load_models(folder)

@@ -6,42 +6,31 @@ import math
 from monitor.alarms.atrial import AtrialAlarm
 from monitor.alarms.engine import AlarmEngine
 from monitor.alarms.rate import RateAlarms
-from monitor.events import AlarmKind, Beat, Rhythm, Vitals
+from monitor.alarms.svt import SvtAlarm
+from monitor.events import Beat, Vitals
 from monitor.models.store import Models, load_models
 from monitor.rhythm import series
 from monitor.rhythm.atrial import AtrialEvidence, EcgView
+from monitor.rhythm.naming import RhythmNamer
 from monitor.rhythm.rate import RateMeter
 from monitor.rhythm.series import BeatSeries
-from monitor.settings import Settings
 
-_BEATLESS: tuple[tuple[AlarmKind, Rhythm], ...] = (
-    ("vf", "vf"),
-    ("asystole", "asystole"),
-    ("vt", "vt"),
-)
-_WITH_BEATS: tuple[tuple[AlarmKind, Rhythm], ...] = (
-    ("af", "af"),
-    ("bigeminy", "bigeminy"),
-    ("extreme_brady", "brady"),
-    ("extreme_tachy", "tachy"),
-    ("brady", "brady"),
-    ("tachy", "tachy"),
-)
-"""The alarms that name the rhythm, most important first."""
+_SAME_RATE = 0.1
 
 
-class Pulse:
-    """Rate, AF and entropy. Its events go to the alarm engine's outbox, in order."""
+class BeatAnalysis:
+    """Rate, AF, SVT and entropy. Its events go to the alarm engine's outbox, in order."""
 
-    def __init__(self, alarms: AlarmEngine, settings: Settings, models: Models) -> None:
+    def __init__(self, alarms: AlarmEngine, models: Models) -> None:
         self._alarms = alarms
         self._meter = RateMeter()
-        self.rate_alarms = RateAlarms(alarms, self._meter, settings.brady_bpm, settings.tachy_bpm)
+        self.rate_alarms = RateAlarms(alarms, self._meter)
+        self._svt_alarm = SvtAlarm(alarms)
         self._atrial = AtrialEvidence(models)
         self._af_alarm = AtrialAlarm(alarms, self._atrial)
-        self._series = BeatSeries(settings.features)
-        self._features_every_s = self._features_due_s = settings.features.every_s
-        self._paced = 0.0
+        self._namer = RhythmNamer()
+        self._series = BeatSeries(alarms.settings.features)
+        self._features_every_s = self._features_due_s = alarms.settings.features.every_s
 
     def stagger_features(self, turn: int) -> None:
         """Put off the first `features` by up to one period, by a whole second for each turn."""
@@ -50,7 +39,8 @@ class Pulse:
     def on_beat(self, beat: Beat, rr_s: float | None, ecg: EcgView | None) -> None:
         self._alarms.outbox.append(beat)
         self._series.add(beat.t, beat.rr_ms, beat.label, beat.p_ms)
-        self._paced += 0.2 * ((ecg is not None and beat.label == "Q") - self._paced)
+        self._namer.on_beat(beat, ecg)
+        self._svt_alarm.on_beat(beat, rr_s)
         if rr_s is None:
             return
         if "asystole" not in self._alarms.on:
@@ -59,33 +49,43 @@ class Pulse:
         if "vt" not in self._alarms.on:
             self._af_alarm.on_beat(beat.t, rr_s, self._atrial.add(beat.t, rr_s, ecg))
 
-    def on_second(self, now_s: float, quality: float | None, *, blind: bool) -> None:
-        """Report the vitals, and the features when they are due."""
-        on = self._alarms.on
+    def on_second(
+        self, now_s: float, quality: float | None, *, blind: bool, wave_bpm: float | None = None
+    ) -> None:
+        """Report the vitals, and the features when they are due.
+
+        `wave_bpm` is the pace of a regular VT waveform, in which beats are easily miscounted.
+        """
+        alarms, on = self._alarms, self._alarms.on
         self._meter.expire(now_s - 1)
         if blind or "vf" in on or "asystole" in on:
             self._meter.clear()
-        bpm = self._meter.bpm
         if not self._meter.intervals_s:
             self.rate_alarms.end_all("the rate can no longer be measured")
         self._af_alarm.on_second(now_s)
-        hr = 0 if "asystole" in on else None if bpm is None else round(bpm)
-        self._alarms.outbox.append(Vitals(t=now_s, hr=hr, rhythm=self._rhythm(), quality=quality))
+        self._svt_alarm.on_second(now_s)
+        alarms.announce_overdue()
+
+        bpm = self._meter.bpm
+        if wave_bpm and (bpm is None or abs(bpm / wave_bpm - 1) > _SAME_RATE):
+            bpm = wave_bpm
+        pvc_per_min = self._namer.pvc_per_min(now_s)
+        vitals = Vitals(
+            t=now_s,
+            hr=0 if "asystole" in on else None if bpm is None else round(bpm),
+            rhythm=self._namer.name(now_s, on, has_rate=bpm is not None),
+            quality=quality,
+            pvc_per_min=None if quality is None or bpm is None else pvc_per_min,
+        )
+        alarms.outbox.append(vitals)
         if now_s >= self._features_due_s:
             self._features_due_s = now_s + self._features_every_s
-            self._alarms.outbox.append(self._series.features(now_s))
-
-    def _rhythm(self) -> Rhythm:
-        measured = self._meter.bpm is not None
-        for kind, rhythm in _BEATLESS + _WITH_BEATS if measured else _BEATLESS:
-            if kind in self._alarms.on:
-                return rhythm
-        return "unknown" if not measured else "paced" if self._paced > 0.6 else "sinus"
+            alarms.outbox.append(self._series.features(now_s))
 
 
 @functools.cache
 def warm_up() -> None:
-    """Compile or load every kernel that a `Pulse` uses."""
+    """Compile or load every kernel that a `BeatAnalysis` uses."""
     series.warm_up()
     atrial = AtrialEvidence(load_models())
     for beat in range(70):
