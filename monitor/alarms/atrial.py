@@ -6,7 +6,7 @@ from monitor.rhythm.atrial import AtrialEvidence
 CONFIRM_AFTER_S = 30.0
 """The shortest episode that counts as AF clinically; counted from the raising, to be sure."""
 
-RAISE_ODDS = 0.5
+RAISE_ODDS = 0.9
 CONFIRM_ODDS = 0.5
 END_DOUBT_S = 10.0
 END_CONFIRMED_DOUBT_S = 35.0

@@ -82,11 +82,14 @@ class RateAlarms:
     ) -> None:
         sign, word = (-1, "below") if kind == "brady" else (1, "above")
         excess = sign * (round(bpm) - limit_bpm) / limit_bpm
+        # Three slow intervals in a row have persisted already, and the next may be long.
+        slow = kind == "brady" and min(islice(self._meter.intervals_s, 3)) > 60 / limit_bpm
+        persist_s = 0 if slow else _PERSIST_S
         if excess <= 0:
             self._crossed_s.pop(kind, None)
-        elif t - self._crossed_s.setdefault(kind, t) >= _PERSIST_S and kind not in self._alarms.on:
+        elif t - self._crossed_s.setdefault(kind, t) >= persist_s and kind not in self._alarms.on:
             # The mean lags the rhythm by the intervals that it took to cross.
-            onset_s = t - _PERSIST_S - self._meter.span_s(3 if kind == "brady" else 8)
+            onset_s = t - persist_s - self._meter.span_s(3 if kind == "brady" else 8)
             reason = f"heart rate {bpm:.0f} bpm, {word} the limit of {limit_bpm:g}"
             self._alarms.start(kind, onset_s, reason)
         self._settle(kind, t, bpm, excess < -_MARGIN)

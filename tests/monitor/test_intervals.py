@@ -163,3 +163,8 @@ def test_the_extreme_rates_are_settings(play, bpm, setting):
 def test_one_missed_beat_does_not_hide_an_extreme_rate(play):
     fast = np.tile([*[60 / 148] * 9, 120 / 148], 4)
     assert play(fast).red == {"extreme_tachy"}
+
+
+def test_three_slow_intervals_raise_brady_without_waiting_for_a_fourth(play):
+    run = play(sinus(30), [1.7, 1.7, 1.7])
+    assert "brady" in {alarm.kind for alarm in run.raised}
