@@ -25,7 +25,7 @@ def train(
 ) -> None:
     """Rebuild the models from the public databases.
 
-    It also writes by-patient folds for `validate --models`, and takes about an hour on two cores.
+    It also writes by-patient folds for `validate --models`, and takes over an hour on two cores.
     Run again, it keeps the networks that are finished.
     """
     from rich.console import Console
