@@ -123,7 +123,8 @@ class BeatTracker:
         crosses_gap = self._gap_s[0] < beat.t and self._gap_s[1] > self.last_s
         rr_s = None if crosses_gap or self.last_s < 0 else beat.t - self.last_s
         self.last_s = beat.t
-        if rr_s is not None and rr_s < _SLOWEST_RR_S:
+        # Until some beats have been sure, their intervals are no measure of what is early.
+        if rr_s is not None and rr_s < _SLOWEST_RR_S and self.usual.height_mv.any():
             self._usual_rr_s += 0.1 * (rr_s - self._usual_rr_s)
 
         classed = self._classifier.classify(beat, rr_s, segment, leads.weights, leads.quality)
