@@ -16,7 +16,7 @@ import numpy as np
 import pywt
 
 from monitor import entropy
-from monitor.rhythm.series import BeatSeries, FeatureSettings, warm_up
+from monitor.features.series import BeatSeries, FeatureSettings, warm_up
 
 ROUNDS = 9
 ROUND_S = 0.08

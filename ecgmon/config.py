@@ -16,11 +16,11 @@ from pydantic import (
 )
 from pydantic_core import ErrorDetails
 
-from monitor.alarms.board import REMINDER_S
 from monitor.errors import InputError
+from monitor.features.series import FeatureSettings
+from monitor.pipeline.display import REMINDER_S
 from monitor.pipeline.hub import AUDIO_PAUSE_S
 from monitor.pipeline.message import EVENT_TYPES, MessageType
-from monitor.rhythm.series import FeatureSettings
 from monitor.settings import MAX_LIMIT_BPM, MIN_LIMIT_BPM, Settings
 
 VERSION = 1

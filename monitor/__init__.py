@@ -11,8 +11,8 @@ from monitor.events import Alarm, Beat, Event, Features, Vitals
 
 if TYPE_CHECKING:
     from monitor.analyzer import Analyzer
+    from monitor.features.series import FeatureSettings
     from monitor.intervals import IntervalAnalyzer
-    from monitor.rhythm.series import FeatureSettings
     from monitor.settings import Settings
 
 __all__ = [
@@ -30,7 +30,7 @@ __all__ = [
 # These need numba, which takes a second to import; `ecgmon --help` should not wait for it.
 _LAZY = {
     "Analyzer": "monitor.analyzer",
-    "FeatureSettings": "monitor.rhythm.series",
+    "FeatureSettings": "monitor.features.series",
     "IntervalAnalyzer": "monitor.intervals",
     "Settings": "monitor.settings",
 }

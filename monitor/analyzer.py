@@ -12,7 +12,6 @@ from monitor import beat_analysis
 from monitor.arrays import F32, F64
 from monitor.beats import pwave, templates
 from monitor.beats.detection import LAG_S
-from monitor.engine import Engine
 from monitor.events import Beat, Event
 from monitor.models import load_models
 from monitor.rhythm import periodicity, spectrum
@@ -21,6 +20,7 @@ from monitor.signal.conditioning import RATE_HZ, Conditioner
 from monitor.signal.framing import HOP, HOP_S
 from monitor.signal.leads import Leads
 from monitor.stream import MAX_FS_HZ, MAX_LEADS, MIN_FS_HZ
+from monitor.waveform_analysis import Engine
 
 _SLICE = 1 << 16
 """A huge block is conditioned this many samples at a time, to bound the memory used."""

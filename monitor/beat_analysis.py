@@ -3,17 +3,17 @@
 import functools
 import math
 
-from monitor.alarms.atrial import AtrialAlarm
-from monitor.alarms.engine import AlarmEngine
-from monitor.alarms.rate import RateAlarms
-from monitor.alarms.svt import SvtAlarm
+from monitor.alarms.life_cycle import AlarmEngine
+from monitor.alarms.rules.atrial import AtrialAlarm
+from monitor.alarms.rules.rate import RateAlarms
+from monitor.alarms.rules.svt import SvtAlarm
 from monitor.events import Beat, Vitals
+from monitor.features import series
+from monitor.features.series import BeatSeries
 from monitor.models.store import Models, load_models
-from monitor.rhythm import series
 from monitor.rhythm.atrial import AtrialEvidence, EcgView
 from monitor.rhythm.naming import RhythmNamer
 from monitor.rhythm.rate import RateMeter
-from monitor.rhythm.series import BeatSeries
 
 _SAME_RATE = 0.1
 

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from monitor.alarms.engine import AlarmEngine
-from monitor.alarms.technical import RAISE_AFTER_S
+from monitor.alarms.life_cycle import AlarmEngine
+from monitor.alarms.rules.technical import RAISE_AFTER_S
 from monitor.beat_analysis import BeatAnalysis, warm_up
 from monitor.events import Beat, BeatLabel, Event
 from monitor.models import load_models

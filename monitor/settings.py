@@ -6,7 +6,7 @@ from numbers import Integral, Real
 from pathlib import Path
 
 from monitor.alarms.catalogue import KINDS
-from monitor.rhythm.series import FeatureSettings
+from monitor.features.series import FeatureSettings
 
 MIN_LIMIT_BPM = 15
 MAX_LIMIT_BPM = 300

@@ -11,8 +11,8 @@ from contextlib import AsyncExitStack, suppress
 import aiomqtt
 
 from monitor.arrays import F64
-from monitor.broker import Broker, connected, stop_if_cancelled
 from monitor.errors import InputError
+from monitor.links.broker import Broker, connected, stop_if_cancelled
 from simulators.playback import Faults, play
 
 log = logging.getLogger(__name__)

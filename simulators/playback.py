@@ -9,7 +9,7 @@ import numpy as np
 
 from monitor.arrays import F64
 from monitor.errors import InputError
-from monitor.pacing import Pacer
+from monitor.links.real_time import Pacer
 
 FAULT_LENGTHS_S = {"dropout": 2.0, "burst": 0.5, "garbage": 0.0, "disconnect": 10.0}
 _GARBAGE_BYTES = 40

@@ -7,7 +7,7 @@ from prometheus_client import CollectorRegistry, ProcessCollector, generate_late
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from monitor.alarms.board import is_announced
+from monitor.pipeline.display import is_announced
 from monitor.pipeline.hub import Hub
 from monitor.pipeline.message import Message
 from monitor.pipeline.runner import Pipeline

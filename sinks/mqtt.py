@@ -10,7 +10,7 @@ from itertools import islice
 
 import aiomqtt
 
-from monitor.broker import Broker, connected, stop_if_cancelled
+from monitor.links.broker import Broker, connected, stop_if_cancelled
 from monitor.pipeline.hub import Hub
 from monitor.pipeline.message import JOURNALLED_TYPES, Message
 from monitor.pipeline.sink import ALARM_LIMIT, Sender

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 import aiomqtt
 
-from monitor.broker import Broker, connected, stop_if_cancelled
+from monitor.links.broker import Broker, connected, stop_if_cancelled
 from sinks.topics import KEEPALIVE_S, prefix_of, topic
 
 _LISTEN_S = 2.5

@@ -3,7 +3,7 @@
 from rich.console import Console
 from rich.text import Text
 
-from monitor.alarms.board import is_announced
+from monitor.pipeline.display import is_announced
 from monitor.pipeline.message import EVENT_TYPES, Fields, Message
 from monitor.pipeline.sink import Sink
 

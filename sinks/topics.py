@@ -2,8 +2,8 @@
 
 from urllib.parse import quote
 
-from monitor.broker import Broker
 from monitor.errors import InputError
+from monitor.links.broker import Broker
 
 DEFAULT_PREFIX = "ecgmon"
 LEASE_S = 10.0

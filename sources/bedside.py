@@ -7,8 +7,8 @@ import numpy as np
 from monitor.arrays import F64
 from monitor.stream import Block
 from sources.rate import RateKeeper
-from sources.screen import Screen
-from sources.trouble import Complaints
+from sources.retrying import Complaints
+from sources.start_check import Screen
 
 GAIN_RANGE = (1e-6, 1e9)
 _MAX_MARK_S = 2.0

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from monitor.errors import InputError
-from monitor.options import split_url
+from monitor.links.url_options import split_url
 from monitor.stream import Block
 from sources.bedside import Bedside
 from sources.clock import DeviceClock
-from sources.trouble import Complaints, log, retry_delays
+from sources.retrying import Complaints, log, retry_delays
 from sources.wire import polar
 
 try:

@@ -11,12 +11,12 @@ from typing import TypeVar
 import aiomqtt
 import numpy as np
 
-from monitor.broker import connected, parse_broker, stop_if_cancelled
 from monitor.errors import InputError
+from monitor.links.broker import connected, parse_broker, stop_if_cancelled
 from monitor.stream import MAX_BED_NAME, Block, is_bed_name
 from sources.bedside import GAIN_RANGE
-from sources.publisher import Publisher
-from sources.trouble import Complaints, log, retry_delays
+from sources.retrying import Complaints, log, retry_delays
+from sources.topic_stream import Publisher
 from sources.wire.payload import MAX_PAYLOAD_BYTES, MalformedPayloadError, parse_payload
 
 T = TypeVar("T")

@@ -8,10 +8,10 @@ import time
 from collections.abc import AsyncGenerator
 
 from monitor.errors import InputError
-from monitor.options import split_url
+from monitor.links.url_options import split_url
 from monitor.stream import Block
 from sources.readings import Assembler
-from sources.trouble import Complaints
+from sources.retrying import Complaints
 from sources.wire.text import ScriptDecoder
 
 _READ_BYTES = 16_384

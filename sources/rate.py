@@ -3,8 +3,8 @@
 import numpy as np
 
 from monitor.stream import MAX_FS_HZ, MIN_FS_HZ
-from sources.pace import Pace
-from sources.trouble import Complaints, log
+from sources.keeping_up import Pace
+from sources.retrying import Complaints, log
 
 _FIRST_WINDOW_S = 3.0
 _WINDOW_S = 20.0

@@ -6,11 +6,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from monitor.errors import InputError
-from monitor.options import Options
+from monitor.links.url_options import Options
 from monitor.stream import Block
 from sources.bedside import GAIN_RANGE, Bedside
 from sources.channels import choose_leads, split_leads
-from sources.trouble import Complaints
+from sources.retrying import Complaints
 from sources.wire.decoder import COUNTER_LAP, Decoder, Reading
 
 _LAP_S = 0.5

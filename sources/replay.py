@@ -4,8 +4,8 @@ import asyncio
 from collections.abc import AsyncGenerator
 
 from monitor.errors import InputError
-from monitor.options import split_url
-from monitor.pacing import MAX_SPEED, Pacer
+from monitor.links.real_time import MAX_SPEED, Pacer
+from monitor.links.url_options import split_url
 from monitor.stream import Block
 from sources.formats import Recording, open_recording
 

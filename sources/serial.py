@@ -8,11 +8,11 @@ from contextlib import aclosing
 from pathlib import PurePath
 
 from monitor.errors import InputError
-from monitor.options import split_url
+from monitor.links.url_options import split_url
 from monitor.stream import Block
 from sources.readings import Assembler
+from sources.retrying import Complaints, log, retry_delays
 from sources.serial_port import Port, explain
-from sources.trouble import Complaints, log, retry_delays
 from sources.wire import DECODERS
 
 _RESTART_S = 2.0

@@ -11,7 +11,7 @@ MAY_IMPORT = {
     "simulators": {"monitor"},
     "monitor": set(),
 }
-STAGES = ["entropy", "signal", "models", "beats", "rhythm", "alarms"]
+STAGES = ["entropy", "signal", "models", "beats", "features", "rhythm", "alarms"]
 
 
 def imports(folder):

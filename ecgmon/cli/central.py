@@ -27,9 +27,9 @@ def central(
     Of a configuration it uses only name, data_dir, [feed], [alarms], [journal] and [central].
     """
     from ecgmon.config import load_config
-    from ecgmon.daemon.central import Central
     from ecgmon.daemon.service import serve
-    from monitor.broker import parse_broker
+    from ecgmon.daemon.station.central import Central
+    from monitor.links.broker import parse_broker
 
     loaded = load_config(config, host=host, port=port, data_dir=data_dir)
     station = Central(loaded, parse_broker(mqtt), expect or ())

@@ -30,8 +30,8 @@ def demo(
 
     from ecgmon.config import load_config
     from ecgmon.daemon.monitor import Monitor
-    from ecgmon.daemon.parts import open_sources
     from ecgmon.daemon.service import serve
+    from ecgmon.daemon.wiring import open_sources
 
     config = load_config(sources=list(BEDS), host=host, port=port)
     config = config.model_copy(update={"name": "Simulated ward"})

@@ -42,7 +42,7 @@ def replay(
 ) -> None:
     """Analyse a recording, as fast as possible, and print its alarms."""
     from ecgmon.daemon.playback import play
-    from monitor.pacing import MAX_SPEED
+    from monitor.links.real_time import MAX_SPEED
     from monitor.stream import MAX_BED_NAME
     from sinks.terminal import Terminal, printable, signal_time
     from sources.formats import open_recording

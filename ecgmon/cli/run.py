@@ -27,8 +27,8 @@ def run(
     """Monitor beds, with a dashboard and a journal, until stopped."""
     from ecgmon.config import load_config
     from ecgmon.daemon.monitor import Monitor
-    from ecgmon.daemon.parts import open_sources
     from ecgmon.daemon.service import serve
+    from ecgmon.daemon.wiring import open_sources
 
     loaded = load_config(config, sources=sources, host=host, port=port, data_dir=data_dir)
     monitor = Monitor(loaded, open_sources(loaded), loaded.data_dir or default_data_dir())

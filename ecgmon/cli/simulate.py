@@ -126,7 +126,7 @@ def _write(out: Path, signal: _Signal, origin: str) -> None:
 
 
 def _publish(url: str, signals: list[_Signal], speed: float, faults: "Faults") -> None:
-    from monitor.broker import parse_broker
+    from monitor.links.broker import parse_broker
     from simulators.mqtt_device import DEFAULT_TOPIC, bed_topics, publish_ward
 
     broker = parse_broker(url)

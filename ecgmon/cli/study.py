@@ -48,7 +48,7 @@ def study(
     from threadpoolctl import threadpool_limits  # type: ignore[import-untyped]
 
     from ecgmon.studies import terminal
-    from ecgmon.studies.bench import Bench
+    from ecgmon.studies.context import Bench
 
     run = import_module(f"ecgmon.studies.{name}").run
     findings = []

@@ -7,9 +7,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from ecgmon.config import Config
-from ecgmon.daemon.desk import Desk
-from ecgmon.daemon.parts import make_access, make_hub, make_outputs
+from ecgmon.daemon.command_handler import Desk
 from ecgmon.daemon.restart import restore_alarms
+from ecgmon.daemon.wiring import make_access, make_hub, make_outputs
 from monitor.analyzer import warm_up
 from monitor.errors import naming
 from monitor.models import load_models

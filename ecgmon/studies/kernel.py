@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial.distance import pdist, squareform
 
 from ecgmon.studies import kernel_af, systems
-from ecgmon.studies.bench import Bench
+from ecgmon.studies.context import Bench
 from ecgmon.studies.findings import Cell, Finding, Panel, Plot, Table
 from monitor import entropy
 from monitor.arrays import F64

@@ -11,12 +11,12 @@ from sklearn.neural_network import MLPClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from ecgmon.studies.bench import Bench, Need
+from ecgmon.studies.context import Bench, Need
 from ecgmon.studies.findings import Cell, Finding, Panel, Plot, Remark, Table
 from monitor import entropy
 from monitor.arrays import F64
 from monitor.events import Beat
-from monitor.rhythm.series import P_STEP_MS, RR_STEP_MS
+from monitor.features.series import P_STEP_MS, RR_STEP_MS
 
 PAIRS = Need("afpdb", r"p\d\d", 50, signals=True)
 """In order of name, each patient's record far from AF comes just before the one that ends in it."""

@@ -10,7 +10,7 @@ from scipy.stats import mannwhitneyu
 from sklearn.metrics import roc_auc_score
 
 from ecgmon.studies import systems
-from ecgmon.studies.bench import Bench, Need
+from ecgmon.studies.context import Bench, Need
 from ecgmon.studies.findings import Cell, Finding, Panel, Plot, Table
 from monitor import entropy
 from monitor.arrays import F64

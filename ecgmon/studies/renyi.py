@@ -8,7 +8,7 @@ from scipy.stats import ttest_ind
 from sklearn.model_selection import GroupKFold, StratifiedKFold
 from sklearn.svm import SVC
 
-from ecgmon.studies.bench import Bench, Need
+from ecgmon.studies.context import Bench, Need
 from ecgmon.studies.findings import Cell, Finding, Panel, Plot, Remark, Table
 from ecgmon.validation.records import Record
 from monitor import entropy

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ecgmon.studies import classifiers, windows
-from ecgmon.studies.bench import Bench, Playing, watch
+from ecgmon.studies.context import Bench, Playing, watch
 from ecgmon.studies.findings import Cell, Finding, Panel, Plot, Table
 from ecgmon.studies.windows import CLASSES, NORMAL, WINDOW_S, Indices, Window
 from ecgmon.validation import spans

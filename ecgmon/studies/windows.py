@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.signal import resample_poly
 
-from ecgmon.studies.bench import Bench, Need
+from ecgmon.studies.context import Bench, Need
 from ecgmon.validation.records import Record
 from ecgmon.validation.reference import Reference
 from monitor.arrays import F64

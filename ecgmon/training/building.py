@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ecgmon.training import cohort, corpus, harvest
+from ecgmon.training import cohort, corpus, judge_examples
 from ecgmon.training.judges import Examples, fit_judge
 from ecgmon.training.noise import NoiseBank
 from ecgmon.validation.records import Record
@@ -89,16 +89,20 @@ def train_network(plan: Plan, network: str, held_out: int | None) -> None:
     partial.replace(path)
 
 
-def harvest_records(plan: Plan, network: str, records: Sequence[Record]) -> harvest.Harvest:
+def harvest_records(plan: Plan, network: str, records: Sequence[Record]) -> judge_examples.Harvest:
     """Gather examples from records of one fold, as waveforms or as intervals."""
     networks = plan.networks(plan.fold_of[records[0].patient])
     if network == "intervals":
         series = map(corpus.read_tachogram, records)
-        return harvest.merged([harvest.harvest_tachogram(each, networks) for each in series])
+        return judge_examples.merged(
+            [judge_examples.harvest_tachogram(each, networks) for each in series]
+        )
     bank = plan.noise()
-    return harvest.merged(
+    return judge_examples.merged(
         [
-            harvest.harvest_tape(tape, networks, bank, plan.seed + zlib.crc32(tape.name.encode()))
+            judge_examples.harvest_tape(
+                tape, networks, bank, plan.seed + zlib.crc32(tape.name.encode())
+            )
             for tape in map(corpus.read_tape, records)
         ]
     )
@@ -119,7 +123,7 @@ def gather_examples(plan: Plan, pool: Executor, track: Track) -> dict[str, Examp
                 records = [r for r in plan.records[database] if plan.fold_of[r.patient] == fold]
                 if records:
                     futures.append(pool.submit(harvest_records, plan, network, records))
-    found = harvest.merged(_finish(futures, "Running the records", track))
+    found = judge_examples.merged(_finish(futures, "Running the records", track))
     return {name: Examples.joined(parts) for name, parts in found.items()}
 
 

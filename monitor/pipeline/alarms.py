@@ -4,8 +4,8 @@ import secrets
 from collections.abc import Callable, Collection
 from dataclasses import replace
 
-from monitor.alarms.board import RANKS
 from monitor.events import Alarm
+from monitor.pipeline.display import RANKS
 
 _CARRIED_S = {"high": 10.0, "medium": 60.0, "low": 60.0}
 """How long a new analyzer has to find a condition again. AF takes 30 s or more to confirm."""

@@ -7,7 +7,7 @@ import numpy as np
 from monitor.analyzer import Analyzer
 from monitor.arrays import F32, F64
 from monitor.events import Alarm, Beat, Event
-from monitor.pipeline.tape import Tape
+from monitor.pipeline.sample_store import Tape
 from monitor.settings import Settings
 
 

@@ -15,8 +15,8 @@ from monitor.pipeline.analysis import Analysis
 from monitor.pipeline.faults import FORGOTTEN_S, Faults
 from monitor.pipeline.hub import Hub
 from monitor.pipeline.message import Message, Strip
+from monitor.pipeline.sample_store import Tape
 from monitor.pipeline.standby import EcgWatch
-from monitor.pipeline.tape import Tape
 from monitor.pipeline.timeline import Blind, Shift, Step, Timeline
 from monitor.settings import Settings
 from monitor.signal.conditioning import RATE_HZ

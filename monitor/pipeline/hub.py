@@ -10,7 +10,7 @@ from contextlib import suppress
 from copy import deepcopy
 
 from monitor.alarms import catalogue
-from monitor.alarms.board import REMINDER_S
+from monitor.pipeline.display import REMINDER_S
 from monitor.pipeline.message import JOURNALLED_TYPES, Fields, Message, utc
 from monitor.pipeline.sink import Sink, Store
 from monitor.pipeline.ward import BedState, Ward

@@ -7,7 +7,7 @@ time stands still until it is known which, so that no time is counted twice.
 
 from dataclasses import dataclass, replace
 
-from monitor.pipeline.pace import Pace
+from monitor.pipeline.backlog_watch import Pace
 from monitor.stream import Block
 
 _BURST_S = 1.0

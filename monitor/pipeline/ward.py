@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from monitor.alarms.board import REMINDER_S, Board
+from monitor.pipeline.display import REMINDER_S, Board
 from monitor.pipeline.message import Fields, Message
 from monitor.settings import RANGES, Settings
 

@@ -8,9 +8,9 @@ import numpy as np
 from monitor import entropy
 from monitor._jit import kernel
 from monitor.arrays import F64
+from monitor.features.series import RR_STEP_MS
 from monitor.models.intervals import IntervalNetwork
 from monitor.models.store import Models
-from monitor.rhythm.series import RR_STEP_MS
 
 EARLY_FEATURES = (
     "intervals",

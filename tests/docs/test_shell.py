@@ -15,7 +15,7 @@ import pytest
 import typer
 
 from ecgmon.cli import _application, main
-from monitor.broker import parse_broker
+from monitor.links.broker import parse_broker
 from monitor.pipeline.message import MessageType
 from simulators import SCENARIOS
 from simulators.boards import BOARDS

@@ -5,7 +5,7 @@ import pytest
 
 from ecgmon.config import Config, load_config
 from ecgmon.daemon.monitor import Monitor
-from ecgmon.daemon.parts import open_sources
+from ecgmon.daemon.wiring import open_sources
 from monitor.errors import InputError
 from monitor.settings import RANGES, Settings
 

@@ -7,7 +7,7 @@ from contextlib import asynccontextmanager
 import pytest
 
 from monitor.analyzer import warm_up
-from monitor.broker import parse_broker
+from monitor.links.broker import parse_broker
 from monitor.pipeline.hub import Hub
 from monitor.pipeline.loop import Loop
 from monitor.pipeline.runner import Pipeline

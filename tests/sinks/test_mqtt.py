@@ -5,7 +5,7 @@ from contextlib import asynccontextmanager, closing, suppress
 import aiomqtt
 import pytest
 
-from monitor.broker import parse_broker
+from monitor.links.broker import parse_broker
 from monitor.pipeline.hub import Hub
 from monitor.pipeline.message import Message
 from sinks import mqtt

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from sources.rate import RateKeeper
-from sources.trouble import Complaints
+from sources.retrying import Complaints
 
 
 @pytest.fixture

@@ -4,7 +4,7 @@ import pytest
 
 from ecgmon.cli import main
 from ecgmon.studies import profiles
-from ecgmon.studies.bench import Bench
+from ecgmon.studies.context import Bench
 from ecgmon.studies.findings import Panel, Plot, Remark, Table
 
 

@@ -1,7 +1,7 @@
 import pytest
 from threadpoolctl import threadpool_limits
 
-from ecgmon.studies.bench import Bench
+from ecgmon.studies.context import Bench
 
 
 @pytest.fixture(autouse=True)

@@ -3,7 +3,7 @@ import pytest
 from pytest import approx
 
 from ecgmon.studies import kernel, kernel_af, systems
-from ecgmon.studies.bench import Bench
+from ecgmon.studies.context import Bench
 from monitor import entropy
 from monitor.events import Beat
 

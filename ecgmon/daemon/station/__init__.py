@@ -1,0 +1,1 @@
+"""The central station: one dashboard for many daemons. Private."""

@@ -1,0 +1,284 @@
+"""One dashboard for many daemons, with the broker between."""
+
+import asyncio
+import json
+import logging
+import secrets
+import socket
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from urllib.parse import unquote
+
+import aiomqtt
+
+from ecgmon.config import Config
+from ecgmon.daemon.alarm_pages import alarms_after
+from ecgmon.daemon.restart import restore_alarms
+from ecgmon.daemon.station.remote_daemon import SILENT_S, Daemon
+from ecgmon.daemon.station.resync import Healer
+from ecgmon.daemon.station.station_state import MAX_DAEMONS, Mirror
+from ecgmon.daemon.station.storage import Roll, open_journal
+from ecgmon.daemon.wiring import make_access, make_hub
+from monitor.errors import InputError
+from monitor.links.broker import Broker, connected, stop_if_cancelled
+from monitor.pipeline.message import Fields, Message, MessageType
+from monitor.stream import is_bed_name
+from sinks.commands import (
+    Acknowledge,
+    Command,
+    CommandError,
+    GetAlarms,
+    GetSnapshot,
+    Pause,
+    RemoveBed,
+    Subscribe,
+)
+from sinks.feed.server import Feed
+from sinks.metrics import Metrics
+from sinks.mqtt_parts import Joiner
+from sinks.topics import KEEPALIVE_S, LEASE_S, prefix_of, topic
+
+log = logging.getLogger(__name__)
+
+REPLY_S = 5.0
+_TICK_S = 0.25
+_RETRY_S = _SAVE_S = 1.0
+_FIRST_WORD_S = 3.0
+"""What a daemon has, from the station's start, to be heard."""
+_QUEUED_MESSAGES = 50_000
+_ON_REQUEST: tuple[MessageType, ...] = ("vitals", "beat", "features", "waveform")
+
+
+class Central:
+    """Making one touches nothing; `prepare` opens its journal."""
+
+    def __init__(self, config: Config, broker: Broker, expected: Sequence[str] = ()) -> None:
+        self.hub = hub = make_hub(config.model_copy(update={"name": config.name or "Central"}))
+        self._config = config
+        self._expected = {*config.central.daemons, *expected}
+        if len(self._expected) > MAX_DAEMONS or not all(map(is_bed_name, self._expected)):
+            raise InputError(f"expect at most {MAX_DAEMONS} daemons, each by its configured name")
+        self._broker = broker
+        self._prefix = prefix_of(broker)
+        self._mirror = Mirror(hub)
+        self._healer = Healer(self._mirror, hub.run_id, time.monotonic())
+        self._roll: Roll | None = None
+        self._folder: Path | None = None
+        metrics = Metrics(hub, None)
+        self._feed = Feed(hub, make_access(config.feed), self._execute, metrics.render)
+        hub.sinks += [self._feed, metrics]
+        self._client: aiomqtt.Client | None = None
+        self._joiner = Joiner()
+        self._replies: dict[str, asyncio.Future[Fields]] = {}
+        self._leases: dict[tuple[str, str], tuple[set[str], float]] = {}
+        self._faults: dict[str, str] = {}
+        self._complained: set[str] = set()
+
+    def prepare(self, data_dir: Path, *, required: bool) -> None:
+        """Recall the last station's daemons. Unless `required`, a bad folder is only a fault."""
+        hub, heard_at = self.hub, time.monotonic() - SILENT_S + _FIRST_WORD_S
+        for name in sorted(self._expected):
+            self._mirror.add(name, heard_at).expected = True
+        try:
+            journal, memory = open_journal(data_dir, self._config.journal.retention_days)
+        except InputError as error:
+            if required:
+                raise
+            log.error("%s", error)
+            hub.faults["journal"] = f"this station will forget its daemons at a restart: {error}"
+            hub.resume(seq := time.time_ns() // 1000, forgotten_seq=seq)
+            return
+        hub.sinks.append(journal)
+        restore_alarms(hub, memory)
+        self._folder = journal.folder
+        self._roll = Roll(journal, self._mirror, f"{self._broker}/{self._prefix}")
+        self._roll.recall(memory, heard_at)
+
+    async def run(self) -> None:
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(self._stay_connected())
+            tasks.create_task(self._keep_asking())
+            if self._roll:
+                tasks.create_task(self._keep_saving(self._roll))
+            await self._watch()
+
+    async def _keep_saving(self, roll: Roll) -> None:
+        while True:
+            taken = roll.take()
+            await self.hub.settled()
+            roll.save(taken)
+            await asyncio.sleep(_SAVE_S)
+
+    async def _stay_connected(self) -> None:
+        first = True
+        while True:
+            try:
+                await self._session()
+            except aiomqtt.MqttError as error:
+                stop_if_cancelled()  # An error in leaving the broker takes a cancellation's place.
+                if self._client or first:
+                    log.error("no connection to %s (%s); retrying", self._broker, error)
+            self._client, first = None, False
+            await asyncio.sleep(_RETRY_S)
+
+    async def _session(self) -> None:
+        client = aiomqtt.Client(
+            **self._broker.client_arguments(),
+            keepalive=KEEPALIVE_S,
+            timeout=KEEPALIVE_S,
+            max_queued_incoming_messages=_QUEUED_MESSAGES,
+            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+        )
+        async with connected(client):
+            # A broker sends retained messages in the order of the subscriptions.
+            leaves = ("snapshot", "online", "status", "reply", "+/+")
+            await client.subscribe([(f"{self._prefix}/+/{leaf}", 1) for leaf in leaves])
+            stop_if_cancelled()
+            log.info("connected to %s", self._broker)
+            self._client = client
+            async for message in client.messages:
+                self._receive(message)
+
+    def _receive(self, message: aiomqtt.Message) -> None:
+        name, leaf, *_ = map(unquote, message.topic.value[len(self._prefix) + 1 :].split("/"))
+        if message.retain and leaf not in ("snapshot", "online"):
+            return
+        now = time.monotonic()
+        try:
+            if leaf == "reply":
+                self._take_reply(name, message.payload, now)
+            else:
+                self._mirror.receive(name, leaf, message.payload, now, retained=message.retain)
+        except (ValueError, TypeError, KeyError, RecursionError):
+            if name not in self._complained and len(self._complained) < 100:
+                self._complained.add(name)
+                log.warning("ignoring a malformed %r from %r, and any more from it", leaf, name)
+
+    def _take_reply(self, name: str, text: bytes | str, now: float) -> None:
+        reply = json.loads(text, parse_constant=lambda _: None)
+        if reply["type"] == "part":
+            if whole := self._joiner.add(reply):
+                self._take_reply(name, whole, now)
+        elif reply["type"] == "snapshot":  # It was too large for its own topic.
+            self._mirror.receive(name, "snapshot", text, now)
+        elif (waiting := self._replies.pop(reply["ref"], None)) and not waiting.done():
+            waiting.set_result(reply)
+        else:
+            self._healer.take_reply(name, reply, now)
+
+    async def _watch(self) -> None:
+        started = time.monotonic()
+        while True:
+            await asyncio.sleep(_TICK_S)
+            now = time.monotonic()
+            faults = self._mirror.watch(now) | self._healer.faults(now)
+            if self._client is None and now - started > _RETRY_S:
+                faults["mqtt"] = f"no connection to {self._broker}"
+            elif not self._mirror.routes and now - started > SILENT_S:
+                faults["daemons"] = f"none has published a bed under {self._prefix}/"
+            for part in self._faults.keys() - faults.keys():
+                del self.hub.faults[part]
+            self.hub.faults |= faults
+            self._faults = faults
+
+    async def _keep_asking(self) -> None:
+        while True:
+            await asyncio.sleep(_TICK_S)
+            with suppress(CommandError, aiomqtt.MqttError):
+                await self._heal()
+            stop_if_cancelled()
+            for daemon in [daemon for daemon in self._mirror.daemons.values() if daemon.alive]:
+                with suppress(CommandError):
+                    await self._renew_leases(daemon)
+                    for alarm_id in list(daemon.owed_acknowledgements):
+                        await self._send(daemon, Acknowledge(id=alarm_id))
+                        daemon.owed_acknowledgements.discard(alarm_id)
+
+    async def _heal(self) -> None:
+        for daemon, question in self._healer.questions(time.monotonic()):
+            await self._send(daemon, question)
+        if self._client and self._healer.should_reread(time.monotonic()):
+            await self._client.subscribe(f"{self._prefix}/+/snapshot", 1)
+
+    async def _renew_leases(self, daemon: Daemon) -> None:
+        """Ask the daemon for what the viewers are watching, and for nothing else."""
+        for type_ in _ON_REQUEST:
+            beds = {bed for bed, name in daemon.beds.items() if self._feed.wants(type_, name)}
+            asked, at = self._leases.get((daemon.name, type_), (set(), 0.0))
+            if beds and (beds - asked or time.monotonic() - at > LEASE_S / 4):
+                named = None if len(beds) == len(daemon.beds) else sorted(beds)
+                await self._send(daemon, Subscribe(types=[type_], beds=named))
+                self._leases[daemon.name, type_] = beds, time.monotonic()
+
+    async def _execute(self, command: Command) -> Fields:
+        mirror = self._mirror
+        if isinstance(command, Pause):
+            self.hub.pause_audio(command.on)
+        elif isinstance(command, Acknowledge):
+            await self._acknowledge(command)
+        elif isinstance(command, GetSnapshot):
+            return self.hub.snapshot()
+        elif isinstance(command, GetAlarms):
+            return await alarms_after(self.hub, self._folder, command.since)
+        elif command.bed not in mirror.routes:
+            raise CommandError("no bed with this name is being monitored")
+        else:
+            daemon, bed = mirror.routes[command.bed]
+            if daemon.alive and bed in daemon.described:
+                return await self._ask(daemon, command.model_copy(update={"bed": bed}))
+            if not (isinstance(command, RemoveBed) and self.hub.ward.beds[command.bed].removable):
+                raise CommandError(daemon.trouble or f"daemon {daemon.name} has no such bed now")
+            await self._remove(daemon, bed)
+        return {}
+
+    async def _remove(self, daemon: Daemon, bed: str) -> None:
+        self._mirror.drop_bed(daemon, bed)
+        if not daemon.alive:  # Or the broker would bring the bed back at the next connection.
+            run, revision = daemon.pictured
+            beds = list(daemon.described.values())
+            text = Message.of("snapshot", beds=beds, run=run, revision=revision).text
+            await self._publish(daemon, "snapshot", text if daemon.beds else "", retain=True)
+
+    async def _acknowledge(self, command: Acknowledge) -> None:
+        if self.hub.acknowledge(command.id):
+            return
+        daemon = self._mirror.daemon_of_alarm(command.id)
+        if daemon is None:
+            raise CommandError("no alarm with this id is on display")
+        shown = (alarm["id"] for bed in daemon.described.values() for alarm in bed["alarms"])
+        if daemon.alive and command.id in shown:
+            await self._ask(daemon, command)
+        else:
+            self._mirror.acknowledge_later(daemon, command.id)
+
+    async def _ask(self, daemon: Daemon, command: Command) -> Fields:
+        ref = secrets.token_hex(8)
+        waiting = self._replies[ref] = asyncio.get_running_loop().create_future()
+        try:
+            async with asyncio.timeout(REPLY_S):
+                await self._send(daemon, command.model_copy(update={"ref": ref}))
+                reply = await waiting
+        except TimeoutError:
+            raise CommandError(f"daemon {daemon.name} did not answer") from None
+        finally:
+            self._replies.pop(ref, None)
+        if not reply.get("ok"):
+            raise CommandError(str(reply.get("error")))
+        return {key: reply[key] for key in reply.keys() - {"v", "type", "ref", "ok", "time"}}
+
+    async def _send(self, daemon: Daemon, command: Command | Subscribe) -> None:
+        # A daemon of release 0.1.0 refuses a field that it does not know, even an empty one.
+        await self._publish(daemon, "command", command.model_dump_json(exclude_none=True))
+
+    async def _publish(self, daemon: Daemon, leaf: str, text: str, *, retain: bool = False) -> None:
+        sent = False
+        if self._client:
+            with suppress(aiomqtt.MqttError):
+                where = topic(self._prefix, daemon.name, leaf)
+                await self._client.publish(where, text, qos=1, retain=retain)
+                sent = True
+        stop_if_cancelled()
+        if not sent:
+            raise CommandError(f"no connection to {self._broker}")

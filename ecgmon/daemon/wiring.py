@@ -1,0 +1,138 @@
+"""The sources and sinks that a configuration names. Making them starts nothing."""
+
+import hashlib
+import os
+import ssl
+import uuid
+from pathlib import Path
+from urllib.parse import quote, urlsplit
+
+from ecgmon.config import Config, FeedTable, WebhookTable, read_text
+from monitor.errors import InputError, naming
+from monitor.links.broker import parse_broker
+from monitor.pipeline.hub import Hub
+from monitor.pipeline.sink import Sink
+from monitor.stream import Source
+from sinks.commands import Execute
+from sinks.feed.access import TOKEN_VARIABLE, VIEW_TOKEN_VARIABLE, Access
+from sinks.jsonl import JsonLines
+
+
+def make_hub(config: Config) -> Hub:
+    alarms = config.alarms
+    return Hub(
+        name=config.daemon_name, reminder_s=alarms.reminder_s, audio_pause_s=alarms.audio_pause_s
+    )
+
+
+def open_sources(config: Config) -> dict[str, Source]:
+    """By label: the URL without its user and options, numbered if that is not enough."""
+    several = len(config.sources) > 1
+    urls = [(f"source {n}" if several else None, url) for n, url in enumerate(config.sources, 1)]
+    for name, bed in config.beds.items():
+        if bed.source:
+            option = f"{'&' if '?' in bed.source else '?'}bed={quote(name, safe='')}"
+            urls.append((f"beds.{name}.source", bed.source + option))
+    if not urls:
+        raise InputError("there is no source; name one, such as sim:vf, or list them in --config")
+    sources: dict[str, Source] = {}
+    for key, url in urls:
+        with naming(key):
+            source = _open_source(url)
+        label = url.partition("?")[0]
+        if url.startswith("mqtt"):
+            parts = urlsplit(label, allow_fragments=False)
+            label = f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"
+        sources[f"{label} ({len(sources) + 1})" if label in sources else label] = source
+    return sources
+
+
+def _open_source(url: str) -> Source:
+    if url.startswith("sim:"):
+        from simulators import open_source as open_simulated
+
+        return open_simulated(url)
+    from sources import open_source
+
+    return open_source(url)
+
+
+def make_access(feed: FeedTable) -> Access:
+    token = _read_token(feed.token_file, "feed.token_file") or os.environ.get(TOKEN_VARIABLE)
+    view_token = _read_token(feed.view_token_file, "feed.view_token_file")
+    return Access(
+        host=feed.host,
+        port=feed.port,
+        token=token or None,
+        view_token=view_token or os.environ.get(VIEW_TOKEN_VARIABLE) or None,
+        tls=_tls_context(feed),
+        allowed_hosts=tuple(feed.allowed_hosts),
+        allowed_origins=tuple(feed.allowed_origins),
+        max_clients=feed.max_clients,
+    )
+
+
+def make_outputs(config: Config, hub: Hub, execute: Execute, data_dir: Path) -> list[Sink]:
+    """The sinks that exist only when configured."""
+    sinks: list[Sink] = []
+    if jsonl := config.jsonl:
+        if jsonl.path.is_dir() or not jsonl.path.parent.is_dir():
+            raise InputError(f"jsonl.path: {jsonl.path} should be a file in a folder that exists")
+        sinks.append(JsonLines(jsonl.path, jsonl.types))
+    if mqtt := config.mqtt:
+        from sinks.mqtt import MqttSink
+
+        with naming("mqtt.url"):
+            broker = parse_broker(mqtt.url)
+            machine = _machine(data_dir)
+            sinks.append(
+                MqttSink(
+                    broker,
+                    hub,
+                    execute,
+                    types=mqtt.types,
+                    read_only=mqtt.read_only,
+                    machine=machine,
+                )
+            )
+    if config.webhook:
+        sinks.append(_make_webhook(config.webhook))
+    return sinks
+
+
+def _machine(data_dir: Path) -> str:
+    """Differs between any two daemons, even on cloned disks, and is the same after a restart."""
+    return hashlib.sha256(f"{uuid.getnode()} {data_dir.absolute()!r}".encode()).hexdigest()[:6]
+
+
+def _make_webhook(webhook: WebhookTable) -> Sink:
+    from sinks.webhook import Webhook
+
+    token = _read_token(webhook.token_file, "webhook.token_file")
+    with naming("webhook.url"):
+        return Webhook(webhook.url, token)
+
+
+def _read_token(path: Path | None, key: str) -> str | None:
+    if path is None:
+        return None
+    with naming(key):
+        token = read_text(path).strip()
+        if not (token and token.isascii() and token.isprintable()):
+            raise InputError(f"{path} should hold one line of ASCII text")
+    return token
+
+
+def _tls_context(feed: FeedTable) -> ssl.SSLContext | None:
+    if feed.cert_file is None:
+        if feed.key_file:
+            raise InputError("feed.key_file needs its certificate; add feed.cert_file")
+        return None
+    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    try:
+        context.load_cert_chain(feed.cert_file, feed.key_file, password="")
+    except OSError as error:
+        raise InputError(
+            f"feed.cert_file and feed.key_file should be unencrypted PEM files: {error.strerror}"
+        ) from None
+    return context

@@ -1,0 +1,181 @@
+"""Collects the judges' training examples by running the live code over labelled records.
+
+Each judge is replaced by a recorder that keeps the features it is shown. The networks used are
+those of the fold that never saw the patient, so the judges learn how far to trust a network on
+a stranger.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping
+
+import numpy as np
+from numpy.random import Generator
+
+from ecgmon.training import augmenting, composing, sampling, strips
+from ecgmon.training.corpus import Tachogram, Tape
+from ecgmon.training.judges import Examples
+from ecgmon.training.noise import NoiseBank
+from ecgmon.training.sampling import StripSampler
+from ecgmon.training.strips import Strip
+from monitor.alarms.life_cycle import AlarmEngine
+from monitor.alarms.rules.atrial import AtrialAlarm
+from monitor.arrays import F64
+from monitor.beats.detection import LAG_S
+from monitor.events import Beat
+from monitor.features.series import FeatureSettings
+from monitor.intervals import MAX_INTERVAL_S
+from monitor.models.store import JUDGES, Arrays, Judge, Models
+from monitor.rhythm import ventricular
+from monitor.rhythm.atrial import AtrialEvidence
+from monitor.settings import Settings
+from monitor.signal.conditioning import DELAY, LIVE
+from monitor.signal.framing import FRAME_S, HOP
+from monitor.waveform_analysis import Engine
+
+Harvest = dict[str, list[Examples]]
+
+_FIBRILLATION = ventricular.FEATURES.index("fibrillation")
+_SPOILED_S = 90.0
+_SPOILED_PER_HOUR = 14
+_MADE_UP = 9
+_SETTINGS = Settings(features=FeatureSettings(every_s=3600))
+_KEPT_ASKING = 20
+"""The stand-in confirms AF only once in this many calls, so each episode gives many examples."""
+
+
+class _Recorder:
+    """Stands in for every judge, answering with the network's own log-odds."""
+
+    def __init__(self, networks: Mapping[str, Arrays], clock: Callable[[], float]) -> None:
+        self.seen: dict[str, list[tuple[float, F64]]] = defaultdict(list)
+        self._clock = clock
+        self.models = Models(networks, {name: self._judge(name) for name in JUDGES}, frozenset())
+
+    def _judge(self, name: str) -> Judge:
+        def judge(features: F64) -> float:
+            self.seen[name].append((self._clock(), features.astype(np.float32)))
+            if name == "af_confirm" and len(self.seen[name]) % _KEPT_ASKING:
+                return -np.inf
+            return float(features[_FIBRILLATION if name == "fibrillation" else 0])
+
+        return judge
+
+    def times_s(self, name: str) -> F64:
+        return np.array([time_s for time_s, _ in self.seen[name]])
+
+    def examples(self, name: str, truth: F64, patient: str, *, every: int = 1) -> list[Examples]:
+        """Pair what a judge saw with the truth, leaving out what is unknown (NaN)."""
+        known = np.flatnonzero(~np.isnan(truth))[::every]
+        if not len(known):
+            return []
+        features = np.array([self.seen[name][index][1] for index in known])
+        return [Examples(features, truth[known] == 1, np.full(len(known), patient))]
+
+
+def _classes_of(beats_s: F64, strip: Strip) -> F64:
+    """The reference class of each detected beat: N for a false one, NaN where unknown."""
+    if len(strip.beats_s) < 2 or np.all(strip.classes == strips.UNCLASSED):
+        return np.full(len(beats_s), np.nan)
+    nearest = np.searchsorted((strip.beats_s[1:] + strip.beats_s[:-1]) / 2, beats_s)
+    matched = np.abs(strip.beats_s[nearest] - beats_s) < 0.15
+    classes = np.where(matched, strip.classes[nearest], strips.N).astype(float)
+    classes[(classes == strips.UNCLASSED) | (classes == strips.Q)] = np.nan
+    return classes
+
+
+def _ventricular_truth(strip: Strip, recorder: _Recorder, frames: np.ndarray) -> F64:
+    truth: F64 = strips.settled(strip, strips.VENTRICULAR)[frames].astype(float)
+    somewhere = np.flatnonzero(strip.marks[frames, strips.SOMEWHERE_VENTRICULAR] == 1)
+    # Of a span known only to hold VT, the second that looks most like it is taken to be it.
+    odds = [recorder.seen["ventricular"][index][1][0] for index in somewhere]
+    truth[somewhere[np.argsort(odds)[-5:]]] = 1
+    return truth
+
+
+def _harvest_strip(strip: Strip, patient: str, networks: Mapping[str, Arrays]) -> Harvest:
+    recorder = _Recorder(networks, lambda: engine.now_s)
+    engine: Engine = Engine(strip.leads, _SETTINGS, recorder.models)
+    trace = np.ascontiguousarray(np.pad(strip.trace[: strip.leads].T, ((DELAY, 0), (0, 0))))
+    status = np.full((HOP, strip.leads), LIVE, np.uint8)
+    beats_s = [
+        event.t
+        for start in range(0, len(trace) - HOP + 1, HOP)
+        for event in engine.step(trace[start : start + HOP], status)
+        if isinstance(event, Beat)
+    ]
+
+    def frames(name: str) -> np.ndarray:
+        described_s = recorder.times_s(name) - LAG_S
+        return np.clip(described_s / FRAME_S, 0, len(strip.marks) - 1).astype(int)
+
+    def marks(name: str, column: int) -> F64:
+        return np.asarray(strips.settled(strip, column)[frames(name)], np.float64)
+
+    classes = _classes_of(np.array(beats_s), strip)
+    unknown = np.where(np.isnan(classes), np.nan, 0.0)
+    truths = {
+        "v_beat": (classes == strips.V) + unknown,
+        "s_beat": np.where(classes == strips.V, np.nan, (classes == strips.S) + unknown),
+        "ventricular": _ventricular_truth(strip, recorder, frames("ventricular")),
+        "fibrillation": marks("fibrillation", strips.FIBRILLATION),
+        "af_early_ecg": marks("af_early_ecg", strips.ATRIAL),
+    }
+    return {name: recorder.examples(name, truth, patient) for name, truth in truths.items()}
+
+
+def _spoiled(tape: Tape, bank: NoiseBank, rng: Generator) -> Iterator[Strip]:
+    """Pieces of a long record with other axes, noise and gains, and sometimes a single lead."""
+    latest_s = tape.strip.duration_s - 1.2 * _SPOILED_S
+    for _ in range(int(_SPOILED_PER_HOUR * latest_s / 3600)):
+        start_s = rng.uniform(0, latest_s)
+        if len(tape.highlights_s) and rng.random() < tape.highlight_share:
+            start_s = np.clip(rng.choice(tape.highlights_s) - 0.7 * _SPOILED_S, 0, latest_s)
+        strip = tape.strip.cut(start_s, round(_SPOILED_S / FRAME_S), rng.uniform(0.85, 1.2))
+        augmenting.vary_heart(strip, rng)
+        use, _ = augmenting.spoil(strip, bank, rng, gently=False)
+        strip.leads = 2 if use[1].any() else 1
+        yield strip
+
+
+def _made_up(tape: Tape, bank: NoiseBank, rng: Generator) -> Iterator[Strip]:
+    """Rhythms that the record lacks, made from this patient's waves and nobody else's."""
+    sampler, made = StripSampler([tape], bank, rng), []
+    if tape.database in ("mitdb", "svdb"):
+        made += [sampler.hurried(tape) for _ in range(_MADE_UP // 3)]
+        for own in (sampler.complexes_of(tape) for _ in range(_MADE_UP)):
+            made += [composing.compose(own, 2 * sampling.FRAMES, rng)] if own else []
+    if np.any(np.diff(tape.episodes_s) > 3):
+        made += filter(None, (sampler.with_bursts(tape, is_own=True) for _ in range(3 * _MADE_UP)))
+    for strip in made:
+        use, _ = augmenting.spoil(strip, bank, rng, gently=True)
+        strip.leads = 2 if use[1].any() and rng.random() < 0.6 else 1
+        yield strip
+
+
+def merged(harvests: list[Harvest]) -> Harvest:
+    return {name: [part for h in harvests for part in h.get(name, [])] for name in JUDGES}
+
+
+def harvest_tape(tape: Tape, networks: Mapping[str, Arrays], bank: NoiseBank, seed: int) -> Harvest:
+    rng = np.random.default_rng(seed)
+    pieces = [tape.strip, *_spoiled(tape, bank, rng), *_made_up(tape, bank, rng)]
+    return merged([_harvest_strip(strip, tape.patient, networks) for strip in pieces])
+
+
+def harvest_tachogram(series: Tachogram, networks: Mapping[str, Arrays]) -> Harvest:
+    alarms = AlarmEngine()
+    recorder = _Recorder(networks, lambda: alarms.now_s)
+    evidence = AtrialEvidence(recorder.models)
+    alarm = AtrialAlarm(alarms, evidence)
+    for t, rr_s in zip(series.times_s.tolist(), series.rr_s.tolist(), strict=True):
+        if rr_s <= MAX_INTERVAL_S:
+            alarms.now_s = t
+            alarm.on_beat(t, rr_s, evidence.add(t, rr_s, None))
+
+    def examples(name: str, every: int) -> list[Examples]:
+        truth = series.is_af[np.searchsorted(series.times_s, recorder.times_s(name))]
+        return recorder.examples(name, truth.astype(float), series.patient, every=every)
+
+    # Neighbouring beats say much the same, so a day's record is thinned to about 3,000.
+    every = 1 + len(series.rr_s) // 3000
+    return {"af_early": examples("af_early", every), "af_confirm": examples("af_confirm", 1)}

@@ -1,0 +1,1 @@
+"""When each alarm starts and ends: one file for each family. Private."""

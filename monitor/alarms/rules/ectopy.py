@@ -1,0 +1,80 @@
+"""Alarms on patterns of ventricular beats, short of VT."""
+
+from collections import deque
+
+from monitor.alarms.life_cycle import AlarmEngine
+from monitor.events import AlarmKind, Beat
+
+_HOLD_S: dict[AlarmKind, float] = {
+    "couplet": 10.0,
+    "v_run": 10.0,
+    "v_rhythm": 6.0,
+    "bigeminy": 6.0,
+    "trigeminy": 8.0,
+}
+"""An alarm stays this long after its pattern was last seen: to be read, and to cover repeats."""
+_REPEATING: tuple[tuple[AlarmKind, str, str], ...] = (
+    ("bigeminy", "NV" * 3, "every second beat is ventricular"),
+    ("trigeminy", "NNV" * 3, "every third beat is ventricular"),
+)
+_RUN_BEATS = 3
+_RHYTHM_BEATS = 5
+_RUN_OVER_S = 4.0
+"""With no beat of any kind for this long, a run has ended."""
+
+
+class EctopyAlarms:
+    def __init__(self, alarms: AlarmEngine) -> None:
+        self._alarms = alarms
+        self._pattern = ""
+        self._times_s: deque[float] = deque(maxlen=9)
+        self._run_beats, self._run_start_s = 0, 0.0
+        self._seen_s = dict.fromkeys(_HOLD_S, 0.0)
+
+    def on_beat(self, beat: Beat) -> None:
+        is_v = beat.label == "V"
+        if not is_v or beat.rr_ms is None:
+            self._end_run()
+        earlier = "" if beat.rr_ms is None else self._pattern[-8:]
+        self._pattern = earlier + ("V" if is_v else "N")
+        self._times_s.append(beat.t)
+        # Only the beat after it shows that a pair is not the start of a run.
+        if self._pattern.endswith("NVVN"):
+            self._start("couplet", self._times_s[-3], "2 ventricular beats in a row")
+        for kind, pattern, reason in _REPEATING:
+            if self._pattern.endswith(pattern):
+                self._start(kind, self._times_s[-len(pattern)], reason)
+        if is_v:
+            self._lengthen_run(beat.t)
+
+    def on_second(self, now_s: float) -> None:
+        if self._run_beats and now_s - self._times_s[-1] > _RUN_OVER_S:
+            self._end_run()
+        for kind, hold_s in _HOLD_S.items():
+            if kind in self._alarms.on and now_s - self._seen_s[kind] > hold_s:
+                self._alarms.end(kind, f"not seen for {hold_s:.0f} s")
+
+    def _start(self, kind: AlarmKind, onset_s: float, reason: str) -> None:
+        self._seen_s[kind] = self._times_s[-1]
+        self._alarms.start(kind, onset_s, reason)
+
+    def _lengthen_run(self, t: float) -> None:
+        if not self._run_beats:
+            self._run_start_s = t
+        self._run_beats += 1
+        if self._run_beats < _RHYTHM_BEATS:
+            return
+        bpm = 60 * (_RHYTHM_BEATS - 1) / (t - self._times_s[-_RHYTHM_BEATS])
+        if bpm <= self._alarms.settings.vt_bpm:
+            self._start("v_rhythm", self._run_start_s, self._describe_run())
+
+    def _end_run(self) -> None:
+        """A run that was neither VT nor a ventricular rhythm is reported now, however long."""
+        on = self._alarms.on
+        if self._run_beats >= _RUN_BEATS and not any(k in on for k in ("vf", "vt", "v_rhythm")):
+            self._start("v_run", self._run_start_s, self._describe_run())
+        self._run_beats = 0
+
+    def _describe_run(self) -> str:
+        bpm = 60 * (self._run_beats - 1) / (self._times_s[-1] - self._run_start_s)
+        return f"{self._run_beats} ventricular beats at {bpm:.0f} bpm"

@@ -1,0 +1,56 @@
+"""The alarms that say a bed is not being analysed."""
+
+from monitor.alarms.life_cycle import AlarmEngine
+from monitor.events import AlarmKind
+from monitor.signal.conditioning import DETACHED_S
+from monitor.signal.framing import HOP_S
+
+REASONS: dict[AlarmKind, str] = {
+    "no_data": "no samples are arriving",
+    "leads_off": "the signal is flat or railed on every lead",
+    "noisy": "no lead is readable",
+}
+RAISE_AFTER_S = 5.0
+_RECOVERED_S = 2.0
+_NOTICE_S: dict[AlarmKind, float] = {"no_data": HOP_S, "leads_off": DETACHED_S, "noisy": 1.0}
+
+
+class TechnicalAlarms:
+    """Counts blind time whatever its cause, so that faults which take turns still alarm."""
+
+    def __init__(self, alarms: AlarmEngine) -> None:
+        self._alarms = alarms
+        self.kind: AlarmKind | None = None
+        """The technical alarm that is on."""
+        self._blind_s = self._clear_s = self._other_s = self._start_s = self._unbroken_s = 0.0
+
+    @property
+    def lost(self) -> bool:
+        """Whether nothing at all has been seen for so long that earlier findings are void."""
+        return self._unbroken_s >= RAISE_AFTER_S
+
+    def on_hop(self, now_s: float, cause: AlarmKind | None) -> None:
+        self._unbroken_s = self._unbroken_s + HOP_S if cause else 0.0
+        if cause is None:
+            self._clear_s += HOP_S
+            if self._blind_s and self._clear_s >= _RECOVERED_S:
+                self._blind_s = 0.0
+                self._switch(None, now_s, "the signal is readable again")
+            return
+        if not self._blind_s:
+            self._start_s, self._blind_s = now_s - _NOTICE_S[cause], _NOTICE_S[cause] - HOP_S
+        self._blind_s += HOP_S
+        self._clear_s = 0.0
+        self._other_s = 0.0 if cause == self.kind else self._other_s + HOP_S
+        if self.kind is None:
+            if self._blind_s >= RAISE_AFTER_S - HOP_S / 2:
+                self._switch(cause, self._start_s, "")
+        elif self._other_s >= RAISE_AFTER_S:
+            self._switch(cause, now_s - self._other_s, f"now {REASONS[cause]}")
+
+    def _switch(self, kind: AlarmKind | None, onset_s: float, why_ended: str) -> None:
+        if kind:
+            self._alarms.start(kind, onset_s, REASONS[kind])
+        if self.kind:
+            self._alarms.end(self.kind, why_ended)
+        self.kind, self._other_s = kind, 0.0

@@ -1,0 +1,1 @@
+"""The beat series, and what the `features` events report of them. Private."""

@@ -1,0 +1,63 @@
+"""The time-domain HRV figures: SDNN, RMSSD and pNN50."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from monitor._jit import kernel
+from monitor.arrays import F64
+from monitor.features.rounding import MIN_VALUES, figure
+
+
+@kernel
+def _measure(nn_ms: F64, changes_ms: F64) -> tuple[int, float, float, float]:
+    n = changes = large = 0
+    total = deviations = squares = 0.0
+    for slot in range(nn_ms.size):
+        if not math.isnan(nn_ms[slot]):
+            n += 1
+            total += nn_ms[slot]
+        if not math.isnan(changes_ms[slot]):
+            changes += 1
+            squares += changes_ms[slot] ** 2
+            # A change of exactly 50 ms does not count, however the subtraction rounds.
+            large += abs(changes_ms[slot]) > 50.000001
+    for value in nn_ms:
+        if not math.isnan(value):
+            deviations += (value - total / n) ** 2
+    sdnn = math.sqrt(deviations / (n - 1)) if n >= MIN_VALUES else math.nan
+    if changes < MIN_VALUES - 1:
+        return n, sdnn, math.nan, math.nan
+    return n, sdnn, math.sqrt(squares / changes), 100 * large / changes
+
+
+class Variability:
+    """Of those among the last `window` intervals that lie between two normal beats."""
+
+    def __init__(self, window: int) -> None:
+        self._nn_ms = np.full(window, np.nan)  # NaN unless normal to normal.
+        self._changes_ms = self._nn_ms.copy()
+        self._intervals = 0
+        self._last_nn_ms = math.nan
+        self._last_normal = False
+
+    def add(self, rr_ms: float | None, *, normal: bool) -> None:
+        nn_ms = rr_ms if rr_ms is not None and normal and self._last_normal else math.nan
+        if rr_ms is not None:
+            slot = self._intervals % self._nn_ms.size
+            self._nn_ms[slot], self._changes_ms[slot] = nn_ms, nn_ms - self._last_nn_ms
+            self._intervals += 1
+        self._last_nn_ms, self._last_normal = nn_ms, normal
+
+    def clear(self) -> None:
+        self._nn_ms[:] = self._changes_ms[:] = np.nan
+
+    def describe(self) -> dict[str, Any]:
+        n, sdnn, rmssd, pnn50 = _measure(self._nn_ms, self._changes_ms)
+        return {
+            "nn": n,
+            "sdnn_ms": figure(sdnn, 1),
+            "rmssd_ms": figure(rmssd, 1),
+            "pnn50_percent": figure(pnn50, 1),
+        }

@@ -1,0 +1,1 @@
+"""What sources, sinks and simulators share: broker logins, URL options, playing. Private."""

@@ -1,0 +1,120 @@
+"""One hop of conditioned trace in, its events out: the order in which the stages run."""
+
+from monitor.alarms.life_cycle import AlarmEngine
+from monitor.alarms.rules.asystole import AsystoleAlarm
+from monitor.alarms.rules.ectopy import EctopyAlarms
+from monitor.alarms.rules.technical import TechnicalAlarms
+from monitor.alarms.rules.ventricular import VentricularAlarms
+from monitor.arrays import F32, U8
+from monitor.beat_analysis import BeatAnalysis
+from monitor.beats.detection import LAG_S, LIKELY, Candidate, PeakPicker
+from monitor.beats.tracker import SURE_BEAT, BeatTracker
+from monitor.events import AlarmKind, Event
+from monitor.models.store import Models
+from monitor.models.waveform import WaveformNetwork
+from monitor.rhythm.atrial import EcgView
+from monitor.rhythm.ventricular import VentricularEvidence
+from monitor.settings import Settings
+from monitor.signal.framing import HOPS_PER_S
+from monitor.signal.history import History
+from monitor.signal.leads import Leads
+
+UNREADABLE = 0.3
+"""When even the best lead's quality is under this, a weak detection is taken for noise."""
+_CLEAN = 0.6
+"""A weak detection with no beat shortly before it is believed only at this quality."""
+_POOR = 0.5
+_NOISY_AFTER_S = 2.0
+"""A poor signal still counts as analysed while beats come at least this often."""
+_UNACCOUNTED_S = 5.0
+"""The safety rule behind all others: after this long with no beat and no red alarm to say why, the
+bed counts as not analysed, whatever is suspected."""
+
+
+class Engine:
+    def __init__(self, leads: int, settings: Settings, models: Models) -> None:
+        self.history = History(leads)
+        self.now_s = 0.0
+        self._hops = 0
+        self._leads = Leads(leads)
+        self._network = WaveformNetwork(models.networks["waveform"], leads)
+        self._picker = PeakPicker()
+        self._beats = BeatTracker(self.history, self._leads, models.judges)
+        self._evidence = VentricularEvidence(
+            self.history, self._leads, self._beats.usual, models.judges
+        )
+        self.alarms = alarms = AlarmEngine(settings)
+        self.analysis = BeatAnalysis(alarms, models)
+        self._ventricular = VentricularAlarms(alarms)
+        self._asystole = AsystoleAlarm(alarms, self._leads, self._beats)
+        self._ectopy = EctopyAlarms(alarms)
+        self._technical = TechnicalAlarms(alarms)
+
+    def step(self, trace: F32, status: U8) -> list[Event]:
+        """Advance by one hop; both arrays are (HOP, leads)."""
+        self._hops += 1
+        self.now_s = self.alarms.now_s = now_s = self._hops / HOPS_PER_S
+        leads = self._leads
+        self.history.append(trace, status)
+        leads.choose(status)
+        reading = self._network.read(trace, leads.use, self._beats.usual.height_mv)
+        leads.rate(reading.leads)
+        ventricular, fibrillation, atrial, sinus = reading.rhythm.tolist()
+
+        self._beats.on_hop(now_s)
+        if candidate := self._picker.pick(reading.beats):
+            self._on_candidate(candidate, atrial, sinus)
+        if not leads.fault:
+            self._ventricular.on_hop(now_s, self._evidence.weigh(now_s, ventricular, fibrillation))
+        self._asystole.on_hop(now_s, ventricular=self._ventricular.suspected)
+        if still_s := self._asystole.still_s:
+            self.analysis.rate_alarms.on_wait(now_s - LAG_S, still_s)
+        self._watch_for_blindness(now_s)
+
+        if self._hops % HOPS_PER_S == 0:
+            self._ectopy.on_second(now_s)
+            self.analysis.on_second(
+                now_s,
+                round(leads.quality, 2),
+                blind=self._technical.lost,
+                wave_bpm=None if leads.fault else self._ventricular.wave_bpm,
+            )
+        return self.alarms.take_events()
+
+    def _on_candidate(self, candidate: Candidate, atrial: float, sinus: float) -> None:
+        quality = self._leads.quality
+        isolated = candidate.t - self._beats.last_s > _NOISY_AFTER_S
+        doubtful = quality < (_CLEAN if isolated else UNREADABLE)
+        if self._ventricular.fibrillating or (doubtful and candidate.confidence < SURE_BEAT):
+            if candidate.confidence >= LIKELY:
+                self._beats.interrupt(candidate.t, candidate.t)
+        elif beat := self._beats.measure(candidate):
+            self._asystole.on_beat(candidate.t, beat.rr_s)
+            view = EcgView(atrial, beat.p_presence, beat.classed.v, quality, sinus)
+            self.analysis.on_beat(beat.event, beat.rr_s, view)
+            self._evidence.add(beat, self.alarms.settings)
+            self._ectopy.on_beat(beat.event)
+
+    def _is_noisy(self, now_s: float) -> bool:
+        on, beatless_s = self.alarms.on, now_s - LAG_S - max(self._beats.last_s, 0)
+        if "vf" in on or "vt" in on or self._asystole.is_quiet(now_s):
+            return False
+        if self._ventricular.suspected:
+            return beatless_s > _UNACCOUNTED_S and "asystole" not in on
+        beatless = beatless_s > _NOISY_AFTER_S
+        poor = self._leads.quality < _POOR or self._technical.kind == "noisy"
+        return self._asystole.unexplained or (beatless and poor)
+
+    def _watch_for_blindness(self, now_s: float) -> None:
+        cause: AlarmKind | None = self._leads.fault or ("noisy" if self._is_noisy(now_s) else None)
+        if cause == "noisy" or self._ventricular.fibrillating:
+            self._beats.interrupt(now_s - LAG_S, now_s - LAG_S)
+        ventricular = "vf" in self.alarms.on or "vt" in self.alarms.on
+        # A mere suspicion of VF is neither blindness nor recovery from it.
+        if cause or ventricular or not self._ventricular.suspected:
+            self._technical.on_hop(now_s, cause)
+        if self._technical.lost and (self._leads.fault or not self._ventricular.suspected):
+            self._ventricular.end_all("the signal was lost")
+            self.alarms.end("asystole", "the signal was lost")
+        elif ventricular:
+            self.alarms.end("asystole", "ventricular activity has begun")
