@@ -20,7 +20,7 @@ from monitor.signal.conditioning import RATE_HZ, Conditioner
 from monitor.signal.framing import HOP, HOP_S
 from monitor.signal.leads import Leads
 from monitor.stream import MAX_FS_HZ, MAX_LEADS, MIN_FS_HZ
-from monitor.waveform_analysis import Engine
+from monitor.waveform_analysis import WaveformAnalysis
 
 _SLICE = 1 << 16
 """A huge block is conditioned this many samples at a time, to bound the memory used."""
@@ -46,7 +46,9 @@ class Analyzer:
         self._fs, self._leads = float(fs), int(leads)
         self._settings = settings or Settings()
         self._conditioner = Conditioner(self._fs, self._leads, multiple=HOP)
-        self._engine = Engine(self._leads, self._settings, load_models(self._settings.models))
+        self._analysis = WaveformAnalysis(
+            self._leads, self._settings, load_models(self._settings.models)
+        )
         self._samples = self._shown = 0
         self._last = np.full((1, self._leads), np.nan)
         self._finished = False
@@ -85,19 +87,19 @@ class Analyzer:
     def set_alarm_settings(self, settings: Settings) -> None:
         """Take every alarm setting of `settings` from now on; `features` and `models` stay."""
         self._settings = settings
-        self._engine.alarms.set_settings(settings)
+        self._analysis.alarms.set_settings(settings)
 
     def read_waveform(self) -> tuple[float, F32]:
         """The filtered trace made since the last call, at most 8 s of it, and its start time.
 
         It has shape (n, leads) at 250 Hz in the input's unit, with NaN where samples were missing.
         """
-        start, self._shown = self._shown, self._engine.history.end
-        return self._engine.history.for_display(start)
+        start, self._shown = self._shown, self._analysis.history.end
+        return self._analysis.history.for_display(start)
 
     def _stagger_features(self, turn: int) -> None:
         """For the daemon, whose beds all start together and would all report in one second."""
-        self._engine.analysis.stagger_features(turn)
+        self._analysis.beat_analysis.stagger_features(turn)
 
     def _as_samples(self, block: ArrayLike) -> F64:
         plain = type(block) is np.ndarray and block.dtype == np.float64
@@ -128,7 +130,7 @@ class Analyzer:
     def _analyse(self, samples: F64, events: list[Event]) -> None:
         trace, status = self._conditioner.push(samples)
         for start in range(0, len(trace), HOP):
-            events += self._engine.step(trace[start : start + HOP], status[start : start + HOP])
+            events += self._analysis.step(trace[start : start + HOP], status[start : start + HOP])
 
 
 @functools.cache
@@ -138,10 +140,10 @@ def warm_up() -> None:
     qrs = np.exp(-(((phase_s - 0.3) / 0.015) ** 2))
     t_wave = np.exp(-((phase_s - 0.55) ** 2) / 0.004)
     trace, status = Conditioner(RATE_HZ, 1).push(qrs + 0.3 * t_wave)
-    engine = Engine(1, Settings(), load_models())
+    analysis = WaveformAnalysis(1, Settings(), load_models())
     for start in range(0, len(trace), HOP):
-        engine.step(trace[start : start + HOP], status[start : start + HOP])
-    engine.history.for_display(0)
+        analysis.step(trace[start : start + HOP], status[start : start + HOP])
+    analysis.history.for_display(0)
     Leads(1).activity_mv()
     for stage in (beat_analysis, periodicity, pwave, spectrum, templates):
         stage.warm_up()

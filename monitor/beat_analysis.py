@@ -3,7 +3,7 @@
 import functools
 import math
 
-from monitor.alarms.life_cycle import AlarmEngine
+from monitor.alarms.life_cycle import AlarmLifeCycle
 from monitor.alarms.rules.atrial import AtrialAlarm
 from monitor.alarms.rules.rate import RateAlarms
 from monitor.alarms.rules.svt import SvtAlarm
@@ -19,9 +19,9 @@ _SAME_RATE = 0.1
 
 
 class BeatAnalysis:
-    """Rate, AF, SVT and entropy. Its events go to the alarm engine's outbox, in order."""
+    """Rate, AF, SVT and entropy. Its events go to the alarms' outbox, in order."""
 
-    def __init__(self, alarms: AlarmEngine, models: Models) -> None:
+    def __init__(self, alarms: AlarmLifeCycle, models: Models) -> None:
         self._alarms = alarms
         self._meter = RateMeter()
         self.rate_alarms = RateAlarms(alarms, self._meter)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from monitor.alarms.life_cycle import AlarmEngine
+from monitor.alarms.life_cycle import AlarmLifeCycle
 from monitor.alarms.rules.technical import RAISE_AFTER_S
 from monitor.beat_analysis import BeatAnalysis, warm_up
 from monitor.events import Beat, BeatLabel, Event
@@ -29,7 +29,7 @@ class IntervalAnalyzer:
 
     def __init__(self, settings: Settings | None = None) -> None:
         settings = settings or Settings()
-        self._alarms = AlarmEngine(settings)
+        self._alarms = AlarmLifeCycle(settings)
         self._analysis = BeatAnalysis(self._alarms, load_models(settings.models))
         self._last_s = -math.inf
         self._next_second = 1

@@ -1,6 +1,6 @@
 """One hop of conditioned trace in, its events out: the order in which the stages run."""
 
-from monitor.alarms.life_cycle import AlarmEngine
+from monitor.alarms.life_cycle import AlarmLifeCycle
 from monitor.alarms.rules.asystole import AsystoleAlarm
 from monitor.alarms.rules.ectopy import EctopyAlarms
 from monitor.alarms.rules.technical import TechnicalAlarms
@@ -31,7 +31,7 @@ _UNACCOUNTED_S = 5.0
 bed counts as not analysed, whatever is suspected."""
 
 
-class Engine:
+class WaveformAnalysis:
     def __init__(self, leads: int, settings: Settings, models: Models) -> None:
         self.history = History(leads)
         self.now_s = 0.0
@@ -43,8 +43,8 @@ class Engine:
         self._evidence = VentricularEvidence(
             self.history, self._leads, self._beats.usual, models.judges
         )
-        self.alarms = alarms = AlarmEngine(settings)
-        self.analysis = BeatAnalysis(alarms, models)
+        self.alarms = alarms = AlarmLifeCycle(settings)
+        self.beat_analysis = BeatAnalysis(alarms, models)
         self._ventricular = VentricularAlarms(alarms)
         self._asystole = AsystoleAlarm(alarms, self._leads, self._beats)
         self._ectopy = EctopyAlarms(alarms)
@@ -68,12 +68,12 @@ class Engine:
             self._ventricular.on_hop(now_s, self._evidence.weigh(now_s, ventricular, fibrillation))
         self._asystole.on_hop(now_s, ventricular=self._ventricular.suspected)
         if still_s := self._asystole.still_s:
-            self.analysis.rate_alarms.on_wait(now_s - LAG_S, still_s)
+            self.beat_analysis.rate_alarms.on_wait(now_s - LAG_S, still_s)
         self._watch_for_blindness(now_s)
 
         if self._hops % HOPS_PER_S == 0:
             self._ectopy.on_second(now_s)
-            self.analysis.on_second(
+            self.beat_analysis.on_second(
                 now_s,
                 round(leads.quality, 2),
                 blind=self._technical.lost,
@@ -91,7 +91,7 @@ class Engine:
         elif beat := self._beats.measure(candidate):
             self._asystole.on_beat(candidate.t, beat.rr_s)
             view = EcgView(atrial, beat.p_presence, beat.classed.v, quality, sinus)
-            self.analysis.on_beat(beat.event, beat.rr_s, view)
+            self.beat_analysis.on_beat(beat.event, beat.rr_s, view)
             self._evidence.add(beat, self.alarms.settings)
             self._ectopy.on_beat(beat.event)
 

@@ -13,7 +13,7 @@ import aiomqtt
 from monitor.arrays import F64
 from monitor.errors import InputError
 from monitor.links.broker import Broker, connected, stop_if_cancelled
-from simulators.playback import Faults, play
+from simulators.playback import LinkFaults, play
 
 log = logging.getLogger(__name__)
 
@@ -35,7 +35,7 @@ class MqttDevice:
         self._retry_at_s = 0.0
 
     async def run(
-        self, chunks: Iterable[F64], *, speed: float = 1.0, faults: Faults | None = None
+        self, chunks: Iterable[F64], *, speed: float = 1.0, faults: LinkFaults | None = None
     ) -> None:
         try:
             await self._connect()
@@ -44,7 +44,7 @@ class MqttDevice:
                 f"cannot connect to {self._broker} ({error}); start the broker, or check the login"
             ) from error
         try:
-            await play(self, chunks, self._fs, speed, faults or Faults())
+            await play(self, chunks, self._fs, speed, faults or LinkFaults())
         finally:
             await self.unplug()
 
@@ -95,7 +95,7 @@ async def publish_ward(
     fs: float,
     *,
     speed: float,
-    faults: Faults,
+    faults: LinkFaults,
 ) -> None:
     """Play each signal as a bed, until all have ended."""
     try:

@@ -29,7 +29,7 @@ class Link(Protocol):
 
 
 @dataclass(frozen=True)
-class Faults:
+class LinkFaults:
     """The `kinds` strike in turn, one after every `every_s` of signal."""
 
     kinds: tuple[str, ...] = ()
@@ -54,7 +54,9 @@ class Faults:
         return kind if start_s <= began_s or start_s < began_s + FAULT_LENGTHS_S[kind] else None
 
 
-async def play(link: Link, chunks: Iterable[F64], fs: float, speed: float, faults: Faults) -> None:
+async def play(
+    link: Link, chunks: Iterable[F64], fs: float, speed: float, faults: LinkFaults
+) -> None:
     """The signal goes on through every fault, as a patient's does."""
     pacer = Pacer(fs, speed)
     rng = np.random.default_rng(0)

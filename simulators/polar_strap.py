@@ -13,7 +13,7 @@ from bleak.backends.service import BleakGATTService, BleakGATTServiceCollection
 from bleak.exc import BleakError
 
 from monitor.arrays import F64
-from simulators.playback import Faults, play
+from simulators.playback import LinkFaults, play
 from simulators.resampling import resampled
 
 _SERVICE, _CONTROL, _DATA = (f"fb005c8{n}-02e7-f387-1cad-8acd2d8df0c8" for n in range(3))
@@ -42,11 +42,16 @@ class PolarStrap:
         self._frame: list[float] = []
 
     async def run(
-        self, chunks: Iterable[F64], fs: float, *, speed: float = 1.0, faults: Faults | None = None
+        self,
+        chunks: Iterable[F64],
+        fs: float,
+        *,
+        speed: float = 1.0,
+        faults: LinkFaults | None = None,
     ) -> None:
         """Wait for a host to start it, then play the first lead to the end."""
         await self._asked.wait()
-        await play(self, resampled(chunks, fs, _FS_HZ), _FS_HZ, speed, faults or Faults())
+        await play(self, resampled(chunks, fs, _FS_HZ), _FS_HZ, speed, faults or LinkFaults())
 
     def encode(self, samples: F64) -> bytes:
         """The notifications that these samples complete, one after another."""

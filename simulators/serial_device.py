@@ -13,7 +13,7 @@ from urllib.parse import quote
 from monitor.arrays import F64
 from monitor.errors import InputError
 from simulators.boards import BOARDS
-from simulators.playback import Faults, play
+from simulators.playback import LinkFaults, play
 from simulators.resampling import resampled
 
 _POLL_S = 0.01
@@ -37,7 +37,7 @@ class SerialDevice:
         self.url = f"serial:{quote(str(path))}?protocol={protocol}&fs={self._fs:g}&gain={gain:.8g}"
 
     async def run(
-        self, chunks: Iterable[F64], *, speed: float = 1.0, faults: Faults | None = None
+        self, chunks: Iterable[F64], *, speed: float = 1.0, faults: LinkFaults | None = None
     ) -> None:
         """Wait for a host to open the port and start the board, then play to the end."""
         try:
@@ -50,7 +50,7 @@ class SerialDevice:
                 await self._listen()
                 await asyncio.sleep(_POLL_S)
             chunks = resampled(chunks, self._signal_fs, self._fs)
-            await play(self, chunks, self._fs, speed, faults or Faults())
+            await play(self, chunks, self._fs, speed, faults or LinkFaults())
             await asyncio.sleep(_BOOT_S)  # Closing would discard what the host has yet to read.
         finally:
             await self.unplug()

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from monitor.arrays import F32
-from monitor.pipeline.message import Fields, Strip
+from monitor.pipeline.message import AlarmStrip, Fields
 from monitor.signal.conditioning import RATE_HZ
 from sinks.strips import filtered
 
@@ -22,7 +22,7 @@ _ROW_S, _ROWS, _ROW_MM = 10, 6, 30
 _MM_PER_S, _MM_PER_MV = 25, 10
 
 
-def draw(alarm: Fields, strip: Strip, path: Path, lead: int = 0) -> None:
+def draw(alarm: Fields, strip: AlarmStrip, path: Path, lead: int = 0) -> None:
     """On A4 at 25 mm/s, one lead in six rows; the alarm is where the fourth begins."""
     from matplotlib.figure import Figure
 
@@ -58,7 +58,7 @@ def _draw_paper(page: "Axes") -> None:
         page.hlines(_BOTTOM_MM + ys, _LEFT_MM, _LEFT_MM + width, colour, linewidth=weight)
 
 
-def _draw_rows(page: "Axes", alarm: Fields, strip: Strip, trace: F32, gain: float) -> None:
+def _draw_rows(page: "Axes", alarm: Fields, strip: AlarmStrip, trace: F32, gain: float) -> None:
     start_t = alarm["t"] - _ROWS * _ROW_S / 2
     seconds = strip.t - start_t + np.arange(len(trace)) / RATE_HZ
     for row in range(_ROWS):

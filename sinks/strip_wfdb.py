@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from monitor.errors import InputError
-from monitor.pipeline.message import Fields, Strip
+from monitor.pipeline.message import AlarmStrip, Fields
 
 
-def write_wfdb(alarm: Fields, strip: Strip, header: Path) -> None:
+def write_wfdb(alarm: Fields, strip: AlarmStrip, header: Path) -> None:
     """The unfiltered samples, as a header and a signal file beside it."""
     import wfdb
 

@@ -7,25 +7,25 @@ import numpy as np
 
 from monitor.arrays import F32
 from monitor.entropy._chaos import ecg_chaos
-from monitor.pipeline.message import Fields, Strip
+from monitor.pipeline.message import AlarmStrip, Fields
 from monitor.signal.conditioning import DELAY, MISSING, RATE_HZ, Conditioner
 
 _CHAOS_SAMPLES = 3 * RATE_HZ
 
 
-def filtered(strip: Strip) -> F32:
+def filtered(strip: AlarmStrip) -> F32:
     """The strip as the dashboard showed it live: at `RATE_HZ`, without baseline and mains."""
     raw = np.array(strip.samples, np.float64, order="C")
     trace, status = Conditioner(strip.fs, raw.shape[1]).push(raw)
     return np.where(status[: len(trace[DELAY:])] == MISSING, np.float32("nan"), trace[DELAY:])
 
 
-def describe(strip: Strip) -> Fields:
+def describe(strip: AlarmStrip) -> Fields:
     fields = {"t": strip.t, "fs": RATE_HZ, "leads": strip.lead_names, "beats": strip.beats}
     return fields | {"samples": filtered(strip)}
 
 
-def chaos_before(strip: Strip, t: float) -> tuple[float, float]:
+def chaos_before(strip: AlarmStrip, t: float) -> tuple[float, float]:
     """D2, and the Lyapunov exponent in bits a second, of the filtered 3 s before `t`.
 
     They are of the first lead that is whole and live throughout, and NaN if there is none.

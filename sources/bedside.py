@@ -8,7 +8,7 @@ from monitor.arrays import F64
 from monitor.stream import Block
 from sources.rate import RateKeeper
 from sources.retrying import Complaints
-from sources.start_check import Screen
+from sources.start_check import StartCheck
 
 GAIN_RANGE = (1e-6, 1e9)
 _MAX_MARK_S = 2.0
@@ -30,7 +30,7 @@ class Bedside:
         self.keeper = RateKeeper(bed, complaints)
         self._complaints = complaints
         self._chosen = chosen
-        self._screen: Screen | None = None
+        self._screen: StartCheck | None = None
         self._last = [0.0]
         self._heard_s: float | None = None
 
@@ -60,7 +60,7 @@ class Bedside:
             return self.refusal(self.keeper.fault) if self.keeper.fault else None
         screen = self._screen
         if not screen or screen.form != (fs, mv.shape[1]) or silence_s > _NEW_DEVICE_S:
-            screen = self._screen = Screen(fs, mv.shape[1], chosen=self._chosen)
+            screen = self._screen = StartCheck(fs, mv.shape[1], chosen=self._chosen)
         screen.watch(mv)
         if screen.remark:
             self._complaints.explain(self.bed, screen.remark)

@@ -16,7 +16,7 @@ from monitor.links.broker import connected, parse_broker, stop_if_cancelled
 from monitor.stream import MAX_BED_NAME, Block, is_bed_name
 from sources.bedside import GAIN_RANGE
 from sources.retrying import Complaints, log, retry_delays
-from sources.topic_stream import Publisher
+from sources.topic_stream import TopicStream
 from sources.wire.payload import MAX_PAYLOAD_BYTES, MalformedPayloadError, parse_payload
 
 T = TypeVar("T")
@@ -59,7 +59,7 @@ class MqttSource:
         else:
             self.beds = (named or self._levels[-1],)
         self._complaints = Complaints(f"{self._broker}/{topic}")
-        self._devices: dict[str, Publisher] = {}
+        self._devices: dict[str, TopicStream] = {}
         self._strangers: dict[str, tuple[float, int]] = {}
         self._turned_away: dict[str, float] = {}
         self._inbox: deque[tuple[str, bytes, float]] = deque()
@@ -189,7 +189,7 @@ class MqttSource:
         _remember(self._strangers, bed, (since_s, numbers))
         return numbers >= _SIGNAL_NUMBERS
 
-    def _device(self, bed: str, now_s: float) -> Publisher | None:
+    def _device(self, bed: str, now_s: float) -> TopicStream | None:
         if bed not in self._devices:
             if bed not in self.beds and len({*self._devices, *self.beds}) >= self._max_beds:
                 self._complaints.warn(
@@ -200,7 +200,7 @@ class MqttSource:
                 _remember(self._turned_away, bed, now_s)
                 return None
             self._turned_away.pop(bed, None)
-            self._devices[bed] = Publisher(bed, self._complaints, fs=self._fs, gain=self._gain)
+            self._devices[bed] = TopicStream(bed, self._complaints, fs=self._fs, gain=self._gain)
         return self._devices[bed]
 
 

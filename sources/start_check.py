@@ -9,7 +9,7 @@ from sources.units import UnitGuard
 _SCREEN_S = 1.5
 
 
-class Screen:
+class StartCheck:
     """Learns from a stream's first seconds which columns are counters, and if its unit is wrong.
 
     No sample is held back meanwhile. An ECG in the wrong unit is magnified, so that its alarms

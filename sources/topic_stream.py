@@ -27,7 +27,7 @@ _QUIET_SHARE, _QUIET_MV = 0.3, 0.15
 _SHARED = "two devices may share this topic; give each its own"
 
 
-class Publisher:
+class TopicStream:
     """Turns payloads into blocks. It reads no clock: `now_s` is each one's time of arrival."""
 
     def __init__(

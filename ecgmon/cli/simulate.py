@@ -15,7 +15,7 @@ from monitor.errors import InputError
 
 if TYPE_CHECKING:
     from monitor.arrays import F64
-    from simulators.playback import Faults
+    from simulators.playback import LinkFaults
 
 _FILE_SECONDS = 120.0
 
@@ -77,9 +77,9 @@ def simulate(
         raise InputError("--seconds and --speed cannot be nan; give a number")
 
     from simulators import SCENARIOS
-    from simulators.playback import Faults
+    from simulators.playback import LinkFaults
 
-    faults = Faults(tuple(fault or ()), fault_every)
+    faults = LinkFaults(tuple(fault or ()), fault_every)
     if out and scenario in SCENARIOS:
         seconds = seconds or _FILE_SECONDS
     signals = [_signal(scenario, fs, leads, seed + bed, onset, seconds) for bed in range(beds)]
@@ -125,7 +125,7 @@ def _write(out: Path, signal: _Signal, origin: str) -> None:
     print(f"Wrote {rows / signal.fs:g} s at {signal.fs:g} Hz to {out}", file=sys.stderr)
 
 
-def _publish(url: str, signals: list[_Signal], speed: float, faults: "Faults") -> None:
+def _publish(url: str, signals: list[_Signal], speed: float, faults: "LinkFaults") -> None:
     from monitor.links.broker import parse_broker
     from simulators.mqtt_device import DEFAULT_TOPIC, bed_topics, publish_ward
 
@@ -137,7 +137,7 @@ def _publish(url: str, signals: list[_Signal], speed: float, faults: "Faults") -
 
 
 def _be_a_board(
-    protocol: str, link: Path | None, signal: _Signal, speed: float, faults: "Faults"
+    protocol: str, link: Path | None, signal: _Signal, speed: float, faults: "LinkFaults"
 ) -> None:
     if os.name != "posix":
         raise InputError("--serial needs a pseudo-terminal, which Windows lacks; use --mqtt")

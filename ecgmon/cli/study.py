@@ -48,12 +48,12 @@ def study(
     from threadpoolctl import threadpool_limits  # type: ignore[import-untyped]
 
     from ecgmon.studies import terminal
-    from ecgmon.studies.context import Bench
+    from ecgmon.studies.context import StudyContext
 
     run = import_module(f"ecgmon.studies.{name}").run
     findings = []
     with threadpool_limits(1):  # The matrices are small, and threads would reorder their sums.
-        for finding in run(Bench(data, seed=seed, models=models, jobs=jobs)):
+        for finding in run(StudyContext(data, seed=seed, models=models, jobs=jobs)):
             terminal.show(finding)
             findings.append(finding)
     if report:

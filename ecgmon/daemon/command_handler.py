@@ -35,7 +35,7 @@ from sinks.threads import detached
 _MOST_TREND_ROWS = 72 * 60
 
 
-class Desk:
+class CommandHandler:
     def __init__(self, config: Config, hub: Hub, pipeline: Pipeline, journal: Journal) -> None:
         self._config = config
         self._hub = hub

@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from ecgmon.config import Config
-from ecgmon.daemon.command_handler import Desk
+from ecgmon.daemon.command_handler import CommandHandler
 from ecgmon.daemon.restart import restore_alarms
 from ecgmon.daemon.wiring import make_access, make_hub, make_outputs
 from monitor.analyzer import warm_up
@@ -47,10 +47,10 @@ class Monitor:
         self.pipeline = Pipeline(sources, hub, hooks)
         for name in config.beds:
             check_bed_name(name)
-        desk = Desk(config, hub, self.pipeline, self._journal)
+        handler = CommandHandler(config, hub, self.pipeline, self._journal)
         metrics = Metrics(hub, self.pipeline)
-        feed = Feed(hub, self._access, desk.execute, metrics.render)
-        outputs = make_outputs(config, hub, desk.execute, data_dir)
+        feed = Feed(hub, self._access, handler.execute, metrics.render)
+        outputs = make_outputs(config, hub, handler.execute, data_dir)
         hub.sinks += [self._journal, feed, metrics, *outputs]
 
     def prepare(self) -> None:

@@ -16,11 +16,11 @@ def restore_alarms(hub: Hub, memory: Memory) -> None:
     for alarm in memory.on_display:
         if alarm["daemon"]:  # A station only passed it on.
             continue
-        board = hub.edit(alarm["bed"]).board
-        board.apply(alarm | {"state": "raised"}, 0.0)
+        display = hub.edit(alarm["bed"]).display
+        display.apply(alarm | {"state": "raised"}, 0.0)
         if alarm["ended"] is None:
-            ending = board.entries[alarm["id"]].step("ended", 0.0, "the monitor was restarted")
+            ending = display.entries[alarm["id"]].step("ended", 0.0, "the monitor was restarted")
             hub.publish(alarm["bed"], ending.to_dict())
         if alarm["acknowledged"]:
-            board.apply(alarm | {"state": "acknowledged"}, 0.0)
-        board.apply(alarm | {"state": "ended"}, 0.0)
+            display.apply(alarm | {"state": "acknowledged"}, 0.0)
+        display.apply(alarm | {"state": "ended"}, 0.0)

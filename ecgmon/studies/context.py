@@ -44,7 +44,7 @@ class Playing:
     spans_s: Sequence[Sequence[float]] = ((0, math.inf),)
 
 
-class Bench:
+class StudyContext:
     def __init__(
         self, data: Path, *, seed: int = 0, models: Path | None = None, jobs: int | None = None
     ) -> None:

@@ -11,7 +11,7 @@ Cell = str | float | None
 
 
 @dataclass(frozen=True)
-class Table:
+class FindingsTable:
     title: str
     headings: Sequence[str]
     rows: Sequence[Sequence[Cell]]
@@ -50,7 +50,7 @@ class Remark:
     text: str
 
 
-Finding = Table | Plot | Remark
+Finding = FindingsTable | Plot | Remark
 
 
 def _text(cell: Cell, spec: str) -> str:

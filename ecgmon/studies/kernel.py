@@ -7,8 +7,8 @@ import numpy as np
 from scipy.spatial.distance import pdist, squareform
 
 from ecgmon.studies import kernel_af, systems
-from ecgmon.studies.context import Bench
-from ecgmon.studies.findings import Cell, Finding, Panel, Plot, Table
+from ecgmon.studies.context import StudyContext
+from ecgmon.studies.findings import Cell, Finding, FindingsTable, Panel, Plot
 from monitor import entropy
 from monitor.arrays import F64
 
@@ -48,19 +48,19 @@ _PROPOSAL_SD = 0.2
 Series = Mapping[str, F64]
 
 
-def run(bench: Bench) -> Iterator[Finding]:
-    bench.require(kernel_af.PAIRS)
-    series = known_series(bench)
+def run(context: StudyContext) -> Iterator[Finding]:
+    context.require(kernel_af.PAIRS)
+    series = known_series(context)
     yield at_bayesian_bandwidth(series)
-    yield sampled_against_integrated(bench, series)
-    yield from under_noise(bench, series)
-    yield from at_short_lengths(bench, series)
-    yield from kernel_af.run(bench)
+    yield sampled_against_integrated(context, series)
+    yield from under_noise(context, series)
+    yield from at_short_lengths(context, series)
+    yield from kernel_af.run(context)
 
 
-def known_series(bench: Bench) -> Series:
+def known_series(context: StudyContext) -> Series:
     """All at unit variance. The thesis samples the Lorenz system once in a unit of time."""
-    rng, lorenz = bench.rng("surrogates"), systems.lorenz(_N, 1.0)
+    rng, lorenz = context.rng("surrogates"), systems.lorenz(_N, 1.0)
     series = {
         "Lorenz": lorenz,
         "Lorenz, phase-randomised": systems.phase_randomised(lorenz, rng),
@@ -72,14 +72,14 @@ def known_series(bench: Bench) -> Series:
     return {name: systems.standardised(x) for name, x in series.items()}
 
 
-def at_bayesian_bandwidth(series: Series) -> Table:
+def at_bayesian_bandwidth(series: Series) -> FindingsTable:
     rows: list[list[Cell]] = []
     for name, x in series.items():
         kernen, sigma = _TABLES_4_3_AND_4_5.get(name, (None, None))
         ours = entropy.kernel_bandwidth(x)
         values = entropy.kernel_entropy(x, sigma=ours), entropy.sample_entropy(x)
         rows.append([name, sigma, ours, kernen, *values])
-    return Table(
+    return FindingsTable(
         "Tables 4.3 and 4.5: KernEn at the Bayesian bandwidth",
         ["Series", "σ, published", "σ", "KernEn, published", "KernEn", "SampEn"],
         rows,
@@ -87,15 +87,15 @@ def at_bayesian_bandwidth(series: Series) -> Table:
     )
 
 
-def sampled_against_integrated(bench: Bench, series: Series) -> Table:
-    rng = bench.rng("metropolis")
+def sampled_against_integrated(context: StudyContext, series: Series) -> FindingsTable:
+    rng = context.rng("metropolis")
     rows: list[list[Cell]] = []
     for name in (*_COMPARED, "Gaussian noise"):
         x = systems.standardised(series[name][:_CHAIN_LENGTH])
         chain, integrated = sample_bandwidth(x, rng), entropy.kernel_bandwidth(x)
         moved = 100 * np.mean(np.diff(chain) != 0)
         rows.append([name, chain.mean(), integrated, 100 * (chain.mean() / integrated - 1), moved])
-    return Table(
+    return FindingsTable(
         "The bandwidth sampled, as in the thesis, and integrated, as in the monitor",
         ["Series", "Sampled", "Integrated", "Difference, %", "Steps accepted, %"],
         rows,
@@ -128,8 +128,8 @@ def sample_bandwidth(x: F64, rng: np.random.Generator) -> F64:
     return np.array(chain[_BURN_IN:])
 
 
-def under_noise(bench: Bench, series: Series) -> Iterator[Finding]:
-    rng = bench.rng("noise")
+def under_noise(context: StudyContext, series: Series) -> Iterator[Finding]:
+    rng = context.rng("noise")
     rows: list[list[Cell]] = []
     panels = []
     for name in _COMPARED:
@@ -149,7 +149,7 @@ def under_noise(bench: Bench, series: Series) -> Iterator[Finding]:
             lines[measure] = (_NOISE_PERCENT, own[:, i, 0])
             lines[f"{measure}, surrogates"] = (_NOISE_PERCENT, surrogates[:, :, i, 0].mean(axis=1))
         panels.append(Panel(name, "Noise, %", f"Entropy at σ = r = {_WIDTHS[0]}", lines))
-    yield Table(
+    yield FindingsTable(
         f"Noise, %, up to which a series stays below all {_SURROGATES} of its surrogates",
         ["Series", "Measure", *(f"σ or r = {width}" for width in _WIDTHS)],
         rows,
@@ -159,8 +159,8 @@ def under_noise(bench: Bench, series: Series) -> Iterator[Finding]:
     yield Plot("A series and its surrogates under noise", panels)
 
 
-def at_short_lengths(bench: Bench, series: Series) -> Iterator[Finding]:
-    rng, width = bench.rng("lengths"), _WIDTHS[:1]
+def at_short_lengths(context: StudyContext, series: Series) -> Iterator[Finding]:
+    rng, width = context.rng("lengths"), _WIDTHS[:1]
     rows: list[list[Cell]] = []
     for name in _COMPARED:
         for n in _LENGTHS:
@@ -170,7 +170,7 @@ def at_short_lengths(bench: Bench, series: Series) -> Iterator[Finding]:
             other = np.array([_both(x, width)[:, 0] for x in surrogates])
             undefined = np.isnan(own + other).mean(axis=0)
             rows.append([name, n, *(100 * (own < other).mean(axis=0)), *(100 * undefined)])
-    yield Table(
+    yield FindingsTable(
         f"Short stretches against a surrogate of each, % of {_SEGMENTS}",
         ["Series", "N", "KernEn lower", "SampEn lower", "KernEn undefined", "SampEn undefined"],
         rows,
@@ -180,7 +180,7 @@ def at_short_lengths(bench: Bench, series: Series) -> Iterator[Finding]:
     lengths = [
         _first_defined(systems.phase_randomised(series["Lorenz"], rng)) for _ in range(_SURROGATES)
     ]
-    yield Table(
+    yield FindingsTable(
         "Table 4.2: the length from which SampEn is defined at r = 0.1, on Lorenz surrogates",
         ["Source", "Mean", "Least", "Greatest"],
         [

@@ -11,8 +11,8 @@ from sklearn.neural_network import MLPClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from ecgmon.studies.context import Bench, Need
-from ecgmon.studies.findings import Cell, Finding, Panel, Plot, Remark, Table
+from ecgmon.studies.context import Need, StudyContext
+from ecgmon.studies.findings import Cell, Finding, FindingsTable, Panel, Plot, Remark
 from monitor import entropy
 from monitor.arrays import F64
 from monitor.events import Beat
@@ -49,26 +49,26 @@ _MEASURES: dict[str, Measure] = {
 }
 
 
-def run(bench: Bench) -> Iterator[Finding]:
-    records = bench.records(PAIRS)
-    beats = bench.own_beats(records)
+def run(context: StudyContext) -> Iterator[Finding]:
+    records = context.records(PAIRS)
+    beats = context.own_beats(records)
     rr = [np.array([round(b.rr_ms / RR_STEP_MS) for b in each if b.rr_ms], float) for each in beats]
     lengths = [p_wave_lengths(each) for each in beats]
     found = np.mean([beat.p_ms is not None for each in beats for beat in each])
     yield Remark(
         f"Own beats and P waves are the monitor's; {found:.0%} of the beats have a P wave. "
-        + bench.describe_models(records)
+        + context.describe_models(records)
     )
-    yield by_tolerance(annotated(bench) | {"own beats": rr})
-    yield from by_series(bench, rr, lengths)
+    yield by_tolerance(annotated(context) | {"own beats": rr})
+    yield from by_series(context, rr, lengths)
     yield Remark(
         "Table 5.3 is not reproduced. It needs the signals of the Apnea-ECG and BIDMC Congestive "
         "Heart Failure databases, which this study does not read."
     )
 
 
-def annotated(bench: Bench) -> dict[str, Sequence[F64]]:
-    whole = [bench.intervals(record) for record in bench.records(PAIRS)]
+def annotated(context: StudyContext) -> dict[str, Sequence[F64]]:
+    whole = [context.intervals(record) for record in context.records(PAIRS)]
     return {".qrs": whole, ".qrs, last 600": [x[-600:] for x in whole]}
 
 
@@ -80,7 +80,7 @@ def p_wave_lengths(beats: Sequence[Beat]) -> F64:
     return np.array(lengths, np.float64)
 
 
-def by_tolerance(sources: Mapping[str, Sequence[F64]]) -> Table:
+def by_tolerance(sources: Mapping[str, Sequence[F64]]) -> FindingsTable:
     rows: list[list[Cell]] = []
     for hundredths, published in enumerate(_TABLE_5_1_SAMPEN, 15):
         r = hundredths / 100
@@ -88,7 +88,7 @@ def by_tolerance(sources: Mapping[str, Sequence[F64]]) -> Table:
         rows.append([f"SampEn, r = {r:.2f}", published, *map(percent_lower_before_af, values)])
     values = ([unit_kernen(x) for x in series] for series in sources.values())
     rows.append(["KernEn", _TABLE_5_1_KERNEN, *map(percent_lower_before_af, values)])
-    return Table(
+    return FindingsTable(
         "Table 5.1: pairs whose RR entropy is lower before AF, %",
         ["Measure", "Published", *sources],
         rows,
@@ -97,7 +97,9 @@ def by_tolerance(sources: Mapping[str, Sequence[F64]]) -> Table:
     )
 
 
-def by_series(bench: Bench, rr: Sequence[F64], lengths: Sequence[F64]) -> Iterator[Finding]:
+def by_series(
+    context: StudyContext, rr: Sequence[F64], lengths: Sequence[F64]
+) -> Iterator[Finding]:
     alone: list[list[Cell]] = []
     together: list[list[Cell]] = []
     panels = []
@@ -106,7 +108,7 @@ def by_series(bench: Bench, rr: Sequence[F64], lengths: Sequence[F64]) -> Iterat
         values = np.array([[measure(x) for x in series] for series in (rr, lengths)]).T
         (by_rr, by_p), published = map(percent_lower_before_af, values.T), _TABLE_5_2[name]
         alone.append([name, published[0], by_rr, published[1], by_p])
-        scores = (network(bench, values, held) for held in (None, numbers, numbers // 2))
+        scores = (network(context, values, held) for held in (None, numbers, numbers // 2))
         together.append([name, published[2], *scores])
         far, before = values[0::2].T, values[1::2].T
         points = {"far from AF": (far[0], far[1]), "before AF": (before[0], before[1])}
@@ -114,14 +116,14 @@ def by_series(bench: Bench, rr: Sequence[F64], lengths: Sequence[F64]) -> Iterat
     for name, published_p, statistic in (("duration", 64, np.mean), ("dispersion", 44, np.ptp)):
         figures = [float(statistic(x)) if x.size else math.nan for x in lengths]
         alone.append([f"P-wave {name}", None, None, published_p, percent_lower_before_af(figures)])
-    yield Table(
+    yield FindingsTable(
         "Table 5.2: pairs whose value is lower before AF, %",
         ["Measure", "RR, published", "RR", "P-wave length, published", "P-wave length"],
         alone,
         ".0f",
         "From own beats. A tie or an undefined value counts as wrong.",
     )
-    yield Table(
+    yield FindingsTable(
         "Table 5.2: pairs put in the right order by a network on both series, %",
         ["Measure", "Published", "Nothing left out", "One record left out", "One patient left out"],
         together,
@@ -136,13 +138,13 @@ def percent_lower_before_af(values: Sequence[float] | F64) -> float:
     return 100 * float(np.mean(before < far))
 
 
-def network(bench: Bench, values: F64, held_out: NDArray[np.intp] | None) -> float:
+def network(context: StudyContext, values: F64, held_out: NDArray[np.intp] | None) -> float:
     """Records that share a number in `held_out` are scored by a network fitted without them."""
     before_af, known = np.arange(len(values)) % 2, np.isfinite(values).all(axis=1)
     tests = [known]
     if held_out is not None:
         tests = [known & np.equal(held_out, number) for number in np.unique(held_out)]
-    seed, chances = bench.rng("network").integers(2**31), np.full(len(values), np.nan)
+    seed, chances = context.rng("network").integers(2**31), np.full(len(values), np.nan)
     for test in tests:
         design = known if held_out is None else known & ~test
         if not test.any() or np.unique(before_af[design]).size < 2:

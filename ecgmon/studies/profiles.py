@@ -10,8 +10,8 @@ from scipy.stats import mannwhitneyu
 from sklearn.metrics import roc_auc_score
 
 from ecgmon.studies import systems
-from ecgmon.studies.context import Bench, Need
-from ecgmon.studies.findings import Cell, Finding, Panel, Plot, Table
+from ecgmon.studies.context import Need, StudyContext
+from ecgmon.studies.findings import Cell, Finding, FindingsTable, Panel, Plot
 from monitor import entropy
 from monitor.arrays import F64
 
@@ -62,21 +62,21 @@ _DISTEN: dict[str, Measure] = {
 }
 
 
-def run(bench: Bench) -> Iterator[Finding]:
-    bench.require(YOUNG, OLD, HEALTHY, ARRHYTHMIC, WITH_AF)
+def run(context: StudyContext) -> Iterator[Finding]:
+    context.require(YOUNG, OLD, HEALTHY, ARRHYTHMIC, WITH_AF)
     for part in (age, arrhythmia, multiscale, cross_entropy, distribution, logistic_map):
-        yield from part(bench)
+        yield from part(context)
 
 
-def age(bench: Bench) -> Iterator[Finding]:
-    groups = _groups(bench, YOUNG, OLD)
+def age(context: StudyContext) -> Iterator[Finding]:
+    groups = _groups(context, YOUNG, OLD)
     yield _sampen_table("Table 3.3: AUC, young against old", groups, _TABLE_3_3)
 
 
-def arrhythmia(bench: Bench) -> Iterator[Finding]:
+def arrhythmia(context: StudyContext) -> Iterator[Finding]:
     title, panels = "Table 3.4: AUC, healthy against arrhythmic", []
     for timing, fs in (("at each database's rate", None), ("both timed at 128 Hz", _COMMON_HZ)):
-        groups = _groups(bench, HEALTHY, ARRHYTHMIC, fs)
+        groups = _groups(context, HEALTHY, ARRHYTHMIC, fs)
         yield _sampen_table(f"{title}, {timing}", groups, _TABLE_3_4)
         lines = {
             name: (_SHORT, [np.median(_measure(_SAMPEN["TotalSampEn"], g, n)) for n in _SHORT])
@@ -86,17 +86,17 @@ def arrhythmia(bench: Bench) -> Iterator[Finding]:
     yield Plot("TotalSampEn grows with timing resolution", panels)
 
 
-def multiscale(bench: Bench) -> Iterator[Finding]:
-    native = _groups(bench, HEALTHY, WITH_AF)
+def multiscale(context: StudyContext) -> Iterator[Finding]:
+    native = _groups(context, HEALTHY, WITH_AF)
     in_seconds = [
-        [bench.intervals(record) / record.fs for record in bench.records(need)]
+        [context.intervals(record) / record.fs for record in context.records(need)]
         for need in (HEALTHY, WITH_AF)
     ]
     variants: dict[str, Sequence[Sequence[F64]]] = {
         "in samples": native,
         "in seconds, as floats": in_seconds,
         "outliers removed": [[_without_outliers(x) for x in group] for group in native],
-        "both at 128 Hz": _groups(bench, HEALTHY, WITH_AF, _COMMON_HZ),
+        "both at 128 Hz": _groups(context, HEALTHY, WITH_AF, _COMMON_HZ),
     }
     rows: list[list[Cell]] = []
     panels = []
@@ -114,7 +114,7 @@ def multiscale(bench: Bench) -> Iterator[Finding]:
             lines[name] = (scales, areas)
         panels.append(Panel(f"N = {n}", "Scale", "AUC", lines))
     title = "Table 4.1: AUC for multiscale TotalSampEn being higher in health than in AF"
-    yield Table(
+    yield FindingsTable(
         title,
         ["N", "Intervals", "Best AUC", "At scale", "At scale 1"],
         rows,
@@ -124,8 +124,8 @@ def multiscale(bench: Bench) -> Iterator[Finding]:
     yield Plot(title, panels)
 
 
-def cross_entropy(bench: Bench, runs: int = _MIX_RUNS) -> Iterator[Finding]:
-    rng = bench.rng("mix")
+def cross_entropy(context: StudyContext, runs: int = _MIX_RUNS) -> Iterator[Finding]:
+    rng = context.rng("mix")
     rows: list[list[Cell]] = []
     for n, published in _TABLE_5_1.items():
         plain = [{p: systems.mix(n, p, rng) for p in (0.2, 0.3, 0.5)} for _ in range(runs)]
@@ -133,7 +133,7 @@ def cross_entropy(bench: Bench, runs: int = _MIX_RUNS) -> Iterator[Finding]:
         sources = {"published": published, "plain": _medians(plain), "rounded": _medians(rounded)}
         for source, medians in sources.items():
             rows.append([n, source, *medians, "yes" if (np.diff(medians) > 0).all() else "no"])
-    yield Table(
+    yield FindingsTable(
         "Table 5.1: median cross-TotalSampEn between MIX(P) processes",
         ["N", "Series", *(f"{p}, {q}" for p, q in _MIX_PAIRS), "Ascending"],
         rows,
@@ -150,15 +150,15 @@ def _medians(runs: Sequence[Mapping[float, F64]]) -> Sequence[float]:
     ]
 
 
-def distribution(bench: Bench) -> Iterator[Finding]:
+def distribution(context: StudyContext) -> Iterator[Finding]:
     cases = {
-        "periodic, chaotic": _logistic_groups(bench),
-        "healthy, arrhythmic": _groups(bench, HEALTHY, ARRHYTHMIC),
-        "healthy, arrhythmic at 128 Hz": _groups(bench, HEALTHY, ARRHYTHMIC, _COMMON_HZ),
-        "healthy, AF": _groups(bench, HEALTHY, WITH_AF),
-        "healthy, AF at 128 Hz": _groups(bench, HEALTHY, WITH_AF, _COMMON_HZ),
+        "periodic, chaotic": _logistic_groups(context),
+        "healthy, arrhythmic": _groups(context, HEALTHY, ARRHYTHMIC),
+        "healthy, arrhythmic at 128 Hz": _groups(context, HEALTHY, ARRHYTHMIC, _COMMON_HZ),
+        "healthy, AF": _groups(context, HEALTHY, WITH_AF),
+        "healthy, AF at 128 Hz": _groups(context, HEALTHY, WITH_AF, _COMMON_HZ),
     }
-    yield Table(
+    yield FindingsTable(
         "Figure 6.12: AUC of DistEn and mDistEn",
         ["Groups", "Measure", *(f"N = {n}" for n in _LONG)],
         [
@@ -179,19 +179,19 @@ def distribution(bench: Bench) -> Iterator[Finding]:
         disten, mdisten = (_measure(measure, group, 100).mean() for measure in _DISTEN.values())
         rows.append([name, published[0], disten, published[1], mdisten])
     headings = ["Series", "DistEn, published", "DistEn", "mDistEn, published", "mDistEn"]
-    yield Table("Figure 6.11: the two at N = 100", headings, rows, ".3f")
+    yield FindingsTable("Figure 6.11: the two at N = 100", headings, rows, ".3f")
 
 
-def logistic_map(bench: Bench, lengths: Sequence[int] = _LONG) -> Iterator[Finding]:
+def logistic_map(context: StudyContext, lengths: Sequence[int] = _LONG) -> Iterator[Finding]:
     rows: list[list[Cell]] = []
     for n in lengths:
         periodic, chaotic = (
-            np.array([_apen_measures(x[:n]) for x in group]) for group in _logistic_groups(bench)
+            np.array([_apen_measures(x[:n]) for x in group]) for group in _logistic_groups(context)
         )
         areas = [_auc(*pair) for pair in zip(chaotic.T, periodic.T, strict=True)]
         rows.append([n, 1.0, areas[0], 1.0, areas[1], "under 1" if n == 50 else 1.0, areas[2]])
     names = ("TotalApEn", "SDApEn", "ApEn")
-    yield Table(
+    yield FindingsTable(
         "Figure 3.6: AUC for the chaotic logistic map being above the periodic",
         ["N", *(heading for name in names for heading in (f"{name}, published", name))],
         rows,
@@ -208,14 +208,14 @@ def _apen_measures(x: F64) -> tuple[float, float, float]:
     return profile.total, profile.sd, profile.values[at] if at >= 0 else math.nan
 
 
-def _logistic_groups(bench: Bench) -> Groups:
-    starts = bench.rng("logistic").uniform(0.05, 0.95, 10)
+def _logistic_groups(context: StudyContext) -> Groups:
+    starts = context.rng("logistic").uniform(0.05, 0.95, 10)
     periodic, chaotic = ([systems.logistic(max(_LONG), a, x) for x in starts] for a in (3.5, 4))
     return periodic, chaotic
 
 
-def _groups(bench: Bench, first: Need, second: Need, fs: float | None = None) -> Groups:
-    one, other = ([bench.intervals(r, fs) for r in bench.records(n)] for n in (first, second))
+def _groups(context: StudyContext, first: Need, second: Need, fs: float | None = None) -> Groups:
+    one, other = ([context.intervals(r, fs) for r in context.records(n)] for n in (first, second))
     return one, other
 
 
@@ -225,7 +225,7 @@ def _without_outliers(intervals: F64) -> F64:
 
 def _sampen_table(
     title: str, groups: Groups, published: Mapping[str, Sequence[float | None]]
-) -> Table:
+) -> FindingsTable:
     rows: list[list[Cell]] = []
     for i, n in enumerate(_SHORT):
         rows.append([n])
@@ -234,7 +234,7 @@ def _sampen_table(
         totals = (_measure(_SAMPEN["TotalSampEn"], group, n) for group in groups)
         rows[-1].append(mannwhitneyu(*totals).pvalue)
     headings = [heading for name in _SAMPEN for heading in (f"{name}, published", name)]
-    return Table(title, ["N", *headings, "p of TotalSampEn"], rows, [*[".2f"] * 7, ".1e"])
+    return FindingsTable(title, ["N", *headings, "p of TotalSampEn"], rows, [*[".2f"] * 7, ".1e"])
 
 
 def _measure(measure: Measure, group: Sequence[F64], n: int) -> F64:

@@ -8,8 +8,8 @@ from scipy.stats import ttest_ind
 from sklearn.model_selection import GroupKFold, StratifiedKFold
 from sklearn.svm import SVC
 
-from ecgmon.studies.context import Bench, Need
-from ecgmon.studies.findings import Cell, Finding, Panel, Plot, Remark, Table
+from ecgmon.studies.context import Need, StudyContext
+from ecgmon.studies.findings import Cell, Finding, FindingsTable, Panel, Plot, Remark
 from ecgmon.validation.records import Record
 from monitor import entropy
 from monitor.arrays import F64
@@ -61,33 +61,33 @@ AGAINST_FAR = Task(
 )
 
 
-def run(bench: Bench) -> Iterator[Finding]:
-    bench.require(NORMAL, IN_AF, FAR_FROM_AF)
-    records = [record for need in (NORMAL, IN_AF, FAR_FROM_AF) for record in bench.records(need)]
+def run(context: StudyContext) -> Iterator[Finding]:
+    context.require(NORMAL, IN_AF, FAR_FROM_AF)
+    records = [record for need in (NORMAL, IN_AF, FAR_FROM_AF) for record in context.records(need)]
     own = {
         record.name: np.array([beat.rr_ms for beat in beats if beat.rr_ms], np.float64)
-        for record, beats in zip(records, bench.own_beats(records), strict=True)
+        for record, beats in zip(records, context.own_beats(records), strict=True)
     }
-    sources = {".qrs": annotated(bench, records), "own beats": own}
-    yield Remark(f"Own beats are the monitor's. {bench.describe_models(records)}")
+    sources = {".qrs": annotated(context, records), "own beats": own}
+    yield Remark(f"Own beats are the monitor's. {context.describe_models(records)}")
     for task in (AGAINST_NORMAL, AGAINST_FAR):
-        yield means(bench, task, sources)
-        yield classification(bench, task, sources)
-        yield from sweep(bench, task, sources)
+        yield means(context, task, sources)
+        yield classification(context, task, sources)
+        yield from sweep(context, task, sources)
 
 
-def annotated(bench: Bench, records: Sequence[Record]) -> Series:
-    return {record.name: bench.intervals(record) * 1000 / record.fs for record in records}
+def annotated(context: StudyContext, records: Sequence[Record]) -> Series:
+    return {record.name: context.intervals(record) * 1000 / record.fs for record in records}
 
 
-def means(bench: Bench, task: Task, sources: Mapping[str, Series]) -> Table:
+def means(context: StudyContext, task: Task, sources: Mapping[str, Series]) -> FindingsTable:
     columns = {"published": (task.group_means, task.af_means, task.p_values)}
     for source, series in sources.items():
-        group, af = (_features(bench.records(n), series, task.q) for n in (task.need, IN_AF))
+        group, af = (_features(context.records(n), series, task.q) for n in (task.need, IN_AF))
         p_values = ttest_ind(group, af, nan_policy="omit").pvalue
         columns[source] = np.nanmean(group, axis=0), np.nanmean(af, axis=0), p_values
     parts = (task.group, "AF", "p")
-    return Table(
+    return FindingsTable(
         f"{task.table}: mean entropy at q = {task.q}, {task.group} against AF",
         ["Level", *(f"{part}, {source}" for part in parts for source in columns)],
         [
@@ -99,16 +99,16 @@ def means(bench: Bench, task: Task, sources: Mapping[str, Series]) -> Table:
 
 
 def classification(
-    bench: Bench, task: Task, sources: Mapping[str, Series], repeats: int = _REPEATS
-) -> Table:
-    records, is_af = _cases(bench, task)
+    context: StudyContext, task: Task, sources: Mapping[str, Series], repeats: int = _REPEATS
+) -> FindingsTable:
+    records, is_af = _cases(context, task)
     rows: list[list[Cell]] = [["published", *task.scores]]
     for source, series in sources.items():
         for variant in ("", ", split by patient", ", normalised as in equation 5"):
             features = _features(records, series, task.q, normalize="normalised" in variant)
             patients = [record.patient for record in records] if "patient" in variant else None
-            rows.append([source + variant, *_score(bench, features, is_af, repeats, patients)])
-    return Table(
+            rows.append([source + variant, *_score(context, features, is_af, repeats, patients)])
+    return FindingsTable(
         f"SVM at q = {task.q}, {task.group} against AF, %",
         ["Intervals", "Correct", "Sensitivity", "Specificity"],
         rows,
@@ -116,13 +116,13 @@ def classification(
     )
 
 
-def sweep(bench: Bench, task: Task, sources: Mapping[str, Series]) -> Iterator[Finding]:
-    records, is_af = _cases(bench, task)
+def sweep(context: StudyContext, task: Task, sources: Mapping[str, Series]) -> Iterator[Finding]:
+    records, is_af = _cases(context, task)
     rows: list[list[Cell]] = [["published", task.q, task.scores[0], None]]
     panels = []
     for source, series in sources.items():
         scores = np.array(
-            [_score(bench, _features(records, series, q), is_af, _SWEEP_REPEATS) for q in ORDERS]
+            [_score(context, _features(records, series, q), is_af, _SWEEP_REPEATS) for q in ORDERS]
         )
         correct = scores[:, 0]
         rows.append([source, ORDERS[correct.argmax()], correct.max(), correct.min()])
@@ -130,7 +130,7 @@ def sweep(bench: Bench, task: Task, sources: Mapping[str, Series]) -> Iterator[F
         lines = {name: (ORDERS, line) for name, line in zip(names, scores.T, strict=True)}
         panels.append(Panel(source, "q", "%", lines))
     title = f"Sweep of q from 0.1 to 5, {task.group} against AF"
-    yield Table(
+    yield FindingsTable(
         title,
         ["Intervals", "Best q", "Correct there, %", "At the worst q, %"],
         rows,
@@ -140,8 +140,8 @@ def sweep(bench: Bench, task: Task, sources: Mapping[str, Series]) -> Iterator[F
     yield Plot(title, panels)
 
 
-def _cases(bench: Bench, task: Task) -> tuple[list[Record], F64]:
-    group, af = bench.records(task.need), bench.records(IN_AF)
+def _cases(context: StudyContext, task: Task) -> tuple[list[Record], F64]:
+    group, af = context.records(task.need), context.records(IN_AF)
     return group + af, np.repeat([0.0, 1.0], [len(group), len(af)])
 
 
@@ -154,10 +154,14 @@ def _features(
 
 
 def _score(
-    bench: Bench, features: F64, is_af: F64, repeats: int, patients: Sequence[str] | None = None
+    context: StudyContext,
+    features: F64,
+    is_af: F64,
+    repeats: int,
+    patients: Sequence[str] | None = None,
 ) -> tuple[float, float, float]:
     """Correct, sensitivity and specificity. A record with no features counts as an error."""
-    rng, known = bench.rng("folds"), np.isfinite(features.sum(axis=1))
+    rng, known = context.rng("folds"), np.isfinite(features.sum(axis=1))
     right = np.zeros(len(features))
     for _ in range(repeats):
         if patients is None:

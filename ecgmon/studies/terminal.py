@@ -7,7 +7,7 @@ from rich.console import Console
 from rich.table import Table as Grid
 from rich.text import Text
 
-from ecgmon.studies.findings import Finding, Remark, Table
+from ecgmon.studies.findings import Finding, FindingsTable, Remark
 from sinks.terminal import printable
 
 _HEADING_WIDTH = 9
@@ -17,7 +17,7 @@ def show(finding: Finding) -> None:
     console = Console(width=None if sys.stdout.isatty() else 120)
     if isinstance(finding, Remark):
         console.print(Text(printable(finding.text)), end="\n\n")
-    elif isinstance(finding, Table):
+    elif isinstance(finding, FindingsTable):
         grid = Grid(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True, show_edge=False)
         rows = finding.texts()
         for i, heading in enumerate(finding.headings):

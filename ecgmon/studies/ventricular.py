@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ecgmon.studies import classifiers, windows
-from ecgmon.studies.context import Bench, Playing, watch
-from ecgmon.studies.findings import Cell, Finding, Panel, Plot, Table
+from ecgmon.studies.context import Playing, StudyContext, watch
+from ecgmon.studies.findings import Cell, Finding, FindingsTable, Panel, Plot
 from ecgmon.studies.windows import CLASSES, NORMAL, WINDOW_S, Indices, Window
 from ecgmon.validation import spans
 from ecgmon.validation.alarm_rules import IN_TIME_S
@@ -57,7 +57,7 @@ _TABLE_7_1 = (
 )
 
 
-class Features(NamedTuple):
+class WindowFeatures(NamedTuple):
     """A row for each window."""
 
     spectra: F64
@@ -65,7 +65,7 @@ class Features(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
+class ClassifierTrial:
     """One draw of design and test windows, in one kind of features."""
 
     design: F64
@@ -74,32 +74,36 @@ class Trial:
     truth: Indices
 
 
-def run(bench: Bench) -> Iterator[Finding]:
-    bench.require(windows.MITDB, *windows.VF_SOURCES)
-    pool = windows.collect(bench)
+def run(context: StudyContext) -> Iterator[Finding]:
+    context.require(windows.MITDB, *windows.VF_SOURCES)
+    pool = windows.collect(context)
     native = describe([(window.samples, window.record.fs) for window in pool])
     resampled = describe([(window.resampled(), RATE_HZ) for window in pool])
     yield from _overview(pool, native)
     protocols = {THESIS: native, RESAMPLED: resampled, BY_PATIENT: resampled}
-    trials = {name: draw(bench, pool, protocols[name], name == BY_PATIENT) for name in protocols}
+    trials = {name: draw(context, pool, protocols[name], name == BY_PATIENT) for name in protocols}
     for kind in (_CHAOS, _PCA, _ICA):
         yield scores(kind, {name: each[kind] for name, each in trials.items()})
     yield _voting({name: trials[name][_ICA] for name in (THESIS, BY_PATIENT)})
-    yield the_monitor(bench, pool)
+    yield the_monitor(context, pool)
 
 
-def describe(signals: Sequence[tuple[F64, float]]) -> Features:
-    return Features(
+def describe(signals: Sequence[tuple[F64, float]]) -> WindowFeatures:
+    return WindowFeatures(
         np.array([classifiers.spectrum(samples) for samples, _ in signals]),
         np.array([ecg_chaos(samples, fs) for samples, fs in signals]),
     )
 
 
 def draw(
-    bench: Bench, pool: Sequence[Window], features: Features, by_patient: bool, draws: int = _DRAWS
-) -> dict[str, list[Trial]]:
+    context: StudyContext,
+    pool: Sequence[Window],
+    features: WindowFeatures,
+    by_patient: bool,
+    draws: int = _DRAWS,
+) -> dict[str, list[ClassifierTrial]]:
     """Trials by kind of features. A window with an undefined feature takes part in none."""
-    rng, trials = bench.rng("draws"), defaultdict(list)
+    rng, trials = context.rng("draws"), defaultdict(list)
     usable = np.isfinite(features.chaos).all(axis=1)
     labels = np.where(usable, [window.label for window in pool], -1)
     for _ in range(draws):
@@ -117,11 +121,11 @@ def draw(
             _PCA: classifiers.principal(*spectra, _COMPONENTS),
             _ICA: (sources[0][:, ranked], sources[1][:, ranked]),
         }.items():
-            trials[kind].append(Trial(known, unknown, labels[design], labels[test]))
+            trials[kind].append(ClassifierTrial(known, unknown, labels[design], labels[test]))
     return trials
 
 
-def scores(kind: str, trials: dict[str, list[Trial]]) -> Table:
+def scores(kind: str, trials: dict[str, list[ClassifierTrial]]) -> FindingsTable:
     rows: list[list[Cell]] = []
     for name, classify in _CLASSIFIERS.items():
         published = _PUBLISHED[kind, name]
@@ -133,7 +137,7 @@ def scores(kind: str, trials: dict[str, list[Trial]]) -> Table:
             )
             means = rates[:, 1:].mean(axis=1)
             rows.append([name, protocol, *rates.mean(axis=0), means.mean(), means.std()])
-    return Table(
+    return FindingsTable(
         f"{kind}: test windows called rightly, %",
         ["Classifier", "Protocol", "Abnormal", *CLASSES, "Mean", "SD"],
         rows,
@@ -143,7 +147,7 @@ def scores(kind: str, trials: dict[str, list[Trial]]) -> Table:
     )
 
 
-def the_monitor(bench: Bench, pool: Sequence[Window]) -> Table:
+def the_monitor(context: StudyContext, pool: Sequence[Window]) -> FindingsTable:
     """Each window's episode is played from half a minute before it, with both leads."""
     by_record: dict[Record, list[Window]] = defaultdict(list)
     for window in pool:
@@ -152,33 +156,33 @@ def the_monitor(bench: Bench, pool: Sequence[Window]) -> Table:
     for record, own in by_record.items():
         around = [(max(w.start_s - _LEAD_IN_S, 0), w.start_s + IN_TIME_S + 1) for w in own]
         stretches = spans.merge(spans.as_spans(around)).tolist()
-        playings.append(Playing(record, bench.models_for(record), stretches))
+        playings.append(Playing(record, context.models_for(record), stretches))
 
     sounding: dict[int, list[list[bool]]] = defaultdict(list)
-    for playing, seen in zip(playings, bench.map(watch, playings), strict=True):
+    for playing, seen in zip(playings, context.map(watch, playings), strict=True):
         for window in by_record[playing.record]:
             stretch = sum(start_s <= window.start_s for start_s, _ in playing.spans_s) - 1
             start_s = window.start_s - playing.spans_s[stretch][0]
             on = [time_on(seen[stretch].raised, kind) for kind in _ALARMS]
             heard = [spans.first_covered(s, start_s, start_s + IN_TIME_S) is not None for s in on]
             sounding[window.label].append([*heard, any(heard)])
-    return Table(
+    return FindingsTable(
         f"The monitor: windows with each alarm on within {IN_TIME_S:g} s of their start, %",
         ["Class", *_ALARMS, "any"],
         [[CLASSES[label], *(100 * np.mean(sounding[label], axis=0))] for label in sorted(sounding)],
         ".1f",
-        f"{bench.describe_models(list(by_record))} The monitor sees more than the window, and its "
-        "vt needs five beats above 100 bpm, where mitdb labels any three ventricular beats as VT.",
+        f"{context.describe_models(list(by_record))} The monitor sees more than the window, and "
+        "its vt needs five beats above 100 bpm, where mitdb labels any three ventricular beats as VT.",
     )
 
 
-def _rates(called: Indices, trial: Trial) -> list[float]:
+def _rates(called: Indices, trial: ClassifierTrial) -> list[float]:
     abnormal = called[trial.truth != NORMAL] != NORMAL
     each = [called[trial.truth == label] == label for label in range(len(CLASSES))]
     return [100 * float(right.mean()) for right in (abnormal, *each)]
 
 
-def _voting(trials: dict[str, list[Trial]]) -> Table:
+def _voting(trials: dict[str, list[ClassifierTrial]]) -> FindingsTable:
     rows: list[list[Cell]] = []
     for k in _VOTERS:
         rows.append([k])
@@ -189,7 +193,7 @@ def _voting(trials: dict[str, list[Trial]]) -> Table:
             )
             decided = called != classifiers.INCONCLUSIVE
             rows[-1] += [100 * np.mean(called[decided] == truth[decided]), 100 * np.mean(~decided)]
-    return Table(
+    return FindingsTable(
         "ICA with voting k-NN, five classes, %",
         ["k", *(f"{part}, {name}" for name in trials for part in ("Right", "Inconclusive"))],
         rows,
@@ -198,7 +202,7 @@ def _voting(trials: dict[str, list[Trial]]) -> Table:
     )
 
 
-def _overview(pool: Sequence[Window], native: Features) -> Iterator[Finding]:
+def _overview(pool: Sequence[Window], native: WindowFeatures) -> Iterator[Finding]:
     rows: list[list[Cell]] = []
     examples, points, spectra = [], {}, {}
     for label, (name, published) in enumerate(zip(CLASSES, _TABLE_7_1, strict=True)):
@@ -214,7 +218,7 @@ def _overview(pool: Sequence[Window], native: Features) -> Iterator[Finding]:
         examples.append(Panel(f"{name}, record {pool[own[0]].record.name}", "s", "mV", {"": trace}))
         points[name] = dimensions, exponents
         spectra[name] = np.arange(1, 121) / WINDOW_S, native.spectra[own, 1:121].mean(axis=0)
-    yield Table(
+    yield FindingsTable(
         "Table 7.1: correlation dimension, and Lyapunov exponent in bits a second",
         ["Class", "Windows", "Patients", "D2, published", "D2", "λ, published", "λ"],
         rows,

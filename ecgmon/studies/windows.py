@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.signal import resample_poly
 
-from ecgmon.studies.context import Bench, Need
+from ecgmon.studies.context import Need, StudyContext
 from ecgmon.validation.records import Record
 from ecgmon.validation.reference import Reference
 from monitor.arrays import F64
@@ -51,16 +51,16 @@ class Window:
         return np.asarray(resample_poly(self.samples, *ratio.as_integer_ratio(), padtype="line"))
 
 
-def collect(bench: Bench) -> list[Window]:
+def collect(context: StudyContext) -> list[Window]:
     """As in the thesis, VF comes from the 250 Hz databases and the rest from mitdb's lead II."""
-    rng = bench.rng("windows")
+    rng = context.rng("windows")
     places = [
         (record, label, start_s)
-        for record in bench.records(MITDB)
+        for record in context.records(MITDB)
         if record.open().lead_names[0] == "MLII"
         for label, start_s in organised_starts(record.read_reference(), rng)
     ]
-    for record in (record for need in VF_SOURCES for record in bench.records(need)):
+    for record in (record for need in VF_SOURCES for record in context.records(need)):
         places += [(record, VF, s) for span in record.read_reference().vf for s in _inside(*span)]
 
     chosen: dict[Record, list[tuple[int, float]]] = {}

@@ -31,14 +31,14 @@ TRIALS: dict[str, dict[str, str]] = {
 
 
 @dataclass(frozen=True)
-class Trial:
+class AblationResult:
     judge: str
     change: str
     auc: float
     log_loss: float
 
 
-def _run(judge: str, change: str, examples: Examples, fold_of: Mapping[str, int]) -> Trial:
+def _run(judge: str, change: str, examples: Examples, fold_of: Mapping[str, int]) -> AblationResult:
     folds = np.array([fold_of[patient] for patient in examples.patients])
     odds = np.empty(len(folds))
     for fold in np.unique(folds):
@@ -46,7 +46,7 @@ def _run(judge: str, change: str, examples: Examples, fold_of: Mapping[str, int]
         trees = Trees(**fit_judge(judge, examples.where(folds != fold), toggle=pattern))
         odds[folds == fold] = [trees(row) for row in examples.features[folds == fold].astype(float)]
     weights = patient_weights(examples)
-    return Trial(
+    return AblationResult(
         judge,
         change,
         float(roc_auc_score(examples.truth, odds, sample_weight=weights)),
@@ -56,7 +56,7 @@ def _run(judge: str, change: str, examples: Examples, fold_of: Mapping[str, int]
 
 def ablate(
     examples: Mapping[str, Examples], fold_of: Mapping[str, int], pool: Executor
-) -> list[Trial]:
+) -> list[AblationResult]:
     futures = [
         pool.submit(_run, judge, change, examples[judge], fold_of)
         for judge, trials in TRIALS.items()

@@ -77,8 +77,10 @@ def train_network(plan: Plan, network: str, held_out: int | None) -> None:
     ]
     seed = plan.seed * (plan.folds + 1) + plan.sets.index(held_out)
     if network == "waveform":
-        tapes = [corpus.read_tape(record) for record in records]
-        weights = waveform.train_waveform_network(tapes, plan.noise(), steps=plan.steps, seed=seed)
+        corpus_records = [corpus.read_labelled(record) for record in records]
+        weights = waveform.train_waveform_network(
+            corpus_records, plan.noise(), steps=plan.steps, seed=seed
+        )
     else:
         series = [corpus.read_tachogram(record) for record in records]
         steps = max(round(plan.steps * _INTERVAL_STEP_SHARE), 1)
@@ -89,21 +91,23 @@ def train_network(plan: Plan, network: str, held_out: int | None) -> None:
     partial.replace(path)
 
 
-def harvest_records(plan: Plan, network: str, records: Sequence[Record]) -> judge_examples.Harvest:
+def gather_from_records(
+    plan: Plan, network: str, records: Sequence[Record]
+) -> judge_examples.Gathered:
     """Gather examples from records of one fold, as waveforms or as intervals."""
     networks = plan.networks(plan.fold_of[records[0].patient])
     if network == "intervals":
         series = map(corpus.read_tachogram, records)
         return judge_examples.merged(
-            [judge_examples.harvest_tachogram(each, networks) for each in series]
+            [judge_examples.from_intervals(each, networks) for each in series]
         )
     bank = plan.noise()
     return judge_examples.merged(
         [
-            judge_examples.harvest_tape(
-                tape, networks, bank, plan.seed + zlib.crc32(tape.name.encode())
+            judge_examples.from_waveform(
+                labelled, networks, bank, plan.seed + zlib.crc32(labelled.name.encode())
             )
-            for tape in map(corpus.read_tape, records)
+            for labelled in map(corpus.read_labelled, records)
         ]
     )
 
@@ -122,7 +126,7 @@ def gather_examples(plan: Plan, pool: Executor, track: Track) -> dict[str, Examp
             for fold in range(plan.folds):
                 records = [r for r in plan.records[database] if plan.fold_of[r.patient] == fold]
                 if records:
-                    futures.append(pool.submit(harvest_records, plan, network, records))
+                    futures.append(pool.submit(gather_from_records, plan, network, records))
     found = judge_examples.merged(_finish(futures, "Running the records", track))
     return {name: Examples.joined(parts) for name, parts in found.items()}
 

@@ -30,7 +30,7 @@ _MIXED_BEAT_CODES = {"PACE", "PVC", "PAC", "BIGU", "TRIGU", "PRC(S)", "SVARR", "
 
 
 @dataclass(frozen=True)
-class Tape:
+class Labelled:
     """One whole record."""
 
     database: str
@@ -153,7 +153,7 @@ def _label_challenge(strip: Strip, alarm: ChallengeAlarm) -> None:
         strip.mark(strips.VENTRICULAR, start_s - 4, alarm.time_s, 0)
 
 
-def read_tape(record: Record) -> Tape:
+def read_labelled(record: Record) -> Labelled:
     reference, strip = record.read_reference(), _unlabelled(record)
     strip.marks[:, [strips.VENTRICULAR, strips.FIBRILLATION]] = 0
     strip.marks[:, strips.QUALITY] = 1
@@ -183,7 +183,7 @@ def read_tape(record: Record) -> Tape:
         highlights_s = _highlights_s(strip, reference)
         share = 0.5 * min(len(highlights_s) / 30, 1)
     episodes_s = np.concatenate([reference.vf, reference.vt])
-    return Tape(
+    return Labelled(
         record.database, record.name, record.patient, strip, highlights_s, share, episodes_s
     )
 

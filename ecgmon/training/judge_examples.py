@@ -12,12 +12,12 @@ import numpy as np
 from numpy.random import Generator
 
 from ecgmon.training import augmenting, composing, sampling, strips
-from ecgmon.training.corpus import Tachogram, Tape
+from ecgmon.training.corpus import Labelled, Tachogram
 from ecgmon.training.judges import Examples
 from ecgmon.training.noise import NoiseBank
 from ecgmon.training.sampling import StripSampler
 from ecgmon.training.strips import Strip
-from monitor.alarms.life_cycle import AlarmEngine
+from monitor.alarms.life_cycle import AlarmLifeCycle
 from monitor.alarms.rules.atrial import AtrialAlarm
 from monitor.arrays import F64
 from monitor.beats.detection import LAG_S
@@ -30,9 +30,9 @@ from monitor.rhythm.atrial import AtrialEvidence
 from monitor.settings import Settings
 from monitor.signal.conditioning import DELAY, LIVE
 from monitor.signal.framing import FRAME_S, HOP
-from monitor.waveform_analysis import Engine
+from monitor.waveform_analysis import WaveformAnalysis
 
-Harvest = dict[str, list[Examples]]
+Gathered = dict[str, list[Examples]]
 
 _FIBRILLATION = ventricular.FEATURES.index("fibrillation")
 _SPOILED_S = 90.0
@@ -92,15 +92,15 @@ def _ventricular_truth(strip: Strip, recorder: _Recorder, frames: np.ndarray) ->
     return truth
 
 
-def _harvest_strip(strip: Strip, patient: str, networks: Mapping[str, Arrays]) -> Harvest:
-    recorder = _Recorder(networks, lambda: engine.now_s)
-    engine: Engine = Engine(strip.leads, _SETTINGS, recorder.models)
+def _from_strip(strip: Strip, patient: str, networks: Mapping[str, Arrays]) -> Gathered:
+    recorder = _Recorder(networks, lambda: analysis.now_s)
+    analysis: WaveformAnalysis = WaveformAnalysis(strip.leads, _SETTINGS, recorder.models)
     trace = np.ascontiguousarray(np.pad(strip.trace[: strip.leads].T, ((DELAY, 0), (0, 0))))
     status = np.full((HOP, strip.leads), LIVE, np.uint8)
     beats_s = [
         event.t
         for start in range(0, len(trace) - HOP + 1, HOP)
-        for event in engine.step(trace[start : start + HOP], status)
+        for event in analysis.step(trace[start : start + HOP], status)
         if isinstance(event, Beat)
     ]
 
@@ -123,47 +123,51 @@ def _harvest_strip(strip: Strip, patient: str, networks: Mapping[str, Arrays]) -
     return {name: recorder.examples(name, truth, patient) for name, truth in truths.items()}
 
 
-def _spoiled(tape: Tape, bank: NoiseBank, rng: Generator) -> Iterator[Strip]:
+def _spoiled(labelled: Labelled, bank: NoiseBank, rng: Generator) -> Iterator[Strip]:
     """Pieces of a long record with other axes, noise and gains, and sometimes a single lead."""
-    latest_s = tape.strip.duration_s - 1.2 * _SPOILED_S
+    latest_s = labelled.strip.duration_s - 1.2 * _SPOILED_S
     for _ in range(int(_SPOILED_PER_HOUR * latest_s / 3600)):
         start_s = rng.uniform(0, latest_s)
-        if len(tape.highlights_s) and rng.random() < tape.highlight_share:
-            start_s = np.clip(rng.choice(tape.highlights_s) - 0.7 * _SPOILED_S, 0, latest_s)
-        strip = tape.strip.cut(start_s, round(_SPOILED_S / FRAME_S), rng.uniform(0.85, 1.2))
+        if len(labelled.highlights_s) and rng.random() < labelled.highlight_share:
+            start_s = np.clip(rng.choice(labelled.highlights_s) - 0.7 * _SPOILED_S, 0, latest_s)
+        strip = labelled.strip.cut(start_s, round(_SPOILED_S / FRAME_S), rng.uniform(0.85, 1.2))
         augmenting.vary_heart(strip, rng)
         use, _ = augmenting.spoil(strip, bank, rng, gently=False)
         strip.leads = 2 if use[1].any() else 1
         yield strip
 
 
-def _made_up(tape: Tape, bank: NoiseBank, rng: Generator) -> Iterator[Strip]:
+def _made_up(labelled: Labelled, bank: NoiseBank, rng: Generator) -> Iterator[Strip]:
     """Rhythms that the record lacks, made from this patient's waves and nobody else's."""
-    sampler, made = StripSampler([tape], bank, rng), []
-    if tape.database in ("mitdb", "svdb"):
-        made += [sampler.hurried(tape) for _ in range(_MADE_UP // 3)]
-        for own in (sampler.complexes_of(tape) for _ in range(_MADE_UP)):
+    sampler, made = StripSampler([labelled], bank, rng), []
+    if labelled.database in ("mitdb", "svdb"):
+        made += [sampler.hurried(labelled) for _ in range(_MADE_UP // 3)]
+        for own in (sampler.complexes_of(labelled) for _ in range(_MADE_UP)):
             made += [composing.compose(own, 2 * sampling.FRAMES, rng)] if own else []
-    if np.any(np.diff(tape.episodes_s) > 3):
-        made += filter(None, (sampler.with_bursts(tape, is_own=True) for _ in range(3 * _MADE_UP)))
+    if np.any(np.diff(labelled.episodes_s) > 3):
+        made += filter(
+            None, (sampler.with_bursts(labelled, is_own=True) for _ in range(3 * _MADE_UP))
+        )
     for strip in made:
         use, _ = augmenting.spoil(strip, bank, rng, gently=True)
         strip.leads = 2 if use[1].any() and rng.random() < 0.6 else 1
         yield strip
 
 
-def merged(harvests: list[Harvest]) -> Harvest:
-    return {name: [part for h in harvests for part in h.get(name, [])] for name in JUDGES}
+def merged(gathered: list[Gathered]) -> Gathered:
+    return {name: [part for h in gathered for part in h.get(name, [])] for name in JUDGES}
 
 
-def harvest_tape(tape: Tape, networks: Mapping[str, Arrays], bank: NoiseBank, seed: int) -> Harvest:
+def from_waveform(
+    labelled: Labelled, networks: Mapping[str, Arrays], bank: NoiseBank, seed: int
+) -> Gathered:
     rng = np.random.default_rng(seed)
-    pieces = [tape.strip, *_spoiled(tape, bank, rng), *_made_up(tape, bank, rng)]
-    return merged([_harvest_strip(strip, tape.patient, networks) for strip in pieces])
+    pieces = [labelled.strip, *_spoiled(labelled, bank, rng), *_made_up(labelled, bank, rng)]
+    return merged([_from_strip(strip, labelled.patient, networks) for strip in pieces])
 
 
-def harvest_tachogram(series: Tachogram, networks: Mapping[str, Arrays]) -> Harvest:
-    alarms = AlarmEngine()
+def from_intervals(series: Tachogram, networks: Mapping[str, Arrays]) -> Gathered:
+    alarms = AlarmLifeCycle()
     recorder = _Recorder(networks, lambda: alarms.now_s)
     evidence = AtrialEvidence(recorder.models)
     alarm = AtrialAlarm(alarms, evidence)

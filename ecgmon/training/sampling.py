@@ -7,7 +7,7 @@ from numpy.random import Generator
 
 from ecgmon.training import augmenting, complexes, composing, strips
 from ecgmon.training.complexes import Complexes
-from ecgmon.training.corpus import Tape
+from ecgmon.training.corpus import Labelled
 from ecgmon.training.noise import NoiseBank, log_uniform
 from ecgmon.training.strips import Strip
 from monitor.signal.conditioning import RATE_HZ
@@ -40,43 +40,47 @@ _BURST_HZ = 2.4
 
 
 class StripSampler:
-    def __init__(self, tapes: Sequence[Tape], bank: NoiseBank, rng: Generator) -> None:
+    def __init__(self, corpus_records: Sequence[Labelled], bank: NoiseBank, rng: Generator) -> None:
         self._bank, self._rng = bank, rng
-        whole = [tape for tape in tapes if len(tape.strip.marks) >= FRAMES]
-        self._tapes = {name: [tape for tape in whole if tape.database == name] for name in _SHARES}
-        self._classed = self._tapes["mitdb"] + self._tapes["svdb"]
-        self._resting = [tape for tape in tapes if tape.database in ("ptbxl", "ludb")]
+        whole = [labelled for labelled in corpus_records if len(labelled.strip.marks) >= FRAMES]
+        self._records = {
+            name: [labelled for labelled in whole if labelled.database == name] for name in _SHARES
+        }
+        self._classed = self._records["mitdb"] + self._records["svdb"]
+        self._resting = [
+            labelled for labelled in corpus_records if labelled.database in ("ptbxl", "ludb")
+        ]
         self._not_sinus = [t for t in self._resting if t.strip.marks[0, strips.SINUS] == 0]
         self._arrests = [t for t in whole if np.any(np.diff(t.episodes_s) > 3)]
         present = {
-            **self._tapes,
+            **self._records,
             "resting": self._resting,
             "bursts": self._arrests,
             **dict.fromkeys(("real complexes", "drawn complexes", "no heart"), whole),
         }
         self._shares = np.array([share * bool(present[kind]) for kind, share in _SHARES.items()])
 
-    def _any(self, tapes: Sequence[Tape]) -> Tape:
-        return tapes[int(self._rng.integers(len(tapes)))]
+    def _any(self, corpus_records: Sequence[Labelled]) -> Labelled:
+        return corpus_records[int(self._rng.integers(len(corpus_records)))]
 
     def _speed(self) -> float:
         return log_uniform(self._rng, 0.82, 1.22) if self._rng.random() < 0.7 else 1.0
 
-    def cut(self, tape: Tape, speed: float | None = None) -> Strip:
+    def cut(self, labelled: Labelled, speed: float | None = None) -> Strip:
         rng, speed = self._rng, speed or self._speed()
         length_s = FRAMES * FRAME_S * speed
-        latest_s = tape.strip.duration_s - length_s
+        latest_s = labelled.strip.duration_s - length_s
         start_s = rng.uniform(0, max(latest_s, 0))
-        if len(tape.highlights_s) and rng.random() < tape.highlight_share:
-            start_s = rng.choice(tape.highlights_s) - rng.uniform(0.2, 0.9) * length_s
-        return tape.strip.cut(float(np.clip(start_s, 0, max(latest_s, 0))), FRAMES, speed)
+        if len(labelled.highlights_s) and rng.random() < labelled.highlight_share:
+            start_s = rng.choice(labelled.highlights_s) - rng.uniform(0.2, 0.9) * length_s
+        return labelled.strip.cut(float(np.clip(start_s, 0, max(latest_s, 0))), FRAMES, speed)
 
-    def hurried(self, tape: Tape) -> Strip:
+    def hurried(self, labelled: Labelled) -> Strip:
         """A record played fast, which stands in for a child: narrow beats at a high rate."""
-        strip = self.cut(tape, self._rng.uniform(1.4, 2.7))
+        strip = self.cut(labelled, self._rng.uniform(1.4, 2.7))
         too_fast = len(strip.beats_s) > _FASTEST_BPM * strip.duration_s / 60
         if too_fast or np.any(strip.marks[:, strips.VENTRICULAR] != 0):
-            return self.cut(tape)
+            return self.cut(labelled)
         return strip
 
     def _short(self) -> Strip:
@@ -95,25 +99,25 @@ class StripSampler:
             strip = strips.followed_by(strip, piece)
         return strip.cut(rng.uniform(0, 0.7), FRAMES)
 
-    def complexes_of(self, tape: Tape) -> Complexes | None:
+    def complexes_of(self, labelled: Labelled) -> Complexes | None:
         """The patient's own normal beats, with ventricular ones of their own or borrowed."""
         rng = self._rng
-        own = complexes.real_complexes(tape.strip, rng)
+        own = complexes.real_complexes(labelled.strip, rng)
         if not own or (own.ventricular and rng.random() < 0.7):
             return own
         other = complexes.real_complexes(self._any(self._classed).strip, rng)
         return other and complexes.with_borrowed_ectopy(own, other, rng)
 
-    def _burst(self, tape: Tape) -> Strip | None:
+    def _burst(self, labelled: Labelled) -> Strip | None:
         """A few seconds from inside one of the patient's episodes of VT or VF."""
         rng, speed = self._rng, self._speed()
         length_s = log_uniform(rng, 1.3, 4.5)
-        room_s = np.maximum(np.diff(tape.episodes_s)[:, 0] - length_s * speed - 0.5, 0)
+        room_s = np.maximum(np.diff(labelled.episodes_s)[:, 0] - length_s * speed - 0.5, 0)
         if not room_s.any():
             return None
         which = rng.choice(len(room_s), p=np.sqrt(room_s) / np.sqrt(room_s).sum())
-        start_s = tape.episodes_s[which, 0] + 0.4 + room_s[which] * rng.random() ** 2
-        burst = tape.strip.cut(start_s, round(length_s / FRAME_S), speed)
+        start_s = labelled.episodes_s[which, 0] + 0.4 + room_s[which] * rng.random() ** 2
+        burst = labelled.strip.cut(start_s, round(length_s / FRAME_S), speed)
         power = (np.abs(np.fft.rfft(burst.trace, 8 * RATE_HZ)) ** 2).sum(axis=0)
         wave_hz = (8 + power[8:].argmax()) / 8
         counted = np.all(burst.marks[:, strips.BEATS_KNOWN] == 1) and len(burst.beats_s)
@@ -122,25 +126,25 @@ class StripSampler:
         burst.marks[:, strips.FIBRILLATION] = np.where(counted, 0, np.nan)
         return burst
 
-    def _calm(self, tape: Tape) -> Strip | None:
+    def _calm(self, labelled: Labelled) -> Strip | None:
         for _ in range(5):
-            latest_s = tape.strip.duration_s - 1.25 * FRAMES * FRAME_S
-            strip = tape.strip.cut(self._rng.uniform(0, latest_s), FRAMES, self._speed())
+            latest_s = labelled.strip.duration_s - 1.25 * FRAMES * FRAME_S
+            strip = labelled.strip.cut(self._rng.uniform(0, latest_s), FRAMES, self._speed())
             if not np.any(strip.marks[:, strips.VENTRICULAR] == 1):
                 return strip
         return None
 
-    def with_bursts(self, tape: Tape, *, is_own: bool) -> Strip | None:
+    def with_bursts(self, labelled: Labelled, *, is_own: bool) -> Strip | None:
         """A calm rhythm, the patient's own or a stranger's, broken by the patient's VT or VF."""
         rng = self._rng
-        host = tape if is_own else self._any(self._classed)
+        host = labelled if is_own else self._any(self._classed)
         if not (strip := self._calm(host)):
             return None
         for at_s in (rng.uniform(2, 6), rng.uniform(12, 14.5)):
             fade_s = rng.uniform(0.02, 0.15)
             if rng.random() < 0.15 and (more := self._calm(host)):  # A splice alone is no VT.
                 strips.insert(strip, more.cut(0, int(rng.integers(30, 100))), at_s, fade_s)
-            elif burst := self._burst(tape) or self._burst(tape):
+            elif burst := self._burst(labelled) or self._burst(labelled):
                 if not is_own:
                     size = augmenting.peak_mv(strip).max() * log_uniform(rng, 0.3, 1.6)
                     burst.trace *= size / (np.abs(burst.trace).max() + 1e-6)
@@ -162,17 +166,17 @@ class StripSampler:
         if kind == "resting":
             return self._short()
         if kind == "bursts":
-            tape = self._any(self._arrests)
-            return self.with_bursts(tape, is_own=rng.random() < 0.5) or self._draw()
-        tape = self._any(self._tapes[kind])
+            labelled = self._any(self._arrests)
+            return self.with_bursts(labelled, is_own=rng.random() < 0.5) or self._draw()
+        labelled = self._any(self._records[kind])
         if kind in ("mitdb", "svdb") and rng.random() < 0.13:
-            return self.hurried(tape)
+            return self.hurried(labelled)
         if kind == "vfdb" and rng.random() < 0.2:  # Slower and broader, as under drugs.
-            strip = self.cut(tape, rng.uniform(0.65, 0.85))
+            strip = self.cut(labelled, rng.uniform(0.65, 0.85))
             fibrillating = strip.marks[:, strips.FIBRILLATION] == 1
             strip.marks[fibrillating, strips.FIBRILLATION] = np.nan
             return strip
-        return self.cut(tape)
+        return self.cut(labelled)
 
     def strip(self) -> Strip:
         """Joined now and then, so that rhythms start and stop."""

@@ -11,7 +11,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from ecgmon.training import augmenting, fitting, networks, sizes, strips
-from ecgmon.training.corpus import Tape
+from ecgmon.training.corpus import Labelled
 from ecgmon.training.noise import NoiseBank
 from ecgmon.training.sampling import StripSampler
 from ecgmon.training.strips import Strip
@@ -97,13 +97,13 @@ def _losses(outputs: tuple[Tensor, Tensor, Tensor], targets: Sequence[Tensor]) -
 
 
 def train_waveform_network(
-    tapes: Sequence[Tape], bank: NoiseBank, *, steps: int, seed: int
+    corpus_records: Sequence[Labelled], bank: NoiseBank, *, steps: int, seed: int
 ) -> dict[str, F32]:
     """Fit the network from scratch."""
     torch.manual_seed(seed)
     network = networks.WaveformTwin()
     rng = np.random.default_rng(seed)
-    sampler = StripSampler(tapes, bank, rng)
+    sampler = StripSampler(corpus_records, bank, rng)
     # bfloat16 takes a third off the time where the processor has it, and is slow elsewhere.
     halved = hasattr(torch.cpu, "get_capabilities") and bool(
         torch.cpu.get_capabilities().get("avx512_bf16")

@@ -15,7 +15,7 @@ from ecgmon.validation.reference import (
     BEAT_SYMBOLS,
     VF_NOTES,
     ChallengeAlarm,
-    PWave,
+    MarkedPWave,
     Reference,
     RhythmSpan,
 )
@@ -119,7 +119,7 @@ def episodes(rhythms: Sequence[RhythmSpan], notes: Collection[str], *more: F64) 
     return merge(labelled, *more, gap_s=EPISODE_GAP_S)
 
 
-def p_waves(marks: Sequence[Mark]) -> tuple[PWave, ...]:
+def p_waves(marks: Sequence[Mark]) -> tuple[MarkedPWave, ...]:
     """Each `(`, `p`, `)` in a row, with the beat that comes before any further P wave."""
     waves = []
     for i in range(len(marks) - 2):
@@ -128,9 +128,9 @@ def p_waves(marks: Sequence[Mark]) -> tuple[PWave, ...]:
         start_s, end_s = marks[i].time_s, marks[i + 2].time_s
         peak = next((mark for mark in marks[i + 3 : i + 9] if mark.symbol not in "()tu"), None)
         if peak and peak.symbol in BEAT_SYMBOLS and peak.time_s - start_s <= _MAX_PR_S:
-            waves.append(PWave(start_s, end_s, peak.time_s))
+            waves.append(MarkedPWave(start_s, end_s, peak.time_s))
         else:
-            waves.append(PWave(start_s, end_s, None))
+            waves.append(MarkedPWave(start_s, end_s, None))
     return tuple(waves)
 
 

@@ -24,7 +24,7 @@ class RhythmSpan(NamedTuple):
     """As annotated, without its bracket or trailing NUL: "AFIB", "N", "NOISE"."""
 
 
-class PWave(NamedTuple):
+class MarkedPWave(NamedTuple):
     start_s: float
     end_s: float
     beat_s: float | None
@@ -76,7 +76,7 @@ class Reference:
     """Of Challenge 2017: N, A, O or ~."""
     codes: frozenset[str] = frozenset()
     """SCP-ECG statements about the whole record, such as SR, AFIB or PACE: ptbxl and ludb."""
-    p_waves: tuple[PWave, ...] | None = None
+    p_waves: tuple[MarkedPWave, ...] | None = None
     """None when wave boundaries are not annotated."""
 
     @property

@@ -16,7 +16,7 @@ MAX_STRIPS = 300
 T = TypeVar("T")
 
 
-class Case(NamedTuple):
+class PicturedMistake(NamedTuple):
     """One wrong alarm, by the position of its record in the results."""
 
     record: int
@@ -42,9 +42,11 @@ def render(results: Results, max_strips: int = MAX_STRIPS) -> str:
     return page.document("ecgmon validation", header, main)
 
 
-def choose_strips(cases: Sequence[Case], limit: int) -> list[Case]:
+def choose_strips(cases: Sequence[PicturedMistake], limit: int) -> list[PicturedMistake]:
     """Take from each kind of error in turn, and within a kind from each record in turn."""
-    by_kind: dict[str, dict[int, list[Case]]] = {kind: defaultdict(list) for kind in TITLES}
+    by_kind: dict[str, dict[int, list[PicturedMistake]]] = {
+        kind: defaultdict(list) for kind in TITLES
+    }
     for case in cases:
         by_kind[case.mistake.kind][case.record].append(case)
     return _in_turn(_in_turn(records.values()) for records in by_kind.values())[:limit]
@@ -83,7 +85,9 @@ def _delays(pool: Pool) -> str:
 
 
 def _errors(outcomes: Sequence[Outcome], max_strips: int) -> Iterator[str]:
-    cases = [Case(i, error) for i, each in enumerate(outcomes) for error in each.alarm_errors]
+    cases = [
+        PicturedMistake(i, error) for i, each in enumerate(outcomes) for error in each.alarm_errors
+    ]
     if not cases:
         yield '<p class="note">No alarm was missed, late or false in the scored records.</p>'
         return
@@ -105,8 +109,10 @@ def _errors(outcomes: Sequence[Outcome], max_strips: int) -> Iterator[str]:
             yield "</details>"
 
 
-def _draw(outcomes: Sequence[Outcome], cases: Sequence[Case]) -> dict[Case, bytes]:
-    pictures: dict[Case, bytes] = {}
+def _draw(
+    outcomes: Sequence[Outcome], cases: Sequence[PicturedMistake]
+) -> dict[PicturedMistake, bytes]:
+    pictures: dict[PicturedMistake, bytes] = {}
     for index, outcome in enumerate(outcomes):
         if outcome.evidence and (own := [case for case in cases if case.record == index]):
             mistakes = [case.mistake for case in own]
@@ -116,7 +122,9 @@ def _draw(outcomes: Sequence[Outcome], cases: Sequence[Case]) -> dict[Case, byte
 
 
 def _cases(
-    outcomes: Sequence[Outcome], cases: Sequence[Case], pictures: dict[Case, bytes]
+    outcomes: Sequence[Outcome],
+    cases: Sequence[PicturedMistake],
+    pictures: dict[PicturedMistake, bytes],
 ) -> Iterator[str]:
     undrawn = []
     for case in cases:

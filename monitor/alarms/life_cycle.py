@@ -12,7 +12,7 @@ _RECOVERY_S = 15.0
 """When an alarm ends, the lesser ones that it held back have this long to end as well."""
 
 
-class AlarmEngine:
+class AlarmLifeCycle:
     """Holds at most one alarm of each kind, and queues an event for every step that one takes.
 
     A kind that is switched off is still followed, so that the rhythm is named rightly, but has no

@@ -31,7 +31,7 @@ VENTRICULAR, FIBRILLATION, ATRIAL, SINUS, RHYTHM_OUTPUTS = range(5)
 OUTPUTS = {"beat_out_weight": BEAT_OUTPUTS, "rhythm_out_weight": RHYTHM_OUTPUTS}
 
 
-class Reading(NamedTuple):
+class NetworkOutput(NamedTuple):
     """What the network makes of one hop. The next hop overwrites it."""
 
     beats: F32
@@ -147,7 +147,7 @@ class WaveformNetwork:
     def __init__(self, weights: Mapping[str, F32], leads: int) -> None:
         self._hop = 0
         shapes = (HOP_FRAMES, BEAT_OUTPUTS), RHYTHM_OUTPUTS, (2, leads)
-        self._reading = Reading(*(np.zeros(shape, np.float32) for shape in shapes))
+        self._reading = NetworkOutput(*(np.zeros(shape, np.float32) for shape in shapes))
         self._arrays = (
             *(
                 tuple(weights[f"{name}_{part}"] for name in names)
@@ -162,7 +162,7 @@ class WaveformNetwork:
             *self._reading,
         )
 
-    def read(self, trace: F32, use: Bools, qrs_mv: F32) -> Reading:
+    def read(self, trace: F32, use: Bools, qrs_mv: F32) -> NetworkOutput:
         """Advance by a (HOP, leads) piece of trace, fusing the leads marked in `use`.
 
         `qrs_mv` is the height of each lead's usual QRS, or 0 while that is unknown.

@@ -7,16 +7,16 @@ import numpy as np
 from monitor.analyzer import Analyzer
 from monitor.arrays import F32, F64
 from monitor.events import Alarm, Beat, Event
-from monitor.pipeline.sample_store import Tape
+from monitor.pipeline.sample_store import SampleStore
 from monitor.settings import Settings
 
 
 class Analysis:
     """One analyzer's life. It counts time from 0 and never stops; the bed's time may do neither."""
 
-    def __init__(self, tape: Tape, start_t: float, settings: Settings, turn: int) -> None:
-        self._tape = tape
-        self._analyzer = Analyzer(tape.fs, tape.leads, settings)
+    def __init__(self, store: SampleStore, start_t: float, settings: Settings, turn: int) -> None:
+        self._store = store
+        self._analyzer = Analyzer(store.fs, store.leads, settings)
         self._analyzer._stagger_features(turn)
         self._offset_s = start_t
         self._earliest_t = 0.0
@@ -29,11 +29,11 @@ class Analysis:
 
     def push_blind(self, seconds: float) -> list[Event]:
         """Analyse missing samples that take none of the bed's time."""
-        tape = self._tape
-        rows = round(seconds * tape.fs)
-        self._earliest_t = t = round(tape.t, 3)
-        events = self.push(np.full((rows, tape.leads), np.nan))
-        self._offset_s -= rows / tape.fs
+        store = self._store
+        rows = round(seconds * store.fs)
+        self._earliest_t = t = round(store.t, 3)
+        events = self.push(np.full((rows, store.leads), np.nan))
+        self._offset_s -= rows / store.fs
         self._analyzer.read_waveform()
         return [
             replace(e, t=t, onset=t if e.kind == "no_data" else min(e.onset, t))

@@ -9,7 +9,7 @@ _FASTEST = 1.1
 """A device's clock may be this fast before its source calls the rate wrong."""
 
 
-class Pace:
+class BacklogWatch:
     """Compares the signal received with the time gone by, since the last `restart`."""
 
     def __init__(self, now: float) -> None:

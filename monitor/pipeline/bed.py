@@ -14,8 +14,8 @@ from monitor.pipeline.alarms import BedAlarms
 from monitor.pipeline.analysis import Analysis
 from monitor.pipeline.faults import FORGOTTEN_S, Faults
 from monitor.pipeline.hub import Hub
-from monitor.pipeline.message import Message, Strip
-from monitor.pipeline.sample_store import Tape
+from monitor.pipeline.message import AlarmStrip, Message
+from monitor.pipeline.sample_store import SampleStore
 from monitor.pipeline.standby import EcgWatch
 from monitor.pipeline.timeline import Blind, Shift, Step, Timeline
 from monitor.settings import Settings
@@ -39,7 +39,12 @@ class Bed:
     """Synchronous, like the analyzer. `now` is the monotonic clock."""
 
     def __init__(
-        self, name: str, settings: Settings, hub: Hub, keep: Callable[[Strip], None], now: float
+        self,
+        name: str,
+        settings: Settings,
+        hub: Hub,
+        keep: Callable[[AlarmStrip], None],
+        now: float,
     ) -> None:
         self.name = name
         self.settings = settings
@@ -52,20 +57,20 @@ class Bed:
         self._hub = hub
         self._keep = keep
         self._timeline: Timeline | None = None
-        self._tape: Tape | None = None
+        self._store: SampleStore | None = None
         self._analysis: Analysis | None = None
         self._alarms = BedAlarms(self._announce)
         self._faults = Faults(self._alarms)
         self._ecg_watch = EcgWatch()
         self._waveform_t = 0.0
-        self._blind_s = 0.0  # What the analysis has been told is missing, ahead of the tape.
+        self._blind_s = 0.0  # What the analysis has been told is missing, ahead of the store.
         self._silence = "no samples have arrived"
         self._heard_at = self._watched_at = now
         self._refused_at = -math.inf
 
     @property
     def t(self) -> float:
-        return self._tape.t if self._tape else 0.0
+        return self._store.t if self._store else 0.0
 
     @property
     def silent(self) -> bool:
@@ -96,17 +101,17 @@ class Bed:
             self._take([block], now)
 
     def analyse(self, now: float) -> None:
-        tape = self._tape
-        if tape is None or not tape.waiting:
+        store = self._store
+        if store is None or not store.waiting:
             return
-        start_t, samples = tape.t, tape.take()
+        start_t, samples = store.t, store.take()
         with self._restarting_on_failure(now):
             if self._analysis is None:
-                self._analysis = Analysis(tape, start_t, self.settings, self.turn)
+                self._analysis = Analysis(store, start_t, self.settings, self.turn)
             events = self._analysis.push(samples)
-            self._publish_waveform(self._analysis, tape)
-            self._publish(events, tape, len(samples) / tape.fs)
-        self._keep_all(tape.strips())
+            self._publish_waveform(self._analysis, store)
+            self._publish(events, store, len(samples) / store.fs)
+        self._keep_all(store.strips())
 
     def watch(self, now: float, *, keeping_up: bool) -> None:
         """Call before each round of analysis: follow a silence, and raise or end the faults."""
@@ -140,13 +145,13 @@ class Bed:
     def flush(self, now: float, *, ended: bool = False) -> None:
         """Analyse the backlog and give up the strips. `ended` is the end of a recording."""
         self.analyse(now)
-        if self._tape is None:
+        if self._store is None:
             return
         if ended and self._analysis:
             with self._restarting_on_failure(now):
-                self._publish(self._analysis.finish(), self._tape, 0.0)
+                self._publish(self._analysis.finish(), self._store, 0.0)
             self._analysis = None
-        self._keep_all(self._tape.strips(final=True))
+        self._keep_all(self._store.strips(final=True))
 
     def stop(self, reason: str) -> None:
         """End every alarm, since nothing now follows its condition."""
@@ -159,7 +164,7 @@ class Bed:
         self.flush(now)
         self.stop(reason)
         self._silence = "no samples have arrived"
-        self._tape = self._tape and self._tape.emptied()
+        self._store = self._store and self._store.emptied()
 
     def _take(self, steps: list[Step], now: float) -> None:
         if self._timeline:
@@ -177,53 +182,53 @@ class Bed:
     def _go_blind(self, seconds: float, now: float) -> None:
         self.analyse(now)
         begins, self._blind_s = not self._blind_s, self._blind_s + seconds
-        if tape := self._tape:
+        if store := self._store:
             if begins:
-                self._keep_all(tape.unfinished_strips())
+                self._keep_all(store.unfinished_strips())
             if self._analysis:
                 with self._restarting_on_failure(now):
-                    self._publish(self._analysis.push_blind(seconds), tape, seconds)
+                    self._publish(self._analysis.push_blind(seconds), store, seconds)
 
     def _shift(self, seconds: float, now: float) -> None:
         self.analyse(now)
-        if self._tape:
-            self._tape.shift(seconds)
-            self.padded += max(0, round(seconds * self._tape.fs))
+        if self._store:
+            self._store.shift(seconds)
+            self.padded += max(0, round(seconds * self._store.fs))
         if self._analysis:
             self._analysis.shift(seconds)
 
     def _write(self, block: Block, now: float) -> None:
-        tape, gap_s = self._tape, block.lost / block.fs
+        store, gap_s = self._store, block.lost / block.fs
         self.padded += block.lost
-        if tape is None or not tape.fits(block) or gap_s - self._blind_s > _MAX_PADDING_S:
+        if store is None or not store.fits(block) or gap_s - self._blind_s > _MAX_PADDING_S:
             self.flush(now)
             self._drop_analysis()
-            if tape:
+            if store:
                 self._faults.on_change(now, self.t)
             if "changing" in self._alarms.on:
                 self.set_standby(False, _CANNOT_WATCH)
-            tape = self._tape = Tape(block, self.t + gap_s)
+            store = self._store = SampleStore(block, self.t + gap_s)
         elif block.lost:
-            if told := min(block.lost, round(self._blind_s * tape.fs)):
+            if told := min(block.lost, round(self._blind_s * store.fs)):
                 self.analyse(now)
-                self._keep_all(tape.skip(told))
-                self._blind_s -= told / tape.fs
+                self._keep_all(store.skip(told))
+                self._blind_s -= told / store.fs
                 if self._analysis:
-                    self._analysis.shift(told / tape.fs)
-            self._append(tape, np.broadcast_to(np.nan, (block.lost - told, tape.leads)), now)
-        self._append(tape, block.samples, now)
+                    self._analysis.shift(told / store.fs)
+            self._append(store, np.broadcast_to(np.nan, (block.lost - told, store.leads)), now)
+        self._append(store, block.samples, now)
 
-    def _append(self, tape: Tape, samples: F64, now: float) -> None:
-        while len(samples := tape.write(samples)):
+    def _append(self, store: SampleStore, samples: F64, now: float) -> None:
+        while len(samples := store.write(samples)):
             self.analyse(now)
 
-    def _publish(self, events: list[Event], tape: Tape, analysed_s: float) -> None:
+    def _publish(self, events: list[Event], store: SampleStore, analysed_s: float) -> None:
         for event in events:
             if isinstance(event, Alarm):
                 self._alarms.follow(event)
                 continue
             if isinstance(event, Beat):
-                tape.add_beat(event.t, event.label)
+                store.add_beat(event.t, event.label)
             elif isinstance(event, Vitals):
                 if self.standby and self._ecg_watch.sees_ecg(event, self._alarms.on.values()):
                     self.set_standby(False, "an ECG has appeared")
@@ -242,24 +247,24 @@ class Bed:
         rhythm = vitals.rhythm if vitals.rhythm in _LETHAL else "unknown"
         return replace(vitals, hr=None, rhythm=rhythm, pvc_per_min=None)
 
-    def _publish_waveform(self, analysis: Analysis, tape: Tape) -> None:
+    def _publish_waveform(self, analysis: Analysis, store: SampleStore) -> None:
         every_s = _WAVEFORM_EVERY_WHEN_BUSY_S if self.lag_s > _BUSY_S else _WAVEFORM_EVERY_S
-        if 0 <= tape.t - self._waveform_t < every_s:
+        if 0 <= store.t - self._waveform_t < every_s:
             return
-        self._waveform_t = tape.t
+        self._waveform_t = store.t
         t, samples = analysis.read_waveform()
         # An old trace is shown only as the evidence for a red alarm.
         old = self._faults.late and all(a.priority != "high" for a in self._alarms.on.values())
         if len(samples) and not (self.shedding or self.standby or old):
-            fields = {"t": t, "fs": RATE_HZ, "leads": tape.lead_names, "samples": samples}
+            fields = {"t": t, "fs": RATE_HZ, "leads": store.lead_names, "samples": samples}
             self._hub.relay(Message.of("waveform", bed=self.name, **fields))
 
     def _announce(self, alarm: Alarm) -> None:
         self._hub.publish(self.name, alarm.to_dict())
-        if alarm.state == "raised" and self._tape:
-            self._keep(self._tape.mark(alarm.id, alarm.t))
+        if alarm.state == "raised" and self._store:
+            self._keep(self._store.mark(alarm.id, alarm.t))
 
-    def _keep_all(self, strips: Iterable[Strip]) -> None:
+    def _keep_all(self, strips: Iterable[AlarmStrip]) -> None:
         for strip in strips:
             self._keep(strip)
 

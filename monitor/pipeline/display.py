@@ -53,7 +53,7 @@ class Entry:
         )
 
 
-class Board:
+class AlarmDisplay:
     """Follows alarm events in their JSON form. `now` is any steady clock, in seconds."""
 
     def __init__(self, reminder_s: float = REMINDER_S) -> None:

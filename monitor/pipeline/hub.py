@@ -88,7 +88,7 @@ class Hub:
     def acknowledge(self, alarm_id: str) -> bool:
         """False if no such alarm is on display."""
         for bed in self.ward.beds.values():
-            if entry := bed.board.entries.get(alarm_id):
+            if entry := bed.display.entries.get(alarm_id):
                 if entry.sounding:
                     self.publish(bed.name, entry.step("acknowledged", bed.t).to_dict())
                 return True
@@ -96,11 +96,11 @@ class Hub:
 
     def acknowledge_all(self, bed: str, t: float) -> None:
         """Acknowledge a bed's alarms, with those that are still on their way to the display."""
-        board = deepcopy(self.edit(bed).board)
+        display = deepcopy(self.edit(bed).display)
         for message in (*self._storing, *self._pending):
             if message.type == "alarm" and message.bed == bed:
-                board.apply(message.fields, 0.0)
-        for entry in board.entries.values():
+                display.apply(message.fields, 0.0)
+        for entry in display.entries.values():
             if entry.sounding:
                 self.publish(bed, entry.step("acknowledged", t).to_dict())
 

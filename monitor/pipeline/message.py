@@ -70,7 +70,7 @@ class Message:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Strip:
+class AlarmStrip:
     """The unfiltered ECG around an alarm."""
 
     alarm_id: str

@@ -12,7 +12,7 @@ from monitor.pipeline.bed import Bed
 from monitor.pipeline.faults import RECOVERY_S
 from monitor.pipeline.hub import Hub
 from monitor.pipeline.loop import drain
-from monitor.pipeline.message import Message, Strip
+from monitor.pipeline.message import AlarmStrip, Message
 from monitor.pipeline.ward import describe_settings
 from monitor.settings import Settings
 from monitor.stream import MAX_BED_NAME, Roster, Source, is_bed_name
@@ -43,7 +43,7 @@ class Hooks:
     """How the pipeline asks about its beds, and tells what is worth keeping."""
 
     settings_for: Callable[[str], Settings] = field(default=lambda bed: Settings())
-    keep_strip: Callable[[Strip], None] = field(default=lambda strip: None)
+    keep_strip: Callable[[AlarmStrip], None] = field(default=lambda strip: None)
     discovered: Callable[[str, str], None] = field(default=lambda bed, source: None)
 
 

@@ -6,7 +6,7 @@ from collections import deque
 import numpy as np
 
 from monitor.arrays import F64
-from monitor.pipeline.message import Strip
+from monitor.pipeline.message import AlarmStrip
 from monitor.pipeline.ring import Ring
 from monitor.stream import Block
 
@@ -16,7 +16,7 @@ BACKLOG_S = 10.0
 _MOST_BEATS = 400
 
 
-class Tape:
+class SampleStore:
     """A stream has one rate and one number of leads. Its first sample is at the bed's `start_t`."""
 
     def __init__(self, first: Block, start_t: float) -> None:
@@ -42,10 +42,12 @@ class Tape:
     def fits(self, block: Block) -> bool:
         return (block.fs, block.samples.shape[1]) == (self.fs, self.leads)
 
-    def emptied(self) -> "Tape":
-        """A tape that carries on from this one, and holds none of its samples."""
+    def emptied(self) -> "SampleStore":
+        """A store that carries on from this one, and holds none of its samples."""
         rows = np.empty((0, self.leads))
-        return Tape(Block(bed="", fs=self.fs, samples=rows, lead_names=self.lead_names), self.t)
+        return SampleStore(
+            Block(bed="", fs=self.fs, samples=rows, lead_names=self.lead_names), self.t
+        )
 
     def write(self, samples: F64) -> F64:
         """Write as many as the backlog has room for, and return the rest."""
@@ -57,7 +59,7 @@ class Tape:
         start, self._taken = self._taken, self._ring.written
         return self._ring.read(start, self._taken)
 
-    def skip(self, rows: int) -> list[Strip]:
+    def skip(self, rows: int) -> list[AlarmStrip]:
         """Add missing rows that are not to be analysed; return the strips that they cut short."""
         strips = self.strips(final=rows > BACKLOG_S * self.fs)
         self._ring.write(np.broadcast_to(np.nan, (rows, self.leads)))
@@ -71,27 +73,27 @@ class Tape:
     def add_beat(self, t: float, label: str) -> None:
         self._beats.append((t - self._shift_s, label))
 
-    def mark(self, alarm_id: str, t: float) -> Strip:
+    def mark(self, alarm_id: str, t: float) -> AlarmStrip:
         """The strip so far of an alarm raised at `t`. `strips` gives the whole when it is due."""
         self._marks.append((alarm_id, t - self._shift_s, self._shift_s))
         return self._cut(*self._marks[-1])
 
-    def strips(self, *, final: bool = False) -> list[Strip]:
+    def strips(self, *, final: bool = False) -> list[AlarmStrip]:
         strips = []
         while self._marks and (final or self._marks[0][1] + self._shift_s + STRIP_S <= self.t):
             strips.append(self._cut(*self._marks.popleft()))
         return strips
 
-    def unfinished_strips(self) -> list[Strip]:
+    def unfinished_strips(self) -> list[AlarmStrip]:
         return [self._cut(*mark) for mark in self._marks]
 
-    def _cut(self, alarm_id: str, t: float, shift_s: float) -> Strip:
+    def _cut(self, alarm_id: str, t: float, shift_s: float) -> AlarmStrip:
         ring = self._ring
         start, stop = (
             min(max(round((t + side - self._start_t) * self.fs), ring.oldest), ring.written)
             for side in (-STRIP_S, STRIP_S)
         )
-        return Strip(
+        return AlarmStrip(
             alarm_id=alarm_id,
             t=round(self._start_t + shift_s + start / self.fs, 4),
             fs=self.fs,

@@ -7,7 +7,7 @@ time stands still until it is known which, so that no time is counted twice.
 
 from dataclasses import dataclass, replace
 
-from monitor.pipeline.backlog_watch import Pace
+from monitor.pipeline.backlog_watch import BacklogWatch
 from monitor.stream import Block
 
 _BURST_S = 1.0
@@ -68,7 +68,7 @@ class Timeline:
         self.late_s = 0.0
         """How long the latest samples had been queued ahead of the pipeline."""
         self._last = first
-        self._pace = Pace(now)
+        self._pace = BacklogWatch(now)
         self._filled_to = self._arrived = self._polled = now
         self._silence_s = self._blind_s = self._held_s = 0.0
         self._held: list[Block] = []

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from monitor.pipeline.display import REMINDER_S, Board
+from monitor.pipeline.display import REMINDER_S, AlarmDisplay
 from monitor.pipeline.message import Fields, Message
 from monitor.settings import RANGES, Settings
 
@@ -16,7 +16,7 @@ def describe_settings(settings: Settings) -> Fields:
 @dataclass(kw_only=True)
 class BedState:
     name: str
-    board: Board
+    display: AlarmDisplay
     listed: bool = False
     """A bed that is not listed is on display only for as long as it has an alarm."""
     removable: bool = False
@@ -46,7 +46,10 @@ class BedState:
             "standby": self.standby,
             "stay": self.stay,
             "settings": self.settings,
-            "alarms": [*(dict(vars(entry)) for entry in self.board.shown()), *self.mirrored_alarms],
+            "alarms": [
+                *(dict(vars(entry)) for entry in self.display.shown()),
+                *self.mirrored_alarms,
+            ],
         }
 
 
@@ -63,7 +66,7 @@ class Ward:
     def edit(self, name: str) -> BedState:
         """The bed's state, made if need be, for the caller to change."""
         if name not in self.beds:
-            self.beds[name] = BedState(name=name, board=Board(self._reminder_s))
+            self.beds[name] = BedState(name=name, display=AlarmDisplay(self._reminder_s))
         self._changed[name] = None
         return self.beds[name]
 
@@ -77,7 +80,7 @@ class Ward:
         elif "daemon" in fields:  # At a station. That daemon's snapshot describes the bed.
             return
         elif message.type == "alarm":
-            self.edit(name).board.apply(fields, now)
+            self.edit(name).display.apply(fields, now)
         elif message.type == "limits":
             self.edit(name).set_settings(fields)
         elif message.type in ("standby", "discharge"):
@@ -90,7 +93,7 @@ class Ward:
 
     def remind(self, now: float) -> None:
         for bed in self.beds.values():
-            if bed.board.remind(now):
+            if bed.display.remind(now):
                 self._changed[bed.name] = None
 
     def changes(self) -> list[Message]:
@@ -100,7 +103,7 @@ class Ward:
         messages = []
         for name in names:
             bed = self.beds[name]
-            if bed.listed or bed.board.entries:
+            if bed.listed or bed.display.entries:
                 messages.append(Message.of("bed", **bed.describe()))
             else:
                 del self.beds[name]

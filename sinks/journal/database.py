@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from monitor.pipeline.message import Strip, utc
+from monitor.pipeline.message import AlarmStrip, utc
 from sinks import strips
 from sinks.journal import schema
 
@@ -15,7 +15,7 @@ _PRUNED_AT_ONCE = 200
 """Few enough that an alarm never waits long behind them."""
 
 
-class Database:
+class JournalDatabase:
     """Opens on first use, and again after a failure."""
 
     def __init__(self, folder: Path) -> None:
@@ -57,7 +57,7 @@ class Database:
             f"INSERT INTO trends SELECT {values} FROM json_each(?)", (json.dumps(rows),)
         )
 
-    def add_strip(self, strip: Strip) -> None:
+    def add_strip(self, strip: AlarmStrip) -> None:
         leads, beats = json.dumps(strip.lead_names), json.dumps(strip.beats)
         samples = zlib.compress(strip.samples.astype("<f4").tobytes(), 1)
         self.open().execute(
@@ -66,7 +66,7 @@ class Database:
         )
         self._add_chaos(strip)
 
-    def _add_chaos(self, strip: Strip) -> None:
+    def _add_chaos(self, strip: AlarmStrip) -> None:
         """Give a ventricular alarm its two figures, once. SQLite stores NaN as NULL."""
         db = self.open()
         alarm = db.execute(

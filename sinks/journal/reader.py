@@ -11,7 +11,7 @@ from typing import Any, Literal
 import numpy as np
 
 from monitor.pipeline.hub import RESUMABLE_ALARMS
-from monitor.pipeline.message import Fields, Message, Strip
+from monitor.pipeline.message import AlarmStrip, Fields, Message
 from sinks.journal.schema import ON_DISPLAY, open_for_reading, stay_at
 
 Table = Literal["alarms", "events", "trends", "stays"]
@@ -128,7 +128,7 @@ def read_rows(
             yield row | {"announce": bool(row["announce"])} if table == "alarms" else row
 
 
-def read_strip(folder: Path, alarm_id: str) -> tuple[Fields, Strip] | None:
+def read_strip(folder: Path, alarm_id: str) -> tuple[Fields, AlarmStrip] | None:
     """An alarm and its strip; None if there is no such alarm, or it has no strip."""
     with open_for_reading(folder) as db:
         alarm = db.execute("SELECT * FROM alarms WHERE id = ?", (alarm_id,)).fetchone()
@@ -141,7 +141,7 @@ def read_strip(folder: Path, alarm_id: str) -> tuple[Fields, Strip] | None:
     except (zlib.error, ValueError) as error:
         raise sqlite3.DataError("the strip is damaged") from error
     beats = tuple((t, label) for t, label in json.loads(row["beats"]))
-    strip = Strip(
+    strip = AlarmStrip(
         alarm_id=alarm_id, t=row["t"], fs=row["fs"], lead_names=leads, samples=samples, beats=beats
     )
     return dict(alarm), strip

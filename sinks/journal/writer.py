@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from monitor.errors import InputError
-from monitor.pipeline.message import Message, Strip, utc
+from monitor.pipeline.message import AlarmStrip, Message, utc
 from monitor.pipeline.sink import ALARM_LIMIT, Sender, Store
-from sinks.journal.database import Database
+from sinks.journal.database import JournalDatabase
 from sinks.journal.reader import Memory, read_events, read_memory
 from sinks.journal.trends import Minute
 from sinks.threads import detached
@@ -41,13 +41,13 @@ class Journal(Store):
         self._senders: Sequence[Sender] = ()
         self._cursors: dict[str, int] = {}
         self.folder = folder
-        self._database = Database(folder)
+        self._database = JournalDatabase(folder)
         self._retention_s = retention_days * 86_400
         self._epoch = time.time() - time.monotonic()
         self._prune_at = 0.0
         self._minutes: dict[str | None, Minute] = {}
         self._trends: deque[tuple[Any, ...]] = deque(maxlen=_QUEUED_TREND_ROWS)
-        self._strips: dict[str, Strip] = {}
+        self._strips: dict[str, AlarmStrip] = {}
         self._strip_bytes = 0
         self._notes: dict[tuple[str, str], Any] = {}
         self._wake, self._stored = asyncio.Event(), asyncio.Event()
@@ -102,7 +102,7 @@ class Journal(Store):
         elif message.type == "status":  # Once a second is often enough for trends and cursors.
             self._wake.set()
 
-    def keep_strip(self, strip: Strip) -> None:
+    def keep_strip(self, strip: AlarmStrip) -> None:
         """A later strip of the same alarm replaces the earlier."""
         self._forget_strip(strip.alarm_id)
         self._strips[strip.alarm_id] = strip

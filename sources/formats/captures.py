@@ -17,7 +17,7 @@ from sources.clock import DeviceClock
 from sources.formats.arrays import from_arrays
 from sources.formats.cells import Row, is_missing, name_of, open_bytes, read_lines
 from sources.formats.recording import Recording, Request, missing
-from sources.formats.table import Table
+from sources.formats.table import TableShape
 from sources.formats.titles import Lines, title_rate
 from sources.sequence import SequenceTracker
 from sources.wire import DECODERS
@@ -39,7 +39,7 @@ _CALM_MESSAGES = 100
 _MAX_HOLE_S = 3600.0
 
 
-def sniff_sketch(lines: Lines) -> Table | None:
+def sniff_sketch(lines: Lines) -> TableShape | None:
     """The table in lines such as `ecg:330,bpm:74`, or in readings with remarks among them."""
     parts = [_split(line) for _, line in lines]
     layouts = Counter(labels for _, labels, _ in parts if labels)
@@ -59,7 +59,7 @@ def sniff_sketch(lines: Lines) -> Table | None:
         if len(layout) > 1 or not whole or (remarks < 2 and not marked):
             return None
     names = ("time",) * timed + layout
-    return Table(
+    return TableShape(
         delimiter=None,
         decimal=".",
         first_line=lines[first][0],
@@ -70,7 +70,7 @@ def sniff_sketch(lines: Lines) -> Table | None:
     )
 
 
-def sketch_rows(path: Path, table: Table) -> Iterator[Row]:
+def sketch_rows(path: Path, table: TableShape) -> Iterator[Row]:
     """As on a live port, other lines are skipped, and `!` holds the last reading."""
     held = ["nan"] * len(table.names)
     for number, line in read_lines(path):

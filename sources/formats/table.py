@@ -27,7 +27,7 @@ _NAME_AND_UNIT = re.compile(r"(.*?)\s*[(\[]\s*(.*?)\s*[)\]]|(.*?)[_ /]([mu] v|[^
 
 
 @dataclass(frozen=True, kw_only=True)
-class Table:
+class TableShape:
     delimiter: str | None
     decimal: str
     first_line: int
@@ -43,7 +43,7 @@ class Table:
     """False if a time column is known to be too coarse to show holes."""
 
 
-def sniff_table(lines: Sequence[tuple[int, str]]) -> Table:
+def sniff_table(lines: Sequence[tuple[int, str]]) -> TableShape:
     channels = listed_channels(lines)
     below = [line for line in lines if line[0] > channels.last_line] if channels else lines
     delimiter = _delimiter(below)
@@ -59,7 +59,7 @@ def sniff_table(lines: Sequence[tuple[int, str]]) -> Table:
     if not any(names):
         names = units = [""] * max(map(len, body))
     unit_of_all = "" if channels else title_unit(above)
-    return Table(
+    return TableShape(
         delimiter=delimiter,
         decimal=decimal_mark(
             [cells[i] for cells in body if i < len(cells)] for i in range(len(names))

@@ -29,7 +29,7 @@ from sources.formats.cells import (
 )
 from sources.formats.recording import Recording, Request, first_rows, with_holes
 from sources.formats.selection import PEEK_S, Peek, select_leads
-from sources.formats.table import Table, sniff_table
+from sources.formats.table import TableShape, sniff_table
 from sources.formats.timing import GapFinder, Timing, fit_timing, is_time_name, seconds_per
 
 log = logging.getLogger(__name__)
@@ -114,7 +114,7 @@ def _numbers_or_missing(cells: Sequence[str], decimal: str) -> F64:
     return values
 
 
-def _sample_rows(path: Path, table: Table, *, report: bool = False) -> Iterator[Row]:
+def _sample_rows(path: Path, table: TableShape, *, report: bool = False) -> Iterator[Row]:
     """The rows below the header, without comments, repeats of the header or a closing remark."""
     lines = dropwhile(lambda line: line[0] < table.first_line, read_lines(path))
     width = len(table.names)
@@ -142,7 +142,7 @@ def _sample_rows(path: Path, table: Table, *, report: bool = False) -> Iterator[
         log.warning("%s: ignoring the text from line %d to the end", path.name, held[0][0])
 
 
-def _is_remark(cells: Sequence[str], table: Table) -> bool:
+def _is_remark(cells: Sequence[str], table: TableShape) -> bool:
     first = cells[0]
     if is_number(first) or is_missing(first) or is_clock(first):
         return False
@@ -151,7 +151,7 @@ def _is_remark(cells: Sequence[str], table: Table) -> bool:
     )
 
 
-def _repeats_header(cells: Sequence[str], table: Table) -> bool:
+def _repeats_header(cells: Sequence[str], table: TableShape) -> bool:
     return any(table.names) and all(map(str.startswith, cells, table.names))
 
 
@@ -184,7 +184,7 @@ def _mostly(test: Callable[[str], bool], rows: Sequence[Row], column: int) -> bo
     return sum(map(test, cells)) > len(cells) / 2
 
 
-def _time_columns(table: Table, head: Sequence[Row]) -> dict[int, Timing]:
+def _time_columns(table: TableShape, head: Sequence[Row]) -> dict[int, Timing]:
     """Every column that advances as time does, whatever its name."""
     timings = {}
     for column, name in enumerate(table.names):
@@ -206,7 +206,7 @@ def _time_columns(table: Table, head: Sequence[Row]) -> dict[int, Timing]:
 
 
 def _lead_columns(
-    table: Table, head: Sequence[Row], time_columns: set[int], request: Request, peek: Peek
+    table: TableShape, head: Sequence[Row], time_columns: set[int], request: Request, peek: Peek
 ) -> tuple[list[int], tuple[str, ...]]:
     names = [name or f"column {index + 1}" for index, name in enumerate(table.names)]
     if request.leads:
@@ -239,7 +239,7 @@ def _lead_columns(
     return columns, tuple(names[column] for column in columns)
 
 
-def _rate(table: Table, timing: Timing | None, request: Request) -> float:
+def _rate(table: TableShape, timing: Timing | None, request: Request) -> float:
     measured = timing.fs if timing else None
     if request.fs is None and not measured and not table.fs:
         if timing:

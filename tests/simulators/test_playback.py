@@ -2,7 +2,7 @@ import asyncio
 
 import numpy as np
 
-from simulators.playback import Faults, play
+from simulators.playback import LinkFaults, play
 
 
 class Notebook:
@@ -28,7 +28,7 @@ class Notebook:
 
 def played(fault):
     link = Notebook()  # Unpaced blocks are 2 s long, so the fault strikes the seventh.
-    asyncio.run(play(link, [np.zeros((2400, 1))], 100, 0, Faults((fault,), every_s=12)))
+    asyncio.run(play(link, [np.zeros((2400, 1))], 100, 0, LinkFaults((fault,), every_s=12)))
     return link.log[5:]
 
 
@@ -49,4 +49,4 @@ def test_disconnect_unplugs_for_ten_seconds():
 
 
 def test_time_between_faults_is_unused_when_there_are_none():
-    assert Faults((), every_s=0).during(0, 1) is None
+    assert LinkFaults((), every_s=0).during(0, 1) is None

@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 from monitor.errors import InputError
-from monitor.pipeline.message import Strip, utc
+from monitor.pipeline.message import AlarmStrip, utc
 from sinks.journal import writer
-from sinks.journal.database import Database
+from sinks.journal.database import JournalDatabase
 from sinks.journal.reader import read_memory, read_rows, read_strip
 from sinks.journal.schema import FILE_NAME, VERSION
 from sinks.journal.writer import Journal
@@ -66,7 +66,7 @@ def test_later_strip_replaces_the_earlier(journal, write, alarm):
     raised, samples = alarm(), np.float32([[1.5, np.nan], [8e6, -2]])
     common = {"alarm_id": raised["id"], "t": 10, "fs": 360, "lead_names": ("I", "II")}
     for rows in (1, 2):
-        journal.keep_strip(Strip(**common, samples=samples[:rows], beats=((11.0, "V"),)))
+        journal.keep_strip(AlarmStrip(**common, samples=samples[:rows], beats=((11.0, "V"),)))
     write(raised)
     _, strip = read_strip(journal.folder, raised["id"])
     assert np.array_equal(strip.samples, samples, equal_nan=True)
@@ -127,8 +127,10 @@ def test_full_disk_is_shown_and_loses_nothing(journal, running, until, alarm):
 
 
 def test_stalled_disk_is_shown_and_holds_no_alarm(journal, running, until, alarm, monkeypatch):
-    recovered, add = threading.Event(), Database.add_events
-    monkeypatch.setattr(Database, "add_events", lambda *args: recovered.wait(60) and add(*args))
+    recovered, add = threading.Event(), JournalDatabase.add_events
+    monkeypatch.setattr(
+        JournalDatabase, "add_events", lambda *args: recovered.wait(60) and add(*args)
+    )
 
     async def scenario():
         async with running(journal) as hub:

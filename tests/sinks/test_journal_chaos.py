@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from monitor.pipeline.alarms import no_data
-from monitor.pipeline.message import Message, Strip
+from monitor.pipeline.message import AlarmStrip, Message
 from simulators import simulate
-from sinks.journal.database import Database
+from sinks.journal.database import JournalDatabase
 from sinks.journal.reader import read_rows
 
 
@@ -20,11 +20,11 @@ def figures(tmp_path_factory):
     def store(samples, kind="vf", t=90):
         folder = tmp_path_factory.mktemp("journal")
         fields = Message.of("alarm", bed="b", seq=1).fields | no_data(100, "why").to_dict()
-        database = Database(folder)
+        database = JournalDatabase(folder)
         database.add_events([Message(fields | {"id": "one", "kind": kind}).text])
         names = ("I", "II")[: samples.shape[1]]
         database.add_strip(
-            Strip(alarm_id="one", t=t, fs=360, lead_names=names, samples=samples, beats=())
+            AlarmStrip(alarm_id="one", t=t, fs=360, lead_names=names, samples=samples, beats=())
         )
         database.close()
         (row,) = read_rows(folder, "alarms")

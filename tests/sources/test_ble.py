@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from monitor.errors import InputError
-from simulators.playback import Faults
+from simulators.playback import LinkFaults
 from simulators.polar_strap import PolarStrap, backends
 from sources import ble
 from sources.wire import polar
@@ -72,7 +72,7 @@ def test_timestamps_keep_every_sample_in_its_place(watch, fault, every_s, monkey
     async def script(reader):
         await reader.until(lambda: any(block.lost for block in reader.blocks))
 
-    samples = watch(script, faults=Faults((fault,), every_s)).samples()
+    samples = watch(script, faults=LinkFaults((fault,), every_s)).samples()
     known = np.isfinite(samples)
     assert np.sum(~known) >= 219
     np.testing.assert_allclose(samples[known], np.resize(RAMP, len(samples))[known])

@@ -4,7 +4,7 @@ import itertools
 import numpy as np
 import pytest
 
-from simulators.playback import Faults
+from simulators.playback import LinkFaults
 from simulators.serial_device import SerialDevice
 from sources import serial
 
@@ -35,14 +35,14 @@ def enough(n):
 
 
 def test_dropout_leaves_a_hole_of_the_right_size_even_over_counter_laps(watch):
-    faults = Faults(("dropout",), every_s=2.5)
+    faults = LinkFaults(("dropout",), every_s=2.5)
     samples = watch("cyton", ramp(), enough(1200), faults=faults).samples()[:1200]
     assert np.isnan(samples).sum() == pytest.approx(500, abs=10)
     np.testing.assert_allclose(samples[-1], (1199 % 400 - 200) / 100, atol=1e-3)
 
 
 def test_garbage_is_counted_and_logged_once(watch, caplog):
-    faults = Faults(("garbage", "burst"), every_s=1)
+    faults = LinkFaults(("garbage", "burst"), every_s=1)
     reader = watch("olimex", ramp(), lambda r: r.source.malformed >= 3, speed=20, faults=faults)
     assert caplog.text.count("malformed") == 1
     assert np.nanmax(np.abs(np.diff(reader.samples()[:390]))) < 0.05

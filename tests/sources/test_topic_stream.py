@@ -8,7 +8,7 @@ import pytest
 from monitor import Analyzer
 from simulators import simulate
 from sources.retrying import Complaints
-from sources.topic_stream import Publisher
+from sources.topic_stream import TopicStream
 from sources.wire.payload import parse_payload
 
 FS = 250
@@ -29,7 +29,7 @@ def device(mv=SINUS, *, seconds=40, size=25, start_s=0.0, pause_s=0.0, late_s=0.
 
 def receive(*devices, fs=None, gain=None):
     """(arrival, block) pairs."""
-    publisher = Publisher("bed", Complaints("test"), fs=fs, gain=gain)
+    publisher = TopicStream("bed", Complaints("test"), fs=fs, gain=gain)
     blocks = []
     for now_s, document in sorted((m for d in devices for m in d), key=lambda m: m[0]):
         data = json.dumps(document).encode()

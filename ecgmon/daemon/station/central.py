@@ -16,10 +16,10 @@ import aiomqtt
 from ecgmon.config import Config
 from ecgmon.daemon.alarm_pages import alarms_after
 from ecgmon.daemon.restart import restore_alarms
-from ecgmon.daemon.station.remote_daemon import SILENT_S, Daemon
-from ecgmon.daemon.station.resync import Healer
-from ecgmon.daemon.station.station_state import MAX_DAEMONS, Mirror
-from ecgmon.daemon.station.storage import Roll, open_journal
+from ecgmon.daemon.station.remote_daemon import SILENT_S, RemoteDaemon
+from ecgmon.daemon.station.resync import Resync
+from ecgmon.daemon.station.station_state import MAX_DAEMONS, StationState
+from ecgmon.daemon.station.storage import StationStorage, open_journal
 from ecgmon.daemon.wiring import make_access, make_hub
 from monitor.errors import InputError
 from monitor.links.broker import Broker, connected, stop_if_cancelled
@@ -62,9 +62,9 @@ class Central:
             raise InputError(f"expect at most {MAX_DAEMONS} daemons, each by its configured name")
         self._broker = broker
         self._prefix = prefix_of(broker)
-        self._mirror = Mirror(hub)
-        self._healer = Healer(self._mirror, hub.run_id, time.monotonic())
-        self._roll: Roll | None = None
+        self._picture = StationState(hub)
+        self._resync = Resync(self._picture, hub.run_id, time.monotonic())
+        self._storage: StationStorage | None = None
         self._folder: Path | None = None
         metrics = Metrics(hub, None)
         self._feed = Feed(hub, make_access(config.feed), self._execute, metrics.render)
@@ -80,7 +80,7 @@ class Central:
         """Recall the last station's daemons. Unless `required`, a bad folder is only a fault."""
         hub, heard_at = self.hub, time.monotonic() - SILENT_S + _FIRST_WORD_S
         for name in sorted(self._expected):
-            self._mirror.add(name, heard_at).expected = True
+            self._picture.add(name, heard_at).expected = True
         try:
             journal, memory = open_journal(data_dir, self._config.journal.retention_days)
         except InputError as error:
@@ -93,22 +93,22 @@ class Central:
         hub.sinks.append(journal)
         restore_alarms(hub, memory)
         self._folder = journal.folder
-        self._roll = Roll(journal, self._mirror, f"{self._broker}/{self._prefix}")
-        self._roll.recall(memory, heard_at)
+        self._storage = StationStorage(journal, self._picture, f"{self._broker}/{self._prefix}")
+        self._storage.recall(memory, heard_at)
 
     async def run(self) -> None:
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(self._stay_connected())
             tasks.create_task(self._keep_asking())
-            if self._roll:
-                tasks.create_task(self._keep_saving(self._roll))
+            if self._storage:
+                tasks.create_task(self._keep_saving(self._storage))
             await self._watch()
 
-    async def _keep_saving(self, roll: Roll) -> None:
+    async def _keep_saving(self, storage: StationStorage) -> None:
         while True:
-            taken = roll.take()
+            taken = storage.take()
             await self.hub.settled()
-            roll.save(taken)
+            storage.save(taken)
             await asyncio.sleep(_SAVE_S)
 
     async def _stay_connected(self) -> None:
@@ -150,7 +150,7 @@ class Central:
             if leaf == "reply":
                 self._take_reply(name, message.payload, now)
             else:
-                self._mirror.receive(name, leaf, message.payload, now, retained=message.retain)
+                self._picture.receive(name, leaf, message.payload, now, retained=message.retain)
         except (ValueError, TypeError, KeyError, RecursionError):
             if name not in self._complained and len(self._complained) < 100:
                 self._complained.add(name)
@@ -162,21 +162,21 @@ class Central:
             if whole := self._joiner.add(reply):
                 self._take_reply(name, whole, now)
         elif reply["type"] == "snapshot":  # It was too large for its own topic.
-            self._mirror.receive(name, "snapshot", text, now)
+            self._picture.receive(name, "snapshot", text, now)
         elif (waiting := self._replies.pop(reply["ref"], None)) and not waiting.done():
             waiting.set_result(reply)
         else:
-            self._healer.take_reply(name, reply, now)
+            self._resync.take_reply(name, reply, now)
 
     async def _watch(self) -> None:
         started = time.monotonic()
         while True:
             await asyncio.sleep(_TICK_S)
             now = time.monotonic()
-            faults = self._mirror.watch(now) | self._healer.faults(now)
+            faults = self._picture.watch(now) | self._resync.faults(now)
             if self._client is None and now - started > _RETRY_S:
                 faults["mqtt"] = f"no connection to {self._broker}"
-            elif not self._mirror.routes and now - started > SILENT_S:
+            elif not self._picture.routes and now - started > SILENT_S:
                 faults["daemons"] = f"none has published a bed under {self._prefix}/"
             for part in self._faults.keys() - faults.keys():
                 del self.hub.faults[part]
@@ -189,7 +189,7 @@ class Central:
             with suppress(CommandError, aiomqtt.MqttError):
                 await self._heal()
             stop_if_cancelled()
-            for daemon in [daemon for daemon in self._mirror.daemons.values() if daemon.alive]:
+            for daemon in [daemon for daemon in self._picture.daemons.values() if daemon.alive]:
                 with suppress(CommandError):
                     await self._renew_leases(daemon)
                     for alarm_id in list(daemon.owed_acknowledgements):
@@ -197,12 +197,12 @@ class Central:
                         daemon.owed_acknowledgements.discard(alarm_id)
 
     async def _heal(self) -> None:
-        for daemon, question in self._healer.questions(time.monotonic()):
+        for daemon, question in self._resync.questions(time.monotonic()):
             await self._send(daemon, question)
-        if self._client and self._healer.should_reread(time.monotonic()):
+        if self._client and self._resync.should_reread(time.monotonic()):
             await self._client.subscribe(f"{self._prefix}/+/snapshot", 1)
 
-    async def _renew_leases(self, daemon: Daemon) -> None:
+    async def _renew_leases(self, daemon: RemoteDaemon) -> None:
         """Ask the daemon for what the viewers are watching, and for nothing else."""
         for type_ in _ON_REQUEST:
             beds = {bed for bed, name in daemon.beds.items() if self._feed.wants(type_, name)}
@@ -213,7 +213,7 @@ class Central:
                 self._leases[daemon.name, type_] = beds, time.monotonic()
 
     async def _execute(self, command: Command) -> Fields:
-        mirror = self._mirror
+        picture = self._picture
         if isinstance(command, Pause):
             self.hub.pause_audio(command.on)
         elif isinstance(command, Acknowledge):
@@ -222,10 +222,10 @@ class Central:
             return self.hub.snapshot()
         elif isinstance(command, GetAlarms):
             return await alarms_after(self.hub, self._folder, command.since)
-        elif command.bed not in mirror.routes:
+        elif command.bed not in picture.routes:
             raise CommandError("no bed with this name is being monitored")
         else:
-            daemon, bed = mirror.routes[command.bed]
+            daemon, bed = picture.routes[command.bed]
             if daemon.alive and bed in daemon.described:
                 return await self._ask(daemon, command.model_copy(update={"bed": bed}))
             if not (isinstance(command, RemoveBed) and self.hub.ward.beds[command.bed].removable):
@@ -233,8 +233,8 @@ class Central:
             await self._remove(daemon, bed)
         return {}
 
-    async def _remove(self, daemon: Daemon, bed: str) -> None:
-        self._mirror.drop_bed(daemon, bed)
+    async def _remove(self, daemon: RemoteDaemon, bed: str) -> None:
+        self._picture.drop_bed(daemon, bed)
         if not daemon.alive:  # Or the broker would bring the bed back at the next connection.
             run, revision = daemon.pictured
             beds = list(daemon.described.values())
@@ -244,16 +244,16 @@ class Central:
     async def _acknowledge(self, command: Acknowledge) -> None:
         if self.hub.acknowledge(command.id):
             return
-        daemon = self._mirror.daemon_of_alarm(command.id)
+        daemon = self._picture.daemon_of_alarm(command.id)
         if daemon is None:
             raise CommandError("no alarm with this id is on display")
         shown = (alarm["id"] for bed in daemon.described.values() for alarm in bed["alarms"])
         if daemon.alive and command.id in shown:
             await self._ask(daemon, command)
         else:
-            self._mirror.acknowledge_later(daemon, command.id)
+            self._picture.acknowledge_later(daemon, command.id)
 
-    async def _ask(self, daemon: Daemon, command: Command) -> Fields:
+    async def _ask(self, daemon: RemoteDaemon, command: Command) -> Fields:
         ref = secrets.token_hex(8)
         waiting = self._replies[ref] = asyncio.get_running_loop().create_future()
         try:
@@ -268,11 +268,13 @@ class Central:
             raise CommandError(str(reply.get("error")))
         return {key: reply[key] for key in reply.keys() - {"v", "type", "ref", "ok", "time"}}
 
-    async def _send(self, daemon: Daemon, command: Command | Subscribe) -> None:
+    async def _send(self, daemon: RemoteDaemon, command: Command | Subscribe) -> None:
         # A daemon of release 0.1.0 refuses a field that it does not know, even an empty one.
         await self._publish(daemon, "command", command.model_dump_json(exclude_none=True))
 
-    async def _publish(self, daemon: Daemon, leaf: str, text: str, *, retain: bool = False) -> None:
+    async def _publish(
+        self, daemon: RemoteDaemon, leaf: str, text: str, *, retain: bool = False
+    ) -> None:
         sent = False
         if self._client:
             with suppress(aiomqtt.MqttError):

@@ -25,7 +25,7 @@ class _Shown(_Loose):
     announce: bool = True
 
 
-class Bed(_Loose):
+class BedMessage(_Loose):
     bed: str
     limits: dict[str, float] | None
     removable: bool
@@ -42,7 +42,7 @@ class _Kind(_Loose):
 
 
 class Snapshot(_Loose):
-    beds: list[Bed] = Field(max_length=2 * MAX_BEDS)
+    beds: list[BedMessage] = Field(max_length=2 * MAX_BEDS)
     catalogue: list[_Kind] = Field(default=[], max_length=MAX_KINDS)
     run: str | None = None
     revision: int = 0
@@ -58,16 +58,16 @@ class Status(_Loose):
     alarm_seq: int = 0
 
 
-class Event(_Loose):
+class EventMessage(_Loose):
     bed: str
     t: float
 
 
-class _Journalled(Event):
+class _Journalled(EventMessage):
     seq: int = Field(strict=True, ge=0, lt=2**63)
 
 
-class Alarm(_Journalled):
+class AlarmMessage(_Journalled):
     id: str
     state: str
     kind: str
@@ -79,7 +79,7 @@ class Alarm(_Journalled):
 
 
 class AlarmPage(_Loose):
-    alarms: list[Alarm]
+    alarms: list[AlarmMessage]
     since: int
     until: int = Field(ge=0, lt=2**63)
     time: str
@@ -100,5 +100,5 @@ class _Discharge(_Journalled):
     reason: str
 
 
-EVENTS: dict[str, type[Event]] = dict.fromkeys((*EVENT_TYPES, "waveform"), Event)
-EVENTS |= {"alarm": Alarm, "limits": _Limits, "standby": _Standby, "discharge": _Discharge}
+EVENTS: dict[str, type[EventMessage]] = dict.fromkeys((*EVENT_TYPES, "waveform"), EventMessage)
+EVENTS |= {"alarm": AlarmMessage, "limits": _Limits, "standby": _Standby, "discharge": _Discharge}

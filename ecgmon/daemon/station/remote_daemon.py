@@ -15,7 +15,7 @@ _DRIFT_S = 0.01
 
 
 @dataclass(kw_only=True)
-class Daemon:
+class RemoteDaemon:
     """Times are the station's monotonic clock."""
 
     name: str

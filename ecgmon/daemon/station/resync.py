@@ -9,8 +9,8 @@ import math
 from dataclasses import dataclass
 
 from ecgmon.daemon.station.message_checks import AlarmPage
-from ecgmon.daemon.station.remote_daemon import SILENT_S, Daemon
-from ecgmon.daemon.station.station_state import Mirror
+from ecgmon.daemon.station.remote_daemon import SILENT_S, RemoteDaemon
+from ecgmon.daemon.station.station_state import StationState
 from monitor.pipeline.message import Fields
 from sinks.commands import GetAlarms, GetSnapshot
 
@@ -33,19 +33,19 @@ class _Asked:
     gave_up_at: float = -math.inf
 
 
-class Healer:
+class Resync:
     """`own_id` marks the replies that are for this station. `now` is the monotonic clock."""
 
-    def __init__(self, mirror: Mirror, own_id: str, now: float) -> None:
-        self._mirror = mirror
+    def __init__(self, picture: StationState, own_id: str, now: float) -> None:
+        self._picture = picture
         self._mark = f"{own_id}:"
         self._started = self._reread_at = now
         self._asked: dict[str, _Asked] = {}
 
-    def questions(self, now: float) -> list[tuple[Daemon, GetSnapshot | GetAlarms]]:
-        daemons, ref = self._mirror.daemons, f"{self._mark}{now}"
+    def questions(self, now: float) -> list[tuple[RemoteDaemon, GetSnapshot | GetAlarms]]:
+        daemons, ref = self._picture.daemons, f"{self._mark}{now}"
         self._asked = {name: self._asked.get(name) or _Asked() for name in daemons}
-        found: list[tuple[Daemon, GetSnapshot | GetAlarms]] = []
+        found: list[tuple[RemoteDaemon, GetSnapshot | GetAlarms]] = []
         for name, daemon in daemons.items():
             asked, alarms = self._asked[name], daemon.alarms
             outdated = daemon.alive and now - daemon.outdated_at > _AGAIN_S / 2
@@ -57,7 +57,7 @@ class Healer:
                 asked.unanswered_since = math.inf
             elif now - asked.unanswered_since > _PATIENCE_S:
                 asked.gave_up_at = -math.inf if alarms.joining else now
-                self._mirror.pass_on(daemon, alarms.give_up())
+                self._picture.pass_on(daemon, alarms.give_up())
             elif now - asked.alarms_at >= _AGAIN_S:
                 asked.alarms_at, asked.unanswered_since = now, min(asked.unanswered_since, now)
                 found.append((daemon, GetAlarms(ref=ref, since=alarms.cursor or 0)))
@@ -70,7 +70,7 @@ class Healer:
             since_s > _AGAIN_S and now - daemon.outdated_at > _AGAIN_S
             if daemon.run
             else since_s > _OLD_RELEASE_S
-            for daemon in self._mirror.daemons.values()
+            for daemon in self._picture.daemons.values()
             if daemon.alive
         )
         self._reread_at = now if due else self._reread_at
@@ -83,16 +83,16 @@ class Healer:
 
     def take_reply(self, name: str, reply: Fields, now: float) -> None:
         """Raises `ValueError` if it is malformed. A reply to anyone else is ignored."""
-        ref, daemon = str(reply["ref"]), self._mirror.daemons.get(name)
+        ref, daemon = str(reply["ref"]), self._picture.daemons.get(name)
         if daemon is None or not ref.startswith(self._mark):
             return
         if now - float(ref.removeprefix(self._mark)) < _PROMPT_S:
             daemon.confirm_link()
         if "beds" in reply:
-            self._mirror.receive(name, "snapshot", json.dumps(reply), now)
+            self._picture.receive(name, "snapshot", json.dumps(reply), now)
         elif reply["ok"]:
             AlarmPage.model_validate(reply)
             recent_s = min(now - self._started + _RECENT_S[0], _RECENT_S[1])
-            self._mirror.pass_on(daemon, daemon.alarms.take_page(reply, recent_s))
+            self._picture.pass_on(daemon, daemon.alarms.take_page(reply, recent_s))
             if asked := self._asked.get(name):
                 asked.alarms_at, asked.unanswered_since = -math.inf, math.inf

@@ -3,7 +3,7 @@
 import json
 
 from ecgmon.daemon.station import message_checks
-from ecgmon.daemon.station.remote_daemon import Daemon
+from ecgmon.daemon.station.remote_daemon import RemoteDaemon
 from monitor.events import Alarm
 from monitor.pipeline.alarms import no_data
 from monitor.pipeline.hub import Hub
@@ -14,20 +14,20 @@ MAX_DAEMONS = 256
 _MIRRORED = "limits", "settings", "standby", "stay"
 
 
-class Mirror:
+class StationState:
     def __init__(self, hub: Hub) -> None:
-        self.daemons: dict[str, Daemon] = {}
-        self.routes: dict[str, tuple[Daemon, str]] = {}
+        self.daemons: dict[str, RemoteDaemon] = {}
+        self.routes: dict[str, tuple[RemoteDaemon, str]] = {}
         """From the name shown here to a bed's daemon and its name there."""
         self._hub = hub
         self._no_data: dict[str, Alarm] = {}
 
-    def add(self, name: str, now: float) -> Daemon:
+    def add(self, name: str, now: float) -> RemoteDaemon:
         """The daemon of this name, which is watched from now on if it was not."""
         if name not in self.daemons:
             if len(self.daemons) >= MAX_DAEMONS:
                 raise ValueError(f"there are more than {MAX_DAEMONS} daemons")
-            self.daemons[name] = Daemon(name=name, heard_at=now)
+            self.daemons[name] = RemoteDaemon(name=name, heard_at=now)
         return self.daemons[name]
 
     def receive(
@@ -64,17 +64,17 @@ class Mirror:
                 faults |= {f"{daemon.name} {part}": fault for part, fault in daemon.faults.items()}
         return faults
 
-    def pass_on(self, daemon: Daemon, alarms: list[Fields]) -> None:
+    def pass_on(self, daemon: RemoteDaemon, alarms: list[Fields]) -> None:
         for alarm in alarms:
             self._forward(daemon, "alarm", {"announce": True} | alarm)
 
-    def daemon_of_alarm(self, alarm_id: str) -> Daemon | None:
+    def daemon_of_alarm(self, alarm_id: str) -> RemoteDaemon | None:
         for name, (daemon, _) in self.routes.items():
             if any(alarm["id"] == alarm_id for alarm in self._hub.ward.beds[name].mirrored_alarms):
                 return daemon
         return None
 
-    def acknowledge_later(self, daemon: Daemon, alarm_id: str) -> None:
+    def acknowledge_later(self, daemon: RemoteDaemon, alarm_id: str) -> None:
         """Silence an absent daemon's alarm here, and note that the daemon must be told."""
         daemon.owed_acknowledgements.add(alarm_id)
         daemon.abandoned = {  # No snapshot will ever show these acknowledged.
@@ -83,7 +83,7 @@ class Mirror:
         }
         self.show(daemon)
 
-    def drop_bed(self, daemon: Daemon, bed: str) -> None:
+    def drop_bed(self, daemon: RemoteDaemon, bed: str) -> None:
         """Forget a bed that its daemon is not there to forget, and with its last bed the daemon."""
         daemon.described.pop(bed, None)
         daemon.abandoned.pop(bed, None)
@@ -92,7 +92,7 @@ class Mirror:
         else:
             self.retire(daemon)
 
-    def retire(self, daemon: Daemon) -> None:
+    def retire(self, daemon: RemoteDaemon) -> None:
         daemon.described, daemon.abandoned = {}, {}
         if daemon.expected:
             return self.show(daemon)
@@ -100,11 +100,11 @@ class Mirror:
             self._hide(daemon, bed)
         del self.daemons[daemon.name]
 
-    def show(self, daemon: Daemon) -> None:
+    def show(self, daemon: RemoteDaemon) -> None:
         beds = daemon.abandoned | daemon.described
         if stand_in := bool(daemon.trouble and not beds):  # Its silence needs a tile to sound on.
             name = f"daemon {daemon.name}"
-            blank = message_checks.Bed(bed=name, limits=None, removable=False, alarms=[])
+            blank = message_checks.BedMessage(bed=name, limits=None, removable=False, alarms=[])
             beds = {name: blank.model_dump()}
         for bed in daemon.beds.keys() - beds.keys():
             self._hide(daemon, bed)
@@ -125,13 +125,13 @@ class Mirror:
             lost = f"daemon {daemon.name} has restarted without this bed" if abandoned else None
             self._set_no_data(name, daemon.trouble or lost)
 
-    def _review(self, daemon: Daemon, now: float) -> None:
+    def _review(self, daemon: RemoteDaemon, now: float) -> None:
         if (trouble := daemon.find_trouble(now)) != daemon.trouble:
             daemon.trouble = trouble
             self.show(daemon)
 
     def _take_snapshot(
-        self, daemon: Daemon, snapshot: message_checks.Snapshot, now: float, retained: bool
+        self, daemon: RemoteDaemon, snapshot: message_checks.Snapshot, now: float, retained: bool
     ) -> None:
         for kind in snapshot.catalogue:
             if len(self._hub.catalogue) < message_checks.MAX_KINDS:
@@ -147,21 +147,21 @@ class Mirror:
         daemon.trouble = daemon.find_trouble(now)
         self.show(daemon)
 
-    def _name_for(self, daemon: Daemon, bed: str) -> str:
+    def _name_for(self, daemon: RemoteDaemon, bed: str) -> str:
         """Two daemons may use one name for two patients, who must never share a tile."""
         name = daemon.beds.get(bed, bed)
         while bed not in daemon.beds and name in self.routes:
             name = f"{name} ({daemon.name})"
         return name
 
-    def _tile_for(self, daemon: Daemon, bed: str) -> str:
+    def _tile_for(self, daemon: RemoteDaemon, bed: str) -> str:
         if bed not in daemon.beds:
             name = daemon.beds[bed] = self._name_for(daemon, bed)
             self.routes[name] = daemon, bed
             self._hub.edit(name).listed = True
         return daemon.beds[bed]
 
-    def _hide(self, daemon: Daemon, bed: str) -> None:
+    def _hide(self, daemon: RemoteDaemon, bed: str) -> None:
         name = daemon.beds.pop(bed)
         del self.routes[name]
         self._set_no_data(name, None)
@@ -175,9 +175,9 @@ class Mirror:
             self._no_data[name] = no_data(self._hub.ward.beds[name].t, reason)
             self._hub.publish(name, self._no_data[name].to_dict())
 
-    def _take_event(self, daemon: Daemon, leaf: str, fields: Fields, now: float) -> None:
+    def _take_event(self, daemon: RemoteDaemon, leaf: str, fields: Fields, now: float) -> None:
         event = message_checks.EVENTS[leaf].model_validate(fields)
-        if isinstance(event, message_checks.Alarm):
+        if isinstance(event, message_checks.AlarmMessage):
             self.pass_on(daemon, daemon.alarms.take(fields, now))
         elif leaf in JOURNALLED_TYPES:
             if daemon.alarms.is_new(fields["seq"]):
@@ -185,7 +185,7 @@ class Mirror:
         elif event.bed in daemon.described and not daemon.trouble:  # Or it may be old, or mixed up.
             self._forward(daemon, leaf, fields)
 
-    def _forward(self, daemon: Daemon, leaf: str, fields: Fields) -> None:
+    def _forward(self, daemon: RemoteDaemon, leaf: str, fields: Fields) -> None:
         name = self._name_for(daemon, fields["bed"])
         fields = fields | {"type": leaf, "bed": name, "daemon": daemon.name}
         fields.pop("previous_seq", None)

@@ -3,7 +3,7 @@
 import logging
 from pathlib import Path
 
-from ecgmon.daemon.station.station_state import Mirror
+from ecgmon.daemon.station.station_state import StationState
 from monitor.errors import InputError
 from monitor.pipeline.message import Fields
 from sinks.journal.reader import Memory
@@ -27,12 +27,12 @@ def open_journal(data_dir: Path, retention_days: float) -> tuple[Journal, Memory
     raise InputError(f"{_MOST_STATIONS} stations are using {data_dir}; choose another --data-dir")
 
 
-class Roll:
+class StationStorage:
     """The daemons of one broker and prefix, which `place` names, in the journal's notes."""
 
-    def __init__(self, journal: Journal, mirror: Mirror, place: str) -> None:
+    def __init__(self, journal: Journal, picture: StationState, place: str) -> None:
         self._journal = journal
-        self._mirror = mirror
+        self._picture = picture
         self._key = f"daemon at {place}"
         self._saved: dict[str, Fields] = {}
 
@@ -40,14 +40,14 @@ class Roll:
         for (name, key), note in memory.notes.items():
             if key == self._key:
                 self._saved[name] = note
-                (daemon := self._mirror.add(name, now)).recall(note)
-                self._mirror.show(daemon)
+                (daemon := self._picture.add(name, now)).recall(note)
+                self._picture.show(daemon)
         for event in (message.fields for message in memory.recent):
-            if known := self._mirror.daemons.get(event.get("daemon", "")):
+            if known := self._picture.daemons.get(event.get("daemon", "")):
                 known.alarms.is_new(event["daemon_seq"])
 
     def take(self) -> dict[str, Fields]:
-        return {name: daemon.memory() for name, daemon in self._mirror.daemons.items()}
+        return {name: daemon.memory() for name, daemon in self._picture.daemons.items()}
 
     def save(self, taken: dict[str, Fields]) -> None:
         """Call once the events passed on before `take` are stored, or a cursor could skip them."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from monitor.alarms.life_cycle import AlarmEngine
+from monitor.alarms.life_cycle import AlarmLifeCycle
 from monitor.beats.detection import LAG_S
 from monitor.beats.tracker import BeatTracker
 from monitor.signal.framing import HOP_S
@@ -28,7 +28,7 @@ _PAUSE_HOLD_S = 5.0
 
 
 class AsystoleAlarm:
-    def __init__(self, alarms: AlarmEngine, leads: Leads, beats: BeatTracker) -> None:
+    def __init__(self, alarms: AlarmLifeCycle, leads: Leads, beats: BeatTracker) -> None:
         self._alarms, self._leads, self._beats = alarms, leads, beats
         self._watching_since_s = self._quiet_s = self._paused_s = 0.0
         self._hole_s = self._unseen_s = 0.0

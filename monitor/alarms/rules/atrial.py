@@ -1,6 +1,6 @@
 """The AF alarm: raised early on little evidence, escalated once on a lot."""
 
-from monitor.alarms.life_cycle import AlarmEngine
+from monitor.alarms.life_cycle import AlarmLifeCycle
 from monitor.rhythm.atrial import AtrialEvidence
 
 CONFIRM_AFTER_S = 30.0
@@ -20,7 +20,7 @@ _BLIND_S = 60.0
 
 
 class AtrialAlarm:
-    def __init__(self, alarms: AlarmEngine, evidence: AtrialEvidence) -> None:
+    def __init__(self, alarms: AlarmLifeCycle, evidence: AtrialEvidence) -> None:
         self._alarms, self._evidence = alarms, evidence
         self._doubt_s = self._unlikely_s = self._last_s = self._asked_s = 0.0
 

@@ -2,7 +2,7 @@
 
 from collections import deque
 
-from monitor.alarms.life_cycle import AlarmEngine
+from monitor.alarms.life_cycle import AlarmLifeCycle
 from monitor.events import AlarmKind, Beat
 
 _HOLD_S: dict[AlarmKind, float] = {
@@ -24,7 +24,7 @@ _RUN_OVER_S = 4.0
 
 
 class EctopyAlarms:
-    def __init__(self, alarms: AlarmEngine) -> None:
+    def __init__(self, alarms: AlarmLifeCycle) -> None:
         self._alarms = alarms
         self._pattern = ""
         self._times_s: deque[float] = deque(maxlen=9)

@@ -4,7 +4,7 @@ import math
 from itertools import islice
 from typing import Literal
 
-from monitor.alarms.life_cycle import AlarmEngine
+from monitor.alarms.life_cycle import AlarmLifeCycle
 from monitor.events import AlarmKind
 from monitor.rhythm.rate import RateMeter
 
@@ -27,7 +27,7 @@ _SETTLE_S = 4.0
 
 
 class RateAlarms:
-    def __init__(self, alarms: AlarmEngine, meter: RateMeter) -> None:
+    def __init__(self, alarms: AlarmLifeCycle, meter: RateMeter) -> None:
         self._alarms, self._meter = alarms, meter
         self._crossed_s: dict[AlarmKind, float] = {}
         self._back_s: dict[AlarmKind, float] = {}

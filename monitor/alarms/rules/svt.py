@@ -3,7 +3,7 @@
 from collections import deque
 from statistics import median
 
-from monitor.alarms.life_cycle import AlarmEngine
+from monitor.alarms.life_cycle import AlarmLifeCycle
 from monitor.events import Beat
 
 SVT_BEATS, SVT_BPM = 6, 150
@@ -17,7 +17,7 @@ _HOLD_S = 5.0
 
 
 class SvtAlarm:
-    def __init__(self, alarms: AlarmEngine) -> None:
+    def __init__(self, alarms: AlarmLifeCycle) -> None:
         self._alarms = alarms
         self._intervals_s: deque[float] = deque(maxlen=_BEFORE + SVT_BEATS)
         self._since_v = 0

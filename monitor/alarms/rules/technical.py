@@ -1,6 +1,6 @@
 """The alarms that say a bed is not being analysed."""
 
-from monitor.alarms.life_cycle import AlarmEngine
+from monitor.alarms.life_cycle import AlarmLifeCycle
 from monitor.events import AlarmKind
 from monitor.signal.conditioning import DETACHED_S
 from monitor.signal.framing import HOP_S
@@ -18,7 +18,7 @@ _NOTICE_S: dict[AlarmKind, float] = {"no_data": HOP_S, "leads_off": DETACHED_S, 
 class TechnicalAlarms:
     """Counts blind time whatever its cause, so that faults which take turns still alarm."""
 
-    def __init__(self, alarms: AlarmEngine) -> None:
+    def __init__(self, alarms: AlarmLifeCycle) -> None:
         self._alarms = alarms
         self.kind: AlarmKind | None = None
         """The technical alarm that is on."""

@@ -1,6 +1,6 @@
 """The VT and VF alarms."""
 
-from monitor.alarms.life_cycle import AlarmEngine
+from monitor.alarms.life_cycle import AlarmLifeCycle
 from monitor.rhythm.ventricular import JUDGED_BEATS, Run, Verdict
 from monitor.signal.framing import HOP_S
 
@@ -67,7 +67,7 @@ def _pace_hz(verdict: Verdict) -> float:
 
 
 class VentricularAlarms:
-    def __init__(self, alarms: AlarmEngine) -> None:
+    def __init__(self, alarms: AlarmLifeCycle) -> None:
         self._alarms = alarms
         self._either, self._vt, self._vf = _Spell(), _Spell(), _Spell()
         self._burst_odds_s = self._burst_hz = self._burst_seen_s = 0.0

@@ -7,9 +7,9 @@ import wfdb
 
 from ecgmon.cli import main
 from monitor.pipeline.alarms import no_data
-from monitor.pipeline.message import Message, Strip
+from monitor.pipeline.message import AlarmStrip, Message
 from simulators import simulate
-from sinks.journal.database import Database
+from sinks.journal.database import JournalDatabase
 
 BED = "=1+1 $x$ [red]"
 
@@ -30,10 +30,10 @@ def history(tmp_path, samples, capsys):
         Message.of("limits", bed="b", seq=2, brady_bpm=40, tachy_bpm=130),
         Message(Message.of("alarm", bed="b", seq=3).fields | alarm | {"id": "two"}),
     ]
-    database = Database(tmp_path)
+    database = JournalDatabase(tmp_path)
     database.add_events([event.text for event in events])
     database.add_strip(
-        Strip(alarm_id="one", t=0, fs=250, lead_names=("II", "II"), samples=samples, beats=())
+        AlarmStrip(alarm_id="one", t=0, fs=250, lead_names=("II", "II"), samples=samples, beats=())
     )
     database.close()
 

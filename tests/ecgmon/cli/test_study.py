@@ -4,8 +4,8 @@ import pytest
 
 from ecgmon.cli import main
 from ecgmon.studies import profiles
-from ecgmon.studies.context import Bench
-from ecgmon.studies.findings import Panel, Plot, Remark, Table
+from ecgmon.studies.context import StudyContext
+from ecgmon.studies.findings import FindingsTable, Panel, Plot, Remark
 
 
 @pytest.mark.parametrize(
@@ -39,7 +39,7 @@ def test_bad_arguments_are_refused(capsys, args, said):
 def test_findings_reach_the_terminal_and_the_report(tmp_path, capsys, monkeypatch):
     findings = [
         Remark("<b>[red]\x1b[2J"),
-        Table("Figures", ["a", "b", "c"], [[1.2345, None, math.nan]]),
+        FindingsTable("Figures", ["a", "b", "c"], [[1.2345, None, math.nan]]),
         Plot("Picture", [Panel("one", "x", "y", {"line": ([0, 1], [1, 0])})]),
     ]
     monkeypatch.setattr(profiles, "run", lambda bench: findings)
@@ -54,6 +54,7 @@ def test_findings_reach_the_terminal_and_the_report(tmp_path, capsys, monkeypatc
 
 def test_seed_decides_the_figures(tmp_path):
     first, again, other = (
-        next(profiles.cross_entropy(Bench(tmp_path, seed=seed), runs=1)) for seed in (1, 1, 2)
+        next(profiles.cross_entropy(StudyContext(tmp_path, seed=seed), runs=1))
+        for seed in (1, 1, 2)
     )
     assert first == again != other

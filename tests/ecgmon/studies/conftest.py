@@ -1,7 +1,7 @@
 import pytest
 from threadpoolctl import threadpool_limits
 
-from ecgmon.studies.context import Bench
+from ecgmon.studies.context import StudyContext
 
 
 @pytest.fixture(autouse=True)
@@ -11,11 +11,11 @@ def one_thread():
 
 
 @pytest.fixture(scope="session")
-def bench(data):
-    return Bench(data, jobs=1)
+def context(data):
+    return StudyContext(data, jobs=1)
 
 
 @pytest.fixture
 def bare_bench(tmp_path):
     """For what needs no database."""
-    return Bench(tmp_path, jobs=1)
+    return StudyContext(tmp_path, jobs=1)

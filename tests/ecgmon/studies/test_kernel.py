@@ -3,14 +3,14 @@ import pytest
 from pytest import approx
 
 from ecgmon.studies import kernel, kernel_af, systems
-from ecgmon.studies.context import Bench
+from ecgmon.studies.context import StudyContext
 from monitor import entropy
 from monitor.events import Beat
 
 
 @pytest.fixture(scope="module")
 def series(tmp_path_factory):
-    return kernel.known_series(Bench(tmp_path_factory.mktemp("empty")))
+    return kernel.known_series(StudyContext(tmp_path_factory.mktemp("empty")))
 
 
 def test_forced_oscillators_rank_highest_as_in_table_4_5(series):
@@ -40,8 +40,8 @@ def test_surrogate_keeps_the_spectrum_and_not_the_values(series, n):
     assert np.abs(surrogate - x).max() > 0.5
 
 
-def test_kernen_is_lower_before_af_in_most_pairs(bench):
-    values = [kernel_af.unit_kernen(x) for x in kernel_af.annotated(bench)[".qrs, last 600"]]
+def test_kernen_is_lower_before_af_in_most_pairs(context):
+    values = [kernel_af.unit_kernen(x) for x in kernel_af.annotated(context)[".qrs, last 600"]]
     assert kernel_af.percent_lower_before_af(values) == approx(80, abs=4)
 
 

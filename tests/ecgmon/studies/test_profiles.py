@@ -4,15 +4,15 @@ from pytest import approx
 from ecgmon.studies import profiles
 
 
-def test_table_3_3_matches(bench):
-    (table,) = profiles.age(bench)
+def test_table_3_3_matches(context):
+    (table,) = profiles.age(context)
     assert table.column("TotalSampEn") == approx(table.column("TotalSampEn, published"), abs=0.03)
     assert table.column("SampEn")[2:] == approx(table.column("SampEn, published")[2:], abs=0.02)
     assert np.isnan(table.column("SampEn")[:2]).all()
 
 
-def test_table_3_4_holds_only_while_the_sampling_rates_differ(bench):
-    native, common, _ = profiles.arrhythmia(bench)
+def test_table_3_4_holds_only_while_the_sampling_rates_differ(context):
+    native, common, _ = profiles.arrhythmia(context)
     assert native.column("TotalSampEn") == approx(native.column("TotalSampEn, published"), abs=0.05)
     assert max(common.column("TotalSampEn")) < 0.85
 

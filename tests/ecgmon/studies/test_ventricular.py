@@ -7,8 +7,8 @@ from monitor.errors import InputError
 
 
 @pytest.fixture(scope="module")
-def pool(bench):
-    return windows.collect(bench)
+def pool(context):
+    return windows.collect(context)
 
 
 @pytest.fixture(scope="module")
@@ -46,20 +46,20 @@ def test_lyapunov_exponents_match_table_7_1(pool):
         assert ventricular.describe(own).chaos[:, 1].mean() == approx(published, abs=2)
 
 
-def test_nearest_neighbour_does_well_only_on_patients_it_has_seen(bench, pool):
+def test_nearest_neighbour_does_well_only_on_patients_it_has_seen(context, pool):
     spectra = np.array([classifiers.spectrum(window.resampled()) for window in pool])
-    features = ventricular.Features(spectra, np.random.default_rng(0).random((len(pool), 2)))
-    draws = [ventricular.draw(bench, pool, features, split, 2)["ICA"] for split in (False, True)]
+    features = ventricular.WindowFeatures(spectra, np.random.default_rng(0).random((len(pool), 2)))
+    draws = [ventricular.draw(context, pool, features, split, 2)["ICA"] for split in (False, True)]
     table = ventricular.scores("ICA", dict(zip(("mixed", "apart"), draws, strict=True)))
     published, mixed, apart = table.column("Mean")[-3:]
     assert mixed == approx(published, abs=8)
     assert apart < mixed - 15
 
 
-def test_monitor_tells_vf_from_normal_and_owns_up_to_its_training(bench, pool):
+def test_monitor_tells_vf_from_normal_and_owns_up_to_its_training(context, pool):
     normal = [w for w in pool if w.record.name == "100"][:2]
     vf = [w for w in pool if w.record.name == "cu01"][:2]
-    table = ventricular.the_monitor(bench, normal + vf)
+    table = ventricular.the_monitor(context, normal + vf)
     assert table.column("any") == [0, 100]
     assert "shipped models were trained on" in table.note
 

@@ -41,8 +41,8 @@ def test_a_fold_is_seeded_and_never_reads_its_own_patients(data, tmp_path, monke
     found = cohort.find_training_records(data)
     records = {name: group[:3] for name, group in found.items()}
     fold_of = cohort.assign_folds(records, 2)
-    read, read_tape = [], corpus.read_tape
-    monkeypatch.setattr(corpus, "read_tape", lambda r: read.append(r.patient) or read_tape(r))
+    read, read_labelled = [], corpus.read_labelled
+    monkeypatch.setattr(corpus, "read_tape", lambda r: read.append(r.patient) or read_labelled(r))
     weights = []
     for out in (tmp_path / "a", tmp_path / "b"):
         plan = building.Plan(records=records, folds=2, fold_of=fold_of, steps=3, seed=0, out=out)

@@ -5,7 +5,7 @@ import pytest
 import scipy.io
 
 from ecgmon.validation.records import find_records
-from ecgmon.validation.reference import ChallengeAlarm, PWave
+from ecgmon.validation.reference import ChallengeAlarm, MarkedPWave
 from monitor.errors import InputError
 
 BEATS = [(t, "N") for t in range(1, 20)]
@@ -155,7 +155,7 @@ def test_without_a_signal_a_record_spans_its_beats(write_record):
 def test_p_waves_need_both_brackets_and_lead_to_the_next_beat(write_record):
     marks = [(1 + i / 10, symbol) for i, symbol in enumerate("(p)(p)(N)t)p)(N)")]
     reference = only(write_record("sel30", q1c=marks)).read_reference()
-    assert reference.p_waves == (PWave(1, 1.2, None), PWave(1.3, 1.5, 1.7))
+    assert reference.p_waves == (MarkedPWave(1, 1.2, None), MarkedPWave(1.3, 1.5, 1.7))
 
 
 @pytest.mark.parametrize(("seconds", "alarm_s"), [(330, 300), (300, 300), (90, 90)])
@@ -243,7 +243,7 @@ def test_ludb_waves_and_codes(write_record, suffix):
     reference = only(path).read_reference()
     assert reference.codes == {"SARRH", "PACE"}
     assert (reference.beat_times_s.tolist(), reference.marked_s) == ([1.1, 2], (1, 2.1))
-    assert reference.p_waves == (PWave(1.6, 1.8, 2),)
+    assert reference.p_waves == (MarkedPWave(1.6, 1.8, 2),)
 
 
 def test_cpsc_2019_in_its_original_layout(tmp_path):

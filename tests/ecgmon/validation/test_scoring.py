@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ecgmon.validation.beat_rules import match
-from ecgmon.validation.reference import ChallengeAlarm, PWave, Reference, RhythmSpan
+from ecgmon.validation.reference import ChallengeAlarm, MarkedPWave, Reference, RhythmSpan
 from ecgmon.validation.scoring import score_record, total
 from ecgmon.validation.spans import as_spans
 from ecgmon.validation.tallies import (
@@ -287,8 +287,10 @@ def test_short_records_pool_by_class():
 
 
 def test_p_wave_lengths():
-    waves = [PWave(t - 0.2, t - 0.2 + ms / 1000, t) for t, ms in enumerate([80, 100, 120] * 2, 1)]
-    reference = Reference(duration_s=10, p_waves=(*waves, PWave(8, 8.1, None)))
+    waves = [
+        MarkedPWave(t - 0.2, t - 0.2 + ms / 1000, t) for t, ms in enumerate([80, 100, 120] * 2, 1)
+    ]
+    reference = Reference(duration_s=10, p_waves=(*waves, MarkedPWave(8, 8.1, None)))
     events = [beat(1, p_ms=90), beat(2.1, p_ms=120), beat(3, p_ms=120)]
     events += [beat(4), beat(5.2, p_ms=100), beat(8.2, p_ms=100)]
     tally = score_record(reference, events).p_waves
@@ -297,7 +299,9 @@ def test_p_wave_lengths():
 
 
 def test_a_constant_p_length_has_no_correlation():
-    reference = Reference(duration_s=10, p_waves=(PWave(0.8, 0.9, 1), PWave(1.8, 1.92, 2)))
+    reference = Reference(
+        duration_s=10, p_waves=(MarkedPWave(0.8, 0.9, 1), MarkedPWave(1.8, 1.92, 2))
+    )
     score = score_record(reference, [beat(1, p_ms=100), beat(2, p_ms=100)])
     assert score.p_waves.correlation is None
 

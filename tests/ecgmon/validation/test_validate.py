@@ -220,8 +220,10 @@ def test_the_report_states_its_cap_and_lists_the_rest(analyzers, write_record, t
 
 
 def test_one_noisy_record_cannot_fill_the_report():
-    noisy = [report.Case(0, Mistake("false_red", t, "")) for t in range(10)]
-    others = [report.Case(1, Mistake(kind, 0, "")) for kind in ("false_red", "missed_af")]
+    noisy = [report.PicturedMistake(0, Mistake("false_red", t, "")) for t in range(10)]
+    others = [
+        report.PicturedMistake(1, Mistake(kind, 0, "")) for kind in ("false_red", "missed_af")
+    ]
     assert set(report.choose_strips(noisy + others, 3)) == {noisy[0], *others}
 
 

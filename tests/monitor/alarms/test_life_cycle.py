@@ -2,12 +2,12 @@ import pytest
 
 from monitor import Settings
 from monitor.alarms.catalogue import KINDS
-from monitor.alarms.life_cycle import AlarmEngine
+from monitor.alarms.life_cycle import AlarmLifeCycle
 
 
 @pytest.fixture
 def engine():
-    return AlarmEngine()
+    return AlarmLifeCycle()
 
 
 def briefly(engine, kind, at_s):
@@ -84,7 +84,7 @@ def test_held_af_is_escalated_only_by_confirmation_and_is_then_announced(engine)
 
 
 def test_a_kind_that_is_off_has_no_events_and_holds_back_nothing():
-    engine = AlarmEngine(Settings(alarms_off=["extreme_tachy"]))
+    engine = AlarmLifeCycle(Settings(alarms_off=["extreme_tachy"]))
     engine.start("extreme_tachy", 0, "")
     engine.start("tachy", 0, "")
     engine.end("extreme_tachy", "")

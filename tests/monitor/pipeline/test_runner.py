@@ -148,7 +148,7 @@ def test_steps_of_the_system_clock_change_no_alarm(run, recorder, vf, monkeypatc
             monkeypatch.setattr(time, "time", lambda: calendar() + 10**6)
             await recorder.expect(type="pause")
             assert hub.status()["paused_s"] > 0
-            assert hub.ward.beds["a"].board.shown()[0].acknowledged
+            assert hub.ward.beds["a"].display.shown()[0].acknowledged
 
     run(scenario())
     expected = [(e.kind, e.state, e.t) for e in Analyzer(250).push(vf) if e.type == "alarm"]

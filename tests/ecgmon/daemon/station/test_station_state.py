@@ -3,8 +3,8 @@ import json
 import pytest
 
 from ecgmon.daemon.station.remote_daemon import SILENT_S
-from ecgmon.daemon.station.resync import Healer
-from ecgmon.daemon.station.station_state import Mirror
+from ecgmon.daemon.station.resync import Resync
+from ecgmon.daemon.station.station_state import StationState
 from monitor.pipeline.alarms import no_data
 from monitor.pipeline.hub import Hub
 from monitor.pipeline.message import utc
@@ -13,14 +13,14 @@ from monitor.pipeline.message import utc
 class Station(Hub):
     def __init__(self):
         super().__init__()
-        self.published, self.mirror = [], Mirror(self)
+        self.published, self.picture = [], StationState(self)
 
     def publish(self, bed, fields):
         self.published.append((bed, fields.get("kind"), fields.get("state")))
         self.last = fields
 
     def hear(self, daemon, leaf, payload, now=0):
-        self.mirror.receive(daemon, leaf, json.dumps(payload).encode(), now)
+        self.picture.receive(daemon, leaf, json.dumps(payload).encode(), now)
 
     def hear_beds(self, daemon, *names, now=0, **fields):
         beds = [
@@ -40,10 +40,10 @@ def station():
 
 
 def test_frozen_daemon_is_noticed_without_its_will(station):
-    station.mirror.watch(SILENT_S + 1)
+    station.picture.watch(SILENT_S + 1)
     station.hear("east", "status", {"faults": {"journal": "full"}}, now=SILENT_S + 2)
     assert station.published == [("a", "no_data", "raised"), ("a", "no_data", "ended")]
-    assert station.mirror.watch(SILENT_S + 3) == {"east journal": "full"}
+    assert station.picture.watch(SILENT_S + 3) == {"east journal": "full"}
 
 
 def test_two_patients_with_one_name_get_two_tiles(station):
@@ -60,9 +60,9 @@ def test_alarm_delivered_twice_is_passed_on_once(station):
 
 def test_clearing_the_retained_snapshot_retires_a_daemon(station):
     station.hear("east", "online", False)
-    station.mirror.receive("east", "snapshot", b"", 0)
+    station.picture.receive("east", "snapshot", b"", 0)
     assert station.published == [("a", "no_data", "raised"), ("a", "no_data", "ended")]
-    assert not station.mirror.routes
+    assert not station.picture.routes
 
 
 @pytest.mark.parametrize("leaf", ["snapshot", "status", "alarm", "vitals", "limits"])
@@ -70,7 +70,7 @@ def test_clearing_the_retained_snapshot_retires_a_daemon(station):
 def test_malformed_message_changes_nothing(station, leaf, payload):
     with pytest.raises(ValueError, match="validation error"):
         station.hear("east", leaf, payload)
-    assert (list(station.mirror.routes), station.published) == (["a"], [])
+    assert (list(station.picture.routes), station.published) == (["a"], [])
 
 
 def event(seq, previous_seq, **fields):
@@ -86,54 +86,54 @@ def healing():
     station.hear_status(0, revision=1)
     station.hear("east", "alarm", event(10, 0))
     station.published.clear()
-    return station, Healer(station.mirror, "me", 0)
+    return station, Resync(station.picture, "me", 0)
 
 
-def answer(healer, now, *alarms):
-    ((_, asked),) = healer.questions(now)
+def answer(resync, now, *alarms):
+    ((_, asked),) = resync.questions(now)
     page = {"alarms": list(alarms), "since": asked.since, "until": alarms[-1]["seq"]}
-    healer.take_reply("east", page | {"ref": asked.ref, "ok": True, "time": utc()}, now)
+    resync.take_reply("east", page | {"ref": asked.ref, "ok": True, "time": utc()}, now)
 
 
 def test_missed_event_is_fetched_and_passed_on_before_the_next(healing):
-    station, healer = healing
+    station, resync = healing
     station.hear("east", "alarm", event(30, 20))
     assert station.published == []
-    answer(healer, 0.25, event(20, 10), event(30, 20))
+    answer(resync, 0.25, event(20, 10), event(30, 20))
     assert [kind for _, kind, _ in station.published] == ["kind 20", "kind 30"]
-    assert healer.questions(2) == []
+    assert resync.questions(2) == []
 
 
 def test_loss_of_the_last_event_shows_in_the_status(healing):
-    station, healer = healing
+    station, resync = healing
     station.hear_status(1, revision=1, alarm_seq=20)
-    answer(healer, 1.25, event(20, 10))
+    answer(resync, 1.25, event(20, 10))
     assert station.last["daemon_seq"] == 20
 
 
 def test_event_does_not_wait_long_for_one_that_never_comes_and_the_loss_is_shown(healing):
-    station, healer = healing
+    station, resync = healing
     station.hear("east", "alarm", event(30, 20))
-    station.mirror.watch(2.5)
+    station.picture.watch(2.5)
     assert station.last["daemon_seq"] == 30
     for now in range(3, 30):
         station.hear_status(now, revision=1, alarm_seq=30)
-        healer.questions(now)
-    assert list(healer.faults(30)) == ["east events"]
+        resync.questions(now)
+    assert list(resync.faults(30)) == ["east events"]
 
 
 def test_new_station_does_not_replay_a_daemons_distant_past():
     station = Station()
     station.hear_beds("east", "a", run="one")
     station.hear_status(0, alarm_seq=20)
-    answer(Healer(station.mirror, "me", 0), 0, event(10, 0, time=utc(0)), event(20, 10))
+    answer(Resync(station.picture, "me", 0), 0, event(10, 0, time=utc(0)), event(20, 10))
     assert [kind for _, kind, _ in station.published] == ["kind 20"]
 
 
 def test_missed_snapshot_is_asked_for_and_raises_no_data_until_it_comes(healing):
-    station, healer = healing
+    station, resync = healing
     station.hear_status(1, revision=2, alarm_seq=10)
-    assert [asked.type for _, asked in healer.questions(2)] == ["get_snapshot"]
+    assert [asked.type for _, asked in resync.questions(2)] == ["get_snapshot"]
     station.hear_status(7, revision=3, alarm_seq=10)
     assert "out of date" in station.last["reason"]
     station.hear_beds("east", "a", run="one", revision=3, now=7.5)
@@ -149,10 +149,10 @@ def test_old_statuses_are_no_sign_of_life_and_old_vitals_are_not_shown(healing):
 
 
 def test_daemon_whose_clock_stood_still_is_trusted_again_once_it_answers_promptly(healing):
-    station, healer = healing
+    station, resync = healing
     station.hear_status(100, uptime_s=1, revision=1)
-    ((_, asked),) = healer.questions(100)
-    healer.take_reply("east", {"ref": asked.ref, "ok": False}, 100.1)
+    ((_, asked),) = resync.questions(100)
+    resync.take_reply("east", {"ref": asked.ref, "ok": False}, 100.1)
     station.hear_status(101, uptime_s=2, revision=1)
     assert station.last["state"] == "ended"
 
@@ -168,5 +168,5 @@ def test_two_daemons_that_take_turns_under_one_name_are_reported(healing):
     station, _ = healing
     for now, run in enumerate(["two", "one"], 1):
         station.hear_status(now, run=run)
-    assert "two daemons are named east" in station.mirror.watch(3)["daemon east"]
+    assert "two daemons are named east" in station.picture.watch(3)["daemon east"]
     assert "two daemons" in station.last["reason"]

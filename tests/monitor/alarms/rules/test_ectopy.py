@@ -1,13 +1,13 @@
 import pytest
 
 from monitor import Beat
-from monitor.alarms.life_cycle import AlarmEngine
+from monitor.alarms.life_cycle import AlarmLifeCycle
 from monitor.alarms.rules.ectopy import EctopyAlarms
 
 
 def steps(labels):
     """A beat a second; a lower-case label comes after a gap."""
-    engine = AlarmEngine()
+    engine = AlarmLifeCycle()
     alarms = EctopyAlarms(engine)
     for t, label in enumerate(labels):
         engine.now_s = t
