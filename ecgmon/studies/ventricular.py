@@ -172,7 +172,8 @@ def the_monitor(context: StudyContext, pool: Sequence[Window]) -> FindingsTable:
         [[CLASSES[label], *(100 * np.mean(sounding[label], axis=0))] for label in sorted(sounding)],
         ".1f",
         f"{context.describe_models(list(by_record))} The monitor sees more than the window, and "
-        "its vt needs five beats above 100 bpm, where mitdb labels any three ventricular beats as VT.",
+        "its vt needs five beats above 100 bpm, where mitdb labels any three ventricular "
+        "beats as VT.",
     )
 
 
