@@ -19,7 +19,7 @@ from monitor.settings import Settings
 from monitor.signal.conditioning import RATE_HZ, Conditioner
 from monitor.signal.framing import HOP, HOP_S
 from monitor.signal.leads import Leads
-from monitor.stream import MAX_FS_HZ, MAX_LEADS, MIN_FS_HZ
+from monitor.stream import MAX_FS_HZ, MAX_LEADS, MAX_PULSES, MIN_FS_HZ
 from monitor.waveform_analysis import WaveformAnalysis
 
 _SLICE = 1 << 16
@@ -33,17 +33,24 @@ class Analyzer:
     give the same events however they are cut into blocks. Making the first one loads or compiles
     the kernels, so that no `push` has to.
 
-    `fs` is the sampling rate in Hz, from 80 to 10,000, and `leads` is from 1 to 12.
+    `fs` is the sampling rate in Hz, from 80 to 10,000, and `leads` is from 1 to 12. `pulses`, from
+    0 to 4, is the number of PPG or arterial pressure channels that come with the ECG.
     """
 
-    def __init__(self, fs: float, leads: int = 2, settings: Settings | None = None) -> None:
+    def __init__(
+        self, fs: float, leads: int = 2, settings: Settings | None = None, *, pulses: int = 0
+    ) -> None:
         if not isinstance(fs, int | float | np.number) or not MIN_FS_HZ <= fs <= MAX_FS_HZ:
             raise ValueError(
                 f"the sampling rate fs must be from {MIN_FS_HZ:g} to {MAX_FS_HZ:g} Hz; got {fs!r}"
             )
         if not isinstance(leads, int | np.integer) or not 1 <= leads <= MAX_LEADS:
             raise ValueError(f"leads must be a whole number from 1 to {MAX_LEADS}; got {leads!r}")
-        self._fs, self._leads = float(fs), int(leads)
+        if not isinstance(pulses, int | np.integer) or not 0 <= pulses <= MAX_PULSES:
+            raise ValueError(
+                f"pulses must be a whole number from 0 to {MAX_PULSES}; got {pulses!r}"
+            )
+        self._fs, self._leads, self._pulses = float(fs), int(leads), int(pulses)
         self._settings = settings or Settings()
         self._conditioner = Conditioner(self._fs, self._leads, multiple=HOP)
         self._analysis = WaveformAnalysis(
@@ -54,15 +61,19 @@ class Analyzer:
         self._finished = False
         warm_up()
 
-    def push(self, block: ArrayLike) -> list[Event]:
+    def push(self, block: ArrayLike, pulse: ArrayLike | None = None) -> list[Event]:
         """Take the next samples in mV, and return the events that they complete.
 
         `block` has shape (n, leads), with NaN for a missing sample. Shape (n,) is the first
         lead alone. Uncalibrated counts work too, whatever their offset.
+
+        `pulse` has shape (n, pulses), for the same instants, in any unit. Left out, it is missing.
         """
         if self._finished:
             raise ValueError("this analyzer has finished; make a new one for a new stream")
-        samples = self._as_samples(block)
+        samples = _as_samples(block, "a block", self._leads, "leads")
+        if pulse is not None:
+            self._as_pulse(pulse, len(samples))
         events: list[Event] = []
         for start in range(0, len(samples), _SLICE):
             self._analyse(samples[start : start + _SLICE], events)
@@ -101,36 +112,44 @@ class Analyzer:
         """For the daemon, whose beds all start together and would all report in one second."""
         self._analysis.beat_analysis.stagger_features(turn)
 
-    def _as_samples(self, block: ArrayLike) -> F64:
-        plain = type(block) is np.ndarray and block.dtype == np.float64
-        samples = cast(F64, block) if plain else self._as_floats(block)
-        if samples.ndim == 1:
-            first, samples = samples, np.full((len(samples), self._leads), np.nan)
-            samples[:, 0] = first
-        if samples.ndim != 2 or samples.shape[1] != self._leads:
-            raise ValueError(
-                f"a block must have shape (n, {self._leads}), a column for each of the "
-                f"analyzer's leads; got shape {samples.shape}"
-            )
-        # Any other layout would make numba compile again while samples flow.
-        return samples if samples.flags.carray else np.array(samples, order="C")
-
-    def _as_floats(self, block: ArrayLike) -> F64:
-        try:
-            if np.iscomplexobj(block):
-                raise TypeError("it is complex")
-            if np.ma.isMaskedArray(block):
-                block = np.ma.filled(np.ma.asarray(block, dtype=np.float64), np.nan)
-            return np.asarray(block, dtype=np.float64)
-        except (TypeError, ValueError) as error:
-            raise ValueError(
-                f"a block must be real numbers of shape (n, {self._leads}): {error}"
-            ) from error
+    def _as_pulse(self, pulse: ArrayLike, rows: int) -> F64:
+        if not self._pulses:
+            raise ValueError("this analyzer takes no pulse; make it with pulses=1 or more")
+        samples = _as_samples(pulse, "pulse", self._pulses, "pulses")
+        if len(samples) != rows:
+            raise ValueError(f"pulse must have the block's {rows} rows; got {len(samples)}")
+        return samples
 
     def _analyse(self, samples: F64, events: list[Event]) -> None:
         trace, status = self._conditioner.push(samples)
         for start in range(0, len(trace), HOP):
             events += self._analysis.step(trace[start : start + HOP], status[start : start + HOP])
+
+
+def _as_samples(block: ArrayLike, name: str, width: int, columns: str) -> F64:
+    plain = type(block) is np.ndarray and block.dtype == np.float64
+    samples = cast(F64, block) if plain else _as_floats(block, name, width)
+    if samples.ndim == 1:
+        first, samples = samples, np.full((len(samples), width), np.nan)
+        samples[:, 0] = first
+    if samples.ndim != 2 or samples.shape[1] != width:
+        raise ValueError(
+            f"{name} must have shape (n, {width}), a column for each of the "
+            f"analyzer's {columns}; got shape {samples.shape}"
+        )
+    # Any other layout would make numba compile again while samples flow.
+    return samples if samples.flags.carray else np.array(samples, order="C")
+
+
+def _as_floats(block: ArrayLike, name: str, width: int) -> F64:
+    try:
+        if np.iscomplexobj(block):
+            raise TypeError("it is complex")
+        if np.ma.isMaskedArray(block):
+            block = np.ma.filled(np.ma.asarray(block, dtype=np.float64), np.nan)
+        return np.asarray(block, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must be real numbers of shape (n, {width}): {error}") from error
 
 
 @functools.cache

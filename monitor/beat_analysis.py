@@ -70,9 +70,11 @@ class BeatAnalysis:
         if wave_bpm and (bpm is None or abs(bpm / wave_bpm - 1) > _SAME_RATE):
             bpm = wave_bpm
         pvc_per_min = self._namer.pvc_per_min(now_s)
+        hr = 0 if "asystole" in on else None if bpm is None else round(bpm)
         vitals = Vitals(
             t=now_s,
-            hr=0 if "asystole" in on else None if bpm is None else round(bpm),
+            hr=hr,
+            hr_source=None if hr is None else "ecg",
             rhythm=self._namer.name(now_s, on, has_rate=bpm is not None),
             quality=quality,
             pvc_per_min=None if quality is None or bpm is None else pvc_per_min,

@@ -10,6 +10,7 @@ from monitor.alarms.catalogue import Priority as Priority
 EVENT_VERSION = 1
 
 BeatLabel = Literal["N", "S", "V", "Q"]
+BeatSource = Literal["ecg", "pulse"]
 AlarmState = Literal["raised", "escalated", "ended", "acknowledged"]
 if TYPE_CHECKING:
     AlarmKind: TypeAlias = str
@@ -64,6 +65,8 @@ class Beat(_Event):
     """Since the previous beat; None across a gap or an unreadable stretch."""
     p_ms: int | None
     """The length of the P wave; None when there is none to measure."""
+    source: BeatSource = "ecg"
+    """A beat seen only in the pulse is labelled Q, and `t` is where its R peak would be."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,6 +80,8 @@ class Vitals(_Event):
     """Of the best lead, from 0 (unreadable) to 1; None when there is no waveform."""
     pvc_per_min: int | None = None
     """Ventricular beats in the last minute; None when beats cannot be seen or classed."""
+    hr_source: BeatSource | None = None
+    """Where `hr` was measured; None when there is no rate."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,6 +9,7 @@ from monitor.arrays import F64
 MIN_FS_HZ = 80.0
 MAX_FS_HZ = 10_000.0
 MAX_LEADS = 12
+MAX_PULSES = 4
 MAX_BED_NAME = 64
 
 
