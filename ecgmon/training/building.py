@@ -19,7 +19,7 @@ from ecgmon.training import cohort, corpus, judge_examples
 from ecgmon.training.judges import Examples, fit_judge
 from ecgmon.training.noise import NoiseBank
 from ecgmon.validation.records import Record
-from monitor.models.store import FORMAT_VERSION, JUDGES, NETWORKS, Arrays, read_arrays, save_models
+from monitor.models.store import JUDGES, NETWORKS, Arrays, read_arrays, save_models
 
 _T = TypeVar("_T")
 Track = Callable[[Iterable[Future[Any]], str, int], Iterable[Future[Any]]]
@@ -27,6 +27,8 @@ Track = Callable[[Iterable[Future[Any]], str, int], Iterable[Future[Any]]]
 
 _DATABASES = {"waveform": cohort.WAVEFORM_DATABASES, "intervals": cohort.INTERVAL_DATABASES}
 _INTERVAL_STEP_SHARE = 0.1
+_RECIPES = {"waveform": 2, "intervals": 2}
+"""Raised when a network's training changes, so that its older checkpoints are not taken up."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,7 +53,7 @@ class Plan:
 
     def checkpoint(self, network: str, held_out: int | None) -> Path:
         """Named for all that went into it, so that a later run can safely take it up."""
-        recipe = json.dumps([FORMAT_VERSION, self.steps, self.seed, self.patients(held_out)])
+        recipe = json.dumps([_RECIPES[network], self.steps, self.seed, self.patients(held_out)])
         name = f"{network}-{self.folder(held_out).name}-{zlib.crc32(recipe.encode()):08x}.npz"
         return self.out / "checkpoints" / name
 

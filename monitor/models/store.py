@@ -18,7 +18,7 @@ from monitor.models.trees import Trees
 from monitor.models.waveform import OUTPUTS, STEM_FRAMES
 from monitor.signal.framing import CHANNELS, SIZE
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 """Covers the arrays and the meaning of each model's inputs. Older folders must keep loading."""
 
 SHIPPED = Path(__file__).parent / "weights"
@@ -32,6 +32,9 @@ JUDGES = (
     "af_early_ecg",
     "af_confirm",
 )
+OPTIONAL_NETWORKS: tuple[str, ...] = ()
+OPTIONAL_JUDGES: tuple[str, ...] = ("af_outlook",)
+"""Added in format 3. A folder that lacks one of these goes without it."""
 
 Arrays = Mapping[str, NDArray[Any]]
 Judge = Callable[[F64], float]
@@ -77,6 +80,11 @@ def _read_network(path: Path, version: int) -> Arrays:
     return {name: aligned(array) for name, array in arrays.items()}
 
 
+def _files(folder: Path, needed: Iterable[str], optional: Iterable[str]) -> list[Path]:
+    present = [name for name in optional if (folder / f"{name}.npz").exists()]
+    return [folder / f"{name}.npz" for name in (*needed, *present)]
+
+
 @functools.lru_cache(maxsize=8)
 def load_models(folder: Path | None = None) -> Models:
     """Read a folder that `ecgmon train` wrote, or the shipped one."""
@@ -88,9 +96,11 @@ def load_models(folder: Path | None = None) -> Models:
                 f"the models in {folder} have format {manifest['version']}, but this release "
                 f"reads up to {FORMAT_VERSION}; upgrade ecgmon"
             )
+        networks = _files(folder, NETWORKS, OPTIONAL_NETWORKS)
+        judges = _files(folder, JUDGES, OPTIONAL_JUDGES)
         return Models(
-            {name: _read_network(folder / f"{name}.npz", manifest["version"]) for name in NETWORKS},
-            {name: Trees(**read_arrays(folder / f"{name}.npz")) for name in JUDGES},
+            {path.stem: _read_network(path, manifest["version"]) for path in networks},
+            {path.stem: Trees(**read_arrays(path)) for path in judges},
             frozenset(manifest["patients"]),
         )
     except InputError:
