@@ -26,6 +26,10 @@ class Block:
     samples: F64
     """Shape (n, leads), in mV. NaN is a missing sample; a detached lead is a constant."""
     lead_names: tuple[str, ...] = ()
+    pulse: F64 | None = None
+    """Shape (n, pulses): PPG or arterial pressure at the same instants, in any unit. It may come
+    and go from block to block. One of another length counts as missing."""
+    pulse_names: tuple[str, ...] = ()
     lost: int = 0
     """Samples that a counter shows were lost just before these."""
     counted: bool = False

@@ -95,7 +95,7 @@ def choose_leads(
     if wanted:
         if len(wanted) > MAX_LEADS:
             raise InputError(f"{len(wanted)} leads are too many; choose at most {MAX_LEADS}")
-        return [_find(names, name) for name in wanted]
+        return [find_channel(names, name) for name in wanted]
     chosen = [index for index, name in enumerate(names) if is_ecg(name)]
     if not chosen:
         chosen = [index for index, name in enumerate(names) if not is_other(name)]
@@ -113,7 +113,8 @@ def choose_leads(
     return chosen[:MAX_LEADS]
 
 
-def _find(names: Sequence[str], wanted: str) -> int:
+def find_channel(names: Sequence[str], wanted: str, role: str = "leads") -> int:
+    """The index of a channel that the user gave by name, or by number from 1."""
     folded = [name.strip().casefold() for name in names]
     if wanted.casefold() in folded:
         return folded.index(wanted.casefold())
@@ -123,7 +124,7 @@ def _find(names: Sequence[str], wanted: str) -> int:
     if re.fullmatch(r"[0-9]{1,4}", wanted) and 1 <= int(wanted) <= len(names):
         return int(wanted) - 1
     raise InputError(
-        f"there is no channel {wanted!r}; choose leads from {listed(names)}, "
+        f"there is no channel {wanted!r}; choose {role} from {listed(names)}, "
         f"or by number from 1 to {len(names)}"
     )
 

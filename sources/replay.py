@@ -22,12 +22,16 @@ class ReplaySource:
 
     @classmethod
     def from_url(cls, url: str) -> "ReplaySource":
-        path, options = split_url(url, ("bed", "speed", "fs", "leads", "unit"))
+        path, options = split_url(url, ("bed", "speed", "fs", "leads", "unit", "pulse"))
         if not path:
             raise InputError("replay: names no file; write replay:PATH")
         speed = options.number("speed", 1.0, 0.0, MAX_SPEED)
         recording = open_recording(
-            path, fs=options.fs(), leads=options.text("leads"), unit=options.text("unit")
+            path,
+            fs=options.fs(),
+            leads=options.text("leads"),
+            unit=options.text("unit"),
+            pulse=options.text("pulse"),
         )
         next(recording.chunks(), None)  # A wrong unit or a bad start is refused now.
         return cls(recording, bed=options.text("bed"), speed=speed)
@@ -35,14 +39,18 @@ class ReplaySource:
     async def blocks(self) -> AsyncGenerator[Block, None]:
         recording = self._recording
         pacer = Pacer(recording.fs, self._speed)
-        chunks = recording.chunks()
+        chunks = recording.chunks_with_pulse()
         while (chunk := await asyncio.to_thread(lambda: next(chunks, None))) is not None:
-            for start in range(0, len(chunk), pacer.block_size):
-                samples = chunk[start : start + pacer.block_size]
+            ecg, pulse = chunk
+            for start in range(0, len(ecg), pacer.block_size):
+                rows = slice(start, start + pacer.block_size)
+                samples = ecg[rows]
                 await pacer.wait(len(samples))
                 yield Block(
                     bed=self.beds[0],
                     fs=recording.fs,
                     samples=samples,
                     lead_names=recording.lead_names,
+                    pulse=None if pulse is None else pulse[rows],
+                    pulse_names=recording.pulse_names,
                 )

@@ -28,6 +28,10 @@ def replay(
     unit: Annotated[
         str | None, typer.Option(metavar="V|mV|uV", help="The samples' unit, over the file's.")
     ] = None,
+    pulse: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME|none", help="A pulse channel, over those that names suggest."),
+    ] = None,
     speed: Annotated[
         float | None, typer.Option(metavar="N", help="Play at N times real time.")
     ] = None,
@@ -52,7 +56,7 @@ def replay(
         raise InputError(f"--speed is {speed:g}; give a number from {_SLOWEST} to {MAX_SPEED:g}")
     if not serve and (host is not None or port is not None):
         raise InputError("--host and --port are the dashboard's; add --serve")
-    recording = open_recording(file, fs=fs, leads=leads, unit=unit)
+    recording = open_recording(file, fs=fs, leads=leads, unit=unit, pulse=pulse)
     name = printable(recording.name)[:MAX_BED_NAME]
     source = ReplaySource(recording, bed=name, speed=float(serve) if speed is None else speed)
     terminal = Terminal(as_json=as_json)
@@ -62,7 +66,7 @@ def replay(
         sys.stdout.flush()
         print(
             f"{name}: {terminal.beats} beats in {signal_time(duration_s)} "
-            f"of {printable(', '.join(recording.lead_names))}; "
+            f"of {printable(', '.join(recording.lead_names + recording.pulse_names))}; "
             f"alarms by priority: {raised}",
             file=sys.stderr,
         )

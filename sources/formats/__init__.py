@@ -4,9 +4,10 @@ import gzip
 import logging
 import re
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from monitor.arrays import F64
@@ -32,29 +33,45 @@ def open_recording(
     fs: float | None = None,
     leads: str | Sequence[str] | None = None,
     unit: str | None = None,
+    pulse: str | Sequence[str] | None = None,
 ) -> Recording:
     """Open a WFDB, EDF, BDF, ISHNE, MATLAB, NumPy or text file, or a capture of a device.
 
     `fs` (Hz), `leads` (names, or numbers from 1) and `unit` (V, mV or uV) override the file.
+    `pulse` names the pulse channels likewise, or is "none"; by default their names choose them.
     Both this and reading the chunks raise `InputError` for a file that cannot be used.
     """
     if unit is not None and millivolts_per(unit) is None:
         raise InputError(f"{unit!r} is not a unit of voltage; use V, mV or uV")
+    request = Request(fs=fs, leads=split_leads(leads), unit=unit, pulse=_wanted_pulses(pulse))
     with _reading(path):
-        recording = _open(Path(path), Request(fs=fs, leads=split_leads(leads), unit=unit))
+        recording = _open(Path(path), request)
 
-    def chunks() -> Iterator[F64]:
+    def checked(read: Callable[[], Iterator[F64]]) -> Iterator[F64]:
         with _reading(path):
-            yield from recording.chunks() if unit else _guarded(recording)
+            yield from read() if unit else _guarded(recording, read())
 
-    return replace(recording, chunks=chunks)
+    return replace(
+        recording,
+        chunks=partial(checked, recording.chunks),
+        joined_chunks=partial(checked, recording.joined_chunks or recording.chunks),
+    )
 
 
-def _guarded(recording: Recording) -> Iterator[F64]:
+def _wanted_pulses(pulse: str | Sequence[str] | None) -> tuple[str, ...] | None:
+    names = split_leads(pulse)
+    if "none" not in map(str.casefold, names):
+        return names or None
+    if len(names) > 1:
+        raise InputError("the pulse is given as none and by name; give one or the other")
+    return ()
+
+
+def _guarded(recording: Recording, chunks: Iterator[F64]) -> Iterator[F64]:
     """The chunks, each checked for a wrong unit before it can raise a false alarm."""
     guard, warned = UnitGuard(recording.fs), False
-    for chunk in recording.chunks():
-        guard.push(chunk)
+    for chunk in chunks:
+        guard.push(chunk[:, : len(recording.lead_names)])
         if guard.factor != 1:
             raise InputError(
                 f"its unit is missing or wrong, since its ECG spans only {guard.size:.2g} mV; "

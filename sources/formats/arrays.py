@@ -8,7 +8,15 @@ from monitor.arrays import F64
 from monitor.errors import InputError
 from monitor.stream import MAX_LEADS
 from sources.channels import millivolts_per
-from sources.formats.recording import CHUNK_SAMPLES, Recording, Request, first_rows, with_holes
+from sources.formats.pulse_channels import choose_pulses
+from sources.formats.recording import (
+    CHUNK_SAMPLES,
+    Recording,
+    Request,
+    first_rows,
+    joined,
+    with_holes,
+)
 from sources.formats.selection import PEEK_S, select_leads
 from sources.formats.timing import GapFinder, Timing, fit_timing, is_time_name
 
@@ -55,20 +63,30 @@ def from_arrays(
         start = first_rows(read(), round(PEEK_S * rate), len(names))
         return [(start[:, offered[channel]], rate) for channel in channels]
 
+    pulses = choose_pulses(names, request)
+    taken = [index for index, column in enumerate(offered) if column in pulses]
     about = [names[c] for c in offered], [units[c] for c in offered]
-    columns = [offered[index] for index in select_leads(*about, request.leads, peek)]
+    columns = [offered[index] for index in select_leads(*about, request.leads, peek, pulses=taken)]
     scale = np.array([millivolts_per(request.unit or units[c]) or 1.0 for c in columns])
 
-    def chunks() -> Iterator[F64]:
+    def chunks(pulses: Sequence[int] = ()) -> Iterator[F64]:
         finder, row = timing and GapFinder(timing, rate), 1
         for part in read():
             holes = []
             if finder and time_column is not None:
                 holes = finder.holes(part[:, time_column], range(row, row + len(part)))
             row += len(part)
-            yield from with_holes(part[:, columns] * scale, holes)
+            waves = [part[:, column] for column in pulses]
+            yield from with_holes(joined(part[:, columns] * scale, waves), holes)
 
-    return Recording(name=name, fs=rate, lead_names=tuple(names[c] for c in columns), chunks=chunks)
+    return Recording(
+        name=name,
+        fs=rate,
+        lead_names=tuple(names[column] for column in columns),
+        chunks=chunks,
+        pulse_names=tuple(names[column] for column in pulses),
+        joined_chunks=lambda: chunks(pulses),
+    )
 
 
 def _time_column(head: F64, names: Sequence[str]) -> tuple[int | None, Timing | None]:

@@ -18,7 +18,15 @@ import numpy as np
 from monitor.arrays import F64
 from monitor.errors import InputError
 from sources.channels import millivolts_per
-from sources.formats.recording import MAX_GAP_S, Recording, Request, check_fits_in_memory, missing
+from sources.formats.pulse_channels import choose_pulses
+from sources.formats.recording import (
+    MAX_GAP_S,
+    Recording,
+    Request,
+    check_fits_in_memory,
+    joined,
+    missing,
+)
 from sources.formats.selection import PEEK_S, select_leads
 
 log = logging.getLogger(__name__)
@@ -94,7 +102,9 @@ def open_edf(path: Path, request: Request) -> Recording:
             signals = edf.signals(file.read(count * edf.record_bytes))
         names = [signal.label for signal in signals]
         units = [signal.physical_dimension for signal in signals]
-        channels = select_leads(names, units, request.leads, partial(_peek, signals, request))
+        pulses = choose_pulses(names, request, [signal.sampling_frequency for signal in signals])
+        peek = partial(_peek, signals, request)
+        channels = select_leads(names, units, request.leads, peek, pulses=pulses)
         rates = {signals[channel].sampling_frequency for channel in channels}
         with warnings.catch_warnings(action="error"):  # edfio only warns of a bad calibration.
             per_record = max(len(signals[channel].data) for channel in channels) // count
@@ -109,18 +119,21 @@ def open_edf(path: Path, request: Request) -> Recording:
     stated_fs = rates.pop()
     scale = np.array([millivolts_per(request.unit or units[c]) or 1.0 for c in channels])
 
-    def batches() -> Iterator[tuple[bytes, F64]]:
+    def batches(pulses: Sequence[int]) -> Iterator[tuple[bytes, F64]]:
         step = max(1, _BYTES_PER_READ // edf.record_bytes)
         with path.open("rb") as file:
             file.seek(edf.header_bytes)
             for start in range(0, edf.n_records, step):
                 records = file.read(min(step, edf.n_records - start) * edf.record_bytes)
                 part = edf.signals(records)
-                yield records, np.column_stack([part[c].data for c in channels]) * scale
+                with warnings.catch_warnings(action="ignore"):  # A pulse needs no calibration.
+                    waves = [part[channel].data for channel in pulses]
+                ecg = np.column_stack([part[channel].data for channel in channels]) * scale
+                yield records, joined(ecg, waves)
 
-    def chunks() -> Iterator[F64]:
+    def chunks(pulses: Sequence[int] = ()) -> Iterator[F64]:
         due_s = None
-        for records, samples in batches():
+        for records, samples in batches(pulses):
             if not edf.is_interrupted:
                 yield samples
                 continue
@@ -131,7 +144,7 @@ def open_edf(path: Path, request: Request) -> Recording:
                     raise InputError(
                         f"its time goes back, or on by over a day, at {start_s:g} s; split it there"
                     )
-                yield from missing(round(gap_s * stated_fs), len(channels))
+                yield from missing(round(gap_s * stated_fs), samples.shape[1])
                 yield samples[index * per_record : (index + 1) * per_record]
                 due_s = start_s + edf.record_s
 
@@ -140,4 +153,6 @@ def open_edf(path: Path, request: Request) -> Recording:
         fs=request.rate(stated_fs),
         lead_names=tuple(names[channel] for channel in channels),
         chunks=chunks,
+        pulse_names=tuple(names[channel] for channel in pulses),
+        joined_chunks=lambda: chunks(pulses),
     )

@@ -37,6 +37,8 @@ def open_ishne(path: Path, request: Request) -> Recording:
     if stated_samples > n_samples and stated_samples != n_samples * n_leads:
         log.warning("%s is cut short: %d of %d samples", path, n_samples, stated_samples)
     names = [_NAMES.get(code, f"lead {index + 1}") for index, code in enumerate(codes)]
+    if request.pulse:
+        raise InputError("an ISHNE file holds only ECG; leave out --pulse")
     leads = choose_leads(names, request.leads) if request.leads else list(range(n_leads))
     # With no resolution the counts are kept. A unit from the user stands in for the header's mV.
     scale = np.where(nanovolts > 0, nanovolts * 1e-6, 1.0)[leads]

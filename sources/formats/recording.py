@@ -1,6 +1,6 @@
 """What every file reader returns."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,13 +18,23 @@ MAX_GAP_S = 86_400.0
 
 @dataclass(frozen=True, kw_only=True)
 class Recording:
-    """The ECG leads of a file. It holds no file open and no samples."""
+    """The ECG leads of a file, and its pulse channels. It holds no file open and no samples."""
 
     name: str
     fs: float
     lead_names: tuple[str, ...]
     chunks: Callable[[], Iterator[F64]]
     """Each call reads from the start: arrays of shape (n, leads) in mV, NaN where missing."""
+    pulse_names: tuple[str, ...] = ()
+    joined_chunks: Callable[[], Iterator[F64]] | None = None
+    """As `chunks`, with a further column for each pulse channel."""
+
+    def chunks_with_pulse(self) -> Iterator[tuple[F64, F64 | None]]:
+        """Each chunk of ECG, and the pulse at the same instants; None if the file has no pulse."""
+        if not (self.pulse_names and self.joined_chunks):
+            return ((chunk, None) for chunk in self.chunks())
+        leads = len(self.lead_names)
+        return ((rows[:, :leads], rows[:, leads:]) for rows in self.joined_chunks())
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +44,8 @@ class Request:
     fs: float | None = None
     leads: tuple[str, ...] = ()
     unit: str | None = None
+    pulse: tuple[str, ...] | None = None
+    """The pulse channels; None to choose them by their names."""
 
     def rate(self, stated_hz: float | None) -> float:
         fs = stated_hz if self.fs is None else self.fs
@@ -63,6 +75,17 @@ def first_rows(chunks: Iterable[F64], n_rows: int, width: int) -> F64:
         if (n_rows := n_rows - len(chunk)) <= 0:
             break
     return np.concatenate(parts)
+
+
+def joined(ecg: F64, pulses: Sequence[F64]) -> F64:
+    """The ECG with a column for each pulse, which spans the same time at a rate of its own."""
+    columns = [
+        wave
+        if len(wave) == len(ecg)
+        else np.interp(np.arange(len(ecg)) * len(wave) / len(ecg), np.arange(len(wave)), wave)
+        for wave in pulses
+    ]
+    return np.column_stack([ecg, *columns]) if columns else ecg
 
 
 def missing(n_samples: int, n_leads: int) -> Iterator[F64]:

@@ -7,7 +7,7 @@ only to one that shows a beating heart, or that is plainly named as the ECG.
 import functools
 import logging
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 from monitor.arrays import F64
 from monitor.errors import InputError
@@ -34,12 +34,18 @@ def select_leads(
     wanted: Sequence[str],
     peek: Peek,
     *,
+    pulses: Collection[int] = (),
     declared: bool = False,
 ) -> list[int]:
-    """The indices of the channels to analyse.
+    """The indices of the ECG channels to analyse, which are never among the `pulses`.
 
     `declared` is for a format that lists only signals: a header that leaves no doubt is believed.
     """
+    if not wanted:  # Whatever its name, a pulse is then known as something other than ECG.
+        names = [
+            f"{name} (pulse)" if index in pulses and naming_of(name) is not Naming.OTHER else name
+            for index, name in enumerate(names)
+        ]
     kinds = [naming_of(name) for name in names]
     candidates = [index for index, kind in enumerate(kinds) if kind is not Naming.OTHER]
     if wanted or not candidates or (declared and _leaves_no_doubt(kinds)):

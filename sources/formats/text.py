@@ -27,7 +27,8 @@ from sources.formats.cells import (
     read_lines,
     split_rows,
 )
-from sources.formats.recording import Recording, Request, first_rows, with_holes
+from sources.formats.pulse_channels import choose_pulses
+from sources.formats.recording import Recording, Request, first_rows, joined, with_holes
 from sources.formats.selection import PEEK_S, Peek, select_leads
 from sources.formats.table import TableShape, sniff_table
 from sources.formats.timing import GapFinder, Timing, fit_timing, is_time_name, seconds_per
@@ -74,21 +75,34 @@ def open_text(path: Path, request: Request) -> Recording:
     time_column = max(timings, key=lambda i: (bool(timings[i].fs), timings[i].steady), default=None)
     timing = None if time_column is None else timings[time_column]
     fs = _rate(table, timing, request)
-    columns, names = _lead_columns(table, head, set(timings), request, peek)
+    names = [name or f"column {index + 1}" for index, name in enumerate(table.names)]
+    pulses = choose_pulses(names, request)
+    if request.leads:
+        columns = _asked_columns(names, set(timings), request)
+    else:
+        columns = _found_columns(table, names, head, set(timings), pulses, peek)
     scale = np.array([millivolts_per(request.unit or table.units[c]) or 1.0 for c in columns])
 
-    def chunks() -> Iterator[F64]:
+    def chunks(pulses: Sequence[int] = ()) -> Iterator[F64]:
         finder = timing and GapFinder(timing, fs)
         for batch in batches(report=True):
             with np.errstate(over="ignore"):
                 samples = values(batch, columns) * scale
+            samples = joined(samples, [lenient(_cells(batch, column)) for column in pulses])
             holes = []
             if timing and finder and time_column is not None:
                 times = _parse(batch, time_column, _clocks if timing.is_clock else numbers)
                 holes = finder.holes(times, [line for line, _ in batch])
             yield from with_holes(samples, holes)
 
-    return Recording(name=name_of(path), fs=fs, lead_names=names, chunks=chunks)
+    return Recording(
+        name=name_of(path),
+        fs=fs,
+        lead_names=tuple(names[column] for column in columns),
+        chunks=chunks,
+        pulse_names=tuple(names[column] for column in pulses),
+        joined_chunks=lambda: chunks(pulses),
+    )
 
 
 def _first_lines(path: Path) -> list[tuple[int, str]]:
@@ -104,7 +118,7 @@ def _first_lines(path: Path) -> list[tuple[int, str]]:
 
 
 def _numbers_or_missing(cells: Sequence[str], decimal: str) -> F64:
-    """For judging a column, whose slips matter only if it is chosen."""
+    """For a column whose slips must not cost the ECG: a pulse, or one that is only judged."""
     with suppress(ValueError):
         return parse_numbers(cells, decimal)
     values = np.full(len(cells), np.nan)
@@ -195,7 +209,8 @@ def _time_columns(table: TableShape, head: Sequence[Row]) -> dict[int, Timing]:
         elif named or (column < min(2, len(table.names) - 1) and not is_ecg(name)):
             if not _mostly(is_number, head, column):
                 continue
-            times = _parse(head, column, partial(parse_numbers, decimal=table.decimal))
+            parser = parse_numbers if named else _numbers_or_missing  # It may be a pulse.
+            times = _parse(head, column, partial(parser, decimal=table.decimal))
         else:
             continue
         unit_s = 1.0 if clock else seconds_per(table.units[column])
@@ -205,38 +220,44 @@ def _time_columns(table: TableShape, head: Sequence[Row]) -> dict[int, Timing]:
     return timings
 
 
-def _lead_columns(
-    table: TableShape, head: Sequence[Row], time_columns: set[int], request: Request, peek: Peek
-) -> tuple[list[int], tuple[str, ...]]:
-    names = [name or f"column {index + 1}" for index, name in enumerate(table.names)]
-    if request.leads:
-        columns = choose_leads(names, request.leads)
-        if timed := [c for c in columns if c in time_columns and is_time_name(names[c])]:
-            raise InputError(
-                f"column {timed[0] + 1}, {names[timed[0]][:30]!r}, is the time and no lead; "
-                "choose leads by name, or count it among the columns"
-            )
-    else:
-        candidates = [
-            column
-            for column, name in enumerate(table.names)
-            if is_ecg(name)
-            or (
-                column not in time_columns
-                and not is_time_name(name)
-                and (is_other(name) or _mostly(is_number, head, column))
-            )
-        ]
-        if not candidates:
-            raise InputError("no column holds samples; choose one with --leads")
-        chosen = select_leads(
-            [names[i] for i in candidates],
-            [table.units[i] for i in candidates],
-            (),
-            lambda indices: peek([candidates[index] for index in indices]),
+def _asked_columns(names: Sequence[str], time_columns: set[int], request: Request) -> list[int]:
+    columns = choose_leads(names, request.leads)
+    if timed := [c for c in columns if c in time_columns and is_time_name(names[c])]:
+        raise InputError(
+            f"column {timed[0] + 1}, {names[timed[0]][:30]!r}, is the time and no lead; "
+            "choose leads by name, or count it among the columns"
         )
-        columns = [candidates[index] for index in chosen]
-    return columns, tuple(names[column] for column in columns)
+    return columns
+
+
+def _found_columns(
+    table: TableShape,
+    names: Sequence[str],
+    head: Sequence[Row],
+    time_columns: set[int],
+    pulses: Sequence[int],
+    peek: Peek,
+) -> list[int]:
+    candidates = [
+        column
+        for column, name in enumerate(table.names)
+        if is_ecg(name)
+        or (
+            column not in time_columns
+            and not is_time_name(name)
+            and (is_other(name) or _mostly(is_number, head, column))
+        )
+    ]
+    if not candidates:
+        raise InputError("no column holds samples; choose one with --leads")
+    chosen = select_leads(
+        [names[i] for i in candidates],
+        [table.units[i] for i in candidates],
+        (),
+        lambda indices: peek([candidates[index] for index in indices]),
+        pulses=[index for index, column in enumerate(candidates) if column in pulses],
+    )
+    return [candidates[index] for index in chosen]
 
 
 def _rate(table: TableShape, timing: Timing | None, request: Request) -> float:

@@ -1,5 +1,6 @@
 """WFDB records, PhysioNet's format: a `.hea` header beside one or more signal files."""
 
+import logging
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,8 +12,17 @@ import wfdb
 from monitor.arrays import F64
 from monitor.errors import InputError
 from sources.channels import millivolts_per
-from sources.formats.recording import CHUNK_SAMPLES, Recording, Request, check_fits_in_memory
+from sources.formats.pulse_channels import choose_pulses
+from sources.formats.recording import (
+    CHUNK_SAMPLES,
+    Recording,
+    Request,
+    check_fits_in_memory,
+    joined,
+)
 from sources.formats.selection import PEEK_S, select_leads
+
+log = logging.getLogger(__name__)
 
 _FRAMES_PER_READ = 4 * CHUNK_SAMPLES  # Each read parses the header again, so make them few.
 
@@ -42,7 +52,9 @@ def open_wfdb(header_path: Path, request: Request) -> Recording:
         rates = [request.fs or header.fs * (layout.samps_per_frame[c] or 1) for c in channels]
         return [(start[: round(PEEK_S * fs)], fs) for start, fs in zip(starts, rates, strict=True)]
 
-    channels = select_leads(names, units, request.leads, peek, declared=True)
+    rates = [header.fs * (count or 1) for count in layout.samps_per_frame]
+    pulses = choose_pulses(names, request, () if request.fs else rates)
+    channels = select_leads(names, units, request.leads, peek, pulses=pulses, declared=True)
     for file in {layout.file_name[channel] for channel in channels} - {"~"}:
         if not header_path.with_name(file).is_file():
             raise InputError(f"its signal file {file} is missing; put it beside the header")
@@ -52,16 +64,28 @@ def open_wfdb(header_path: Path, request: Request) -> Recording:
     oversampling = per_frame.pop()
     scale = np.array([millivolts_per(request.unit or units[c]) or 1.0 for c in channels])
 
-    def chunks() -> Iterator[F64]:
+    def chunks(pulses: Sequence[int] = ()) -> Iterator[F64]:
+        readable = pulses
         for start in range(0, n_frames or 1, _FRAMES_PER_READ):
             stop = n_frames and min(start + _FRAMES_PER_READ, n_frames)
-            yield np.column_stack(read(channels, start, stop)) * scale
+            try:
+                signals = read([*channels, *readable], start, stop)
+            except InputError as error:
+                if not readable:
+                    raise
+                signals, readable = read(channels, start, stop), ()
+                log.warning("%s: going on without the pulse: %s", header_path.stem, error)
+            ecg = np.column_stack(signals[: len(channels)]) * scale
+            waves = signals[len(channels) :] or [np.full(len(ecg), np.nan) for _ in pulses]
+            yield joined(ecg, waves)
 
     return Recording(
         name=header_path.stem,
         fs=request.rate(header.fs * oversampling),
         lead_names=tuple(names[channel] for channel in channels),
         chunks=chunks,
+        pulse_names=tuple(names[channel] for channel in pulses),
+        joined_chunks=lambda: chunks(pulses),
     )
 
 
