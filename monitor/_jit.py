@@ -1,17 +1,22 @@
 """Typed wrappers around numba, so that every kernel is compiled and cached the same way."""
 
 import functools
+import gc
 import hashlib
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar, cast
 
-import numba
+from numba.core import compiler, types
 from numba.core.caching import FunctionCache
+from numba.core.codegen import JITCodeLibrary
+from numba.core.registry import CPUDispatcher
+from numba.core.typing import make_concrete_template
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
+_OPTIONS = {"nopython": True, "error_model": "numpy", "fastmath": False, "no_cfunc_wrapper": True}
 
 
 @functools.cache
@@ -57,8 +62,53 @@ class _Cache(FunctionCache):  # type: ignore[misc]
                 Path(self._cache_file._index_path).unlink()
 
 
+class _Unfinished(JITCodeLibrary):  # type: ignore[misc]
+    """Code that is only ever built into other code, and is optimised and assembled there."""
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class _Kernel(CPUDispatcher):  # type: ignore[misc]
+    """When one kernel calls another, numba would also finish the callee for use from Python, once
+    for each constant that it is given. That work is never used, and is a third of a first start."""
+
+    def compile(self, sig: object) -> object:
+        collecting = gc.isenabled()
+        gc.disable()  # The compiler's many objects would be searched for cycles again and again.
+        try:
+            return super().compile(sig)
+        finally:
+            if collecting:
+                gc.enable()
+
+    @functools.cache  # noqa: B019 (a kernel lives as long as the program)
+    def _as_callee(self, arguments: tuple[object, ...]) -> Any:
+        flags, context = compiler.Flags(), self.targetctx
+        self.targetdescr.options.parse_as_flags(flags, self.targetoptions)
+        flags.no_compile = flags.no_cpython_wrapper = True
+        library = _Unfinished(context.codegen(), self.__name__)
+        callee = compiler.compile_extra(
+            self.typingctx, context, self.py_func, arguments, None, flags, {}, library
+        )
+        context.insert_user_function(callee.fndesc, callee.fndesc, [library])
+        return callee
+
+    def get_call_template(self, args: object, kws: object) -> tuple[object, ...]:
+        parameters, given = self._compiler.fold_argument_types(args, kws)
+        arguments = tuple(map(types.unliteral, given))
+        signatures = [self._as_callee(arguments).signature]
+        return make_concrete_template(self.__name__, self, signatures), parameters, arguments, {}
+
+    def get_overload(self, sig: tuple[object, ...]) -> object:
+        return self._as_callee(tuple(sig)).fndesc
+
+
 def _compile(function: Callable[_P, _R], **options: object) -> Callable[_P, _R]:
-    compiled = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    compiled = _Kernel(function, targetoptions=_OPTIONS | options)
     _digest(function.__code__.co_filename)  # Now, in case the file is replaced later.
     # There may be nowhere to write a cache, as in a read-only install with no home.
     with suppress(RuntimeError):
