@@ -26,6 +26,7 @@ from sources.formats.recording import (
     check_fits_in_memory,
     joined,
     missing,
+    time_of_day,
 )
 from sources.formats.selection import PEEK_S, select_leads
 
@@ -46,6 +47,7 @@ class _File:
             self._header = header + file.read(256 * max(0, n_signals))
         self._is_bdf = header.startswith(b"\xff")
         self.is_interrupted = header[192:197] in (b"EDF+D", b"BDF+D")
+        self.start_time = time_of_day(*header[176:184].split(b"."))
         self.header_bytes = 256 * (1 + n_signals)
         self.stated_records = int(header[236:244])
         self.record_s = float(header[244:252])
@@ -155,4 +157,6 @@ def open_edf(path: Path, request: Request) -> Recording:
         chunks=chunks,
         pulse_names=tuple(names[channel] for channel in pulses),
         joined_chunks=lambda: chunks(pulses),
+        n_samples=edf.n_records * per_record,
+        start_time=edf.start_time,
     )

@@ -10,7 +10,7 @@ import numpy as np
 from monitor.arrays import F64
 from monitor.errors import InputError
 from sources.channels import choose_leads, millivolts_per
-from sources.formats.recording import CHUNK_SAMPLES, Recording, Request
+from sources.formats.recording import CHUNK_SAMPLES, Recording, Request, time_of_day
 
 log = logging.getLogger(__name__)
 
@@ -57,4 +57,6 @@ def open_ishne(path: Path, request: Request) -> Recording:
         fs=request.rate(fs if fs > 0 else None),
         lead_names=tuple(names[lead] for lead in leads),
         chunks=chunks,
+        n_samples=n_samples,
+        start_time=time_of_day(*struct.unpack_from("<3h", header, 150)),
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from datetime import time
 
 import numpy as np
 
@@ -28,6 +29,10 @@ class Recording:
     pulse_names: tuple[str, ...] = ()
     joined_chunks: Callable[[], Iterator[F64]] | None = None
     """As `chunks`, with a further column for each pulse channel."""
+    n_samples: int | None = None
+    """If the header tells, and without the holes of an interrupted file."""
+    start_time: time | None = None
+    """The time of day of the first sample, if the header tells."""
 
     def chunks_with_pulse(self) -> Iterator[tuple[F64, F64 | None]]:
         """Each chunk of ECG, and the pulse at the same instants; None if the file has no pulse."""
@@ -57,6 +62,15 @@ class Request:
                 "resample the file, or pass the true rate with --fs"
             )
         return float(fs)
+
+
+def time_of_day(*fields: int | bytes) -> time | None:
+    """From hours, minutes and seconds. None if they are no time, or the zeros of an unknown one."""
+    try:
+        hours, minutes, seconds = map(int, fields)
+        return time(hours, minutes, seconds) if hours or minutes or seconds else None
+    except ValueError:
+        return None
 
 
 def check_fits_in_memory(n_bytes: int, what: str) -> None:

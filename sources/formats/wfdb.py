@@ -86,6 +86,8 @@ def open_wfdb(header_path: Path, request: Request) -> Recording:
         chunks=chunks,
         pulse_names=tuple(names[channel] for channel in pulses),
         joined_chunks=lambda: chunks(pulses),
+        n_samples=n_frames and n_frames * oversampling,
+        start_time=header.base_time,
     )
 
 
