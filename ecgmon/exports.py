@@ -90,10 +90,10 @@ def write_csv(table: Table, rows: Iterable[Fields], out: Path | None) -> None:
     ):
         writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
         writer.writerow(COLUMNS[table])
-        writer.writerows([_cell(value) for value in row.values()] for row in rows)
+        writer.writerows([as_cell(value) for value in row.values()] for row in rows)
 
 
-def _cell(value: object) -> object:
+def as_cell(value: object) -> object:
     """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
     if not isinstance(value, str):
         return value

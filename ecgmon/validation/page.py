@@ -1,7 +1,7 @@
 """The parts of an HTML page that needs no other file, no network and no script."""
 
 import base64
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from html import escape
 from importlib.resources import files
 
@@ -26,6 +26,16 @@ def document(title: str, header: str, main: str, *, more_style: str = "") -> str
 </main>
 </html>
 """
+
+
+def cards(figures: Iterable[tuple[str, str, str]], *, red: Collection[str] = ()) -> str:
+    """Each is a name, a value and a detail. Those named in `red` stand out."""
+    items = "".join(
+        f'<div class="{"failed" * (name in red)}"><dt>{escape(name)}</dt>'
+        f"<dd><b>{escape(value)}</b>{escape(detail)}</dd></div>"
+        for name, value, detail in figures
+    )
+    return f"<dl>{items}</dl>"
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:

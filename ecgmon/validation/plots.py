@@ -1,15 +1,14 @@
 """The pictures of the report, as PNG bytes."""
 
-import io
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, MultipleLocator
-from PIL import Image
 
 from ecgmon.validation.alarm_rules import CHALLENGE_WINDOW_S, IN_TIME_S, RED_KINDS
+from ecgmon.validation.drawing import AMBER, BLUE, GREY, INK, RED, png
 from ecgmon.validation.mistakes import Mistake
 from ecgmon.validation.observed import Observed, of_kind
 from ecgmon.validation.records import SCORED_LEADS, Record
@@ -17,16 +16,9 @@ from ecgmon.validation.reference import Reference
 from ecgmon.validation.tallies import Timeliness
 from monitor.arrays import F64
 
-_INK, _RED, _AMBER, _BLUE, _GREY, _PAPER = (
-    "#1c2733",
-    "#c62f3b",
-    "#d98a14",
-    "#2667a8",
-    "#77828e",
-    "#f6dcdc",
-)
-_ALARM_LANES = {"Red alarms": _RED, "AF": _AMBER, "Other": _GREY}
-_WIDTH_IN, _DPI = 12.0, 120
+_PAPER = "#f6dcdc"
+_ALARM_LANES = {"Red alarms": RED, "AF": AMBER, "Other": GREY}
+_WIDTH_IN = 12.0
 _LAST_BIN_S = 30
 _MAX_SHORT_RECORD_S = 61.0
 
@@ -41,16 +33,16 @@ def delay_histogram(tallies: Mapping[str, Timeliness]) -> bytes:
         # Each bin holds its upper edge, because a delay of exactly 10 s is in time.
         bins = (np.ceil(tally.delays_s) - 1).clip(0, _LAST_BIN_S).astype(int)
         counts = np.bincount(bins, minlength=_LAST_BIN_S + 1)
-        colours = [_BLUE if start < IN_TIME_S else _AMBER for start in range(_LAST_BIN_S)]
+        colours = [BLUE if start < IN_TIME_S else AMBER for start in range(_LAST_BIN_S)]
         axes.bar(np.arange(_LAST_BIN_S) + 0.5, counts[:-1], width=0.9, color=colours)
-        axes.bar([33, 39], [counts[-1], tally.missed], width=2, color=[_AMBER, _RED])
-        axes.axvline(IN_TIME_S, color=_GREY, linestyle="--", linewidth=1)
+        axes.bar([33, 39], [counts[-1], tally.missed], width=2, color=[AMBER, RED])
+        axes.axvline(IN_TIME_S, color=GREY, linestyle="--", linewidth=1)
         axes.set_xticks([0, 10, 20, 33, 39], ["0", "10", "20", f"> {_LAST_BIN_S}", "missed"])
         axes.set(xlabel="Delay, s", ylabel="Episodes", xlim=(-0.5, 42))
         axes.set_title(f"{name}: {tally.in_time} of {tally.episodes} in time", loc="left")
         axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
         axes.spines[["top", "right"]].set_visible(False)
-    return _png(figure)
+    return png(figure)
 
 
 def strips(
@@ -70,13 +62,13 @@ def strips(
         if not leads:
             _draw_tachogram(panels[0], reference.beat_times_s, window)
         for axes in panels:
-            axes.axvline(mistake.time_s, color=_RED, linewidth=1, linestyle="--")
-            axes.tick_params(labelsize=8, colors=_GREY, which="both", length=0)
+            axes.axvline(mistake.time_s, color=RED, linewidth=1, linestyle="--")
+            axes.tick_params(labelsize=8, colors=GREY, which="both", length=0)
             axes.spines[:].set_color("#d5dae0")
         top.set_xlim(window)
         top.xaxis.set_major_locator(MaxNLocator(12, steps=[1, 2, 5, 10], integer=True))
         top.xaxis.set_major_formatter(lambda time_s, _: clock(time_s))
-        yield _png(figure)
+        yield png(figure)
 
 
 def clock(time_s: float) -> str:
@@ -118,11 +110,11 @@ def _read_windows(record: Record, windows: Sequence[Window]) -> list[dict[str, t
 
 
 def _draw_lead(axes: Axes, name: str, times_s: F64, samples: F64) -> None:
-    axes.plot(times_s, samples, color=_INK, linewidth=0.7)
+    axes.plot(times_s, samples, color=INK, linewidth=0.7)
     low, high = axes.get_ylim()
     margin = max(0.0, 1 - (high - low)) / 2  # At least 1 mV, so that asystole looks flat.
     axes.set_ylim(low - margin, high + margin)
-    axes.set_ylabel(f"{_plain(name)}, mV", fontsize=8, color=_GREY)
+    axes.set_ylabel(f"{_plain(name)}, mV", fontsize=8, color=GREY)
     axes.xaxis.set_minor_locator(MultipleLocator(1))
     axes.grid(which="both", color=_PAPER, linewidth=0.7)
 
@@ -130,9 +122,9 @@ def _draw_lead(axes: Axes, name: str, times_s: F64, samples: F64) -> None:
 def _draw_tachogram(axes: Axes, beat_times_s: F64, window: Window) -> None:
     times_s, rr_ms = beat_times_s[1:], 1000 * np.diff(beat_times_s)
     shown = (times_s >= window[0]) & (times_s <= window[1])
-    axes.plot(times_s[shown], rr_ms[shown], ".-", color=_INK, linewidth=0.4, markersize=4)
+    axes.plot(times_s[shown], rr_ms[shown], ".-", color=INK, linewidth=0.4, markersize=4)
     axes.set_ylim(0, max(1200.0, 1.05 * rr_ms[shown].max(initial=0)))
-    axes.set_ylabel("RR, ms", fontsize=8, color=_GREY)
+    axes.set_ylabel("RR, ms", fontsize=8, color=GREY)
     axes.grid(color=_PAPER, linewidth=0.7)
 
 
@@ -152,16 +144,16 @@ def _draw_labels(axes: Axes, reference: Reference, observed: Observed, window: W
     lanes = ["Ref. rhythm", *beats, *alarms]
 
     rhythms = [*reference.rhythms, *((start, end, "VF") for start, end in reference.vf.tolist())]
-    _draw_spans(axes, 0, rhythms, window, _BLUE)
+    _draw_spans(axes, 0, rhythms, window, BLUE)
     for lane, (times_s, labels) in enumerate(beats.values(), 1):
         for i in range(*np.searchsorted(times_s, window)):
-            colour = _RED if labels[i] == "V" else _GREY
+            colour = RED if labels[i] == "V" else GREY
             axes.text(times_s[i], lane, labels[i], ha="center", va="center", size=7, c=colour)
     for name, colour in _ALARM_LANES.items():
         _draw_spans(axes, lanes.index(name), alarms[name], window, colour)
     axes.set_yticks(range(len(lanes)), lanes)
     axes.set_ylim(len(lanes) - 0.4, -0.6)
-    axes.tick_params(length=0, labelsize=8, colors=_GREY, which="both")
+    axes.tick_params(length=0, labelsize=8, colors=GREY, which="both")
     axes.spines[:].set_visible(False)
 
 
@@ -183,12 +175,3 @@ def _draw_spans(
 def _plain(text: str) -> str:
     """Outside text, without what matplotlib would read as mathematics or has no glyph for."""
     return "".join(c if c.isascii() and c.isprintable() and c != "$" else "?" for c in text)
-
-
-def _png(figure: Figure) -> bytes:
-    """With a palette, which makes a page of strips a third of the size."""
-    full, small = io.BytesIO(), io.BytesIO()
-    figure.savefig(full, format="png", dpi=_DPI, pil_kwargs={"compress_level": 0})
-    with Image.open(full) as image:
-        image.convert("RGB").quantize(128, Image.Quantize.FASTOCTREE).save(small, "png")
-    return small.getvalue()

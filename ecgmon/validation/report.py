@@ -63,16 +63,11 @@ def _failures(results: Results) -> Iterator[str]:
 
 
 def _total(pool: Pool) -> str:
-    cards = "".join(
-        f"<div><dt>{escape(name)}</dt><dd><b>{escape(value)}</b>{escape(detail)}</dd></div>"
-        for name, value, detail in tables.figures(pool.total)
-    )
+    cards = page.cards(tables.figures(pool.total))
     tone = "warning" if pool.counts["in_training"] or pool.counts["failed"] else "note"
     caveats = escape(" ".join(tables.caveats(pool)))
     confusions = "".join(map(_table, tables.confusion_tables(pool.total)))
-    return (
-        f'<h3>{escape(pool.title)}</h3><dl>{cards}</dl>{confusions}<p class="{tone}">{caveats}</p>'
-    )
+    return f'<h3>{escape(pool.title)}</h3>{cards}{confusions}<p class="{tone}">{caveats}</p>'
 
 
 def _delays(pool: Pool) -> str:
