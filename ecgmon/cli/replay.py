@@ -1,11 +1,13 @@
 """`ecgmon replay`."""
 
 import sys
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from ecgmon.cli.options import Host, Port
+from ecgmon.cli.reports import check_report_path
 from monitor.errors import InputError
 
 _SLOWEST = 0.01
@@ -41,32 +43,56 @@ def replay(
     as_json: Annotated[
         bool, typer.Option("--json", help="Print every event, as JSON Lines.")
     ] = False,
+    report: Annotated[
+        Path | None, typer.Option(metavar="F.html", help="Write a printable Holter report.")
+    ] = None,
+    annotations: Annotated[
+        Path | None,
+        typer.Option(metavar="RECORD.EXT", help="Write beats and rhythms as WFDB annotations."),
+    ] = None,
+    features: Annotated[
+        Path | None, typer.Option(metavar="F.csv", help="Write a row for each features event.")
+    ] = None,
     host: Host = None,
     port: Port = None,
 ) -> None:
-    """Analyse a recording, as fast as possible, and print its alarms."""
+    """Analyse a recording, as fast as possible, and print its alarms and a summary."""
     from ecgmon.daemon.playback import play
+    from ecgmon.holter.replay_outputs import OutputPaths, ReplayOutputs
+    from ecgmon.holter.terminal import TerminalWithProgress, print_summary
     from monitor.links.real_time import MAX_SPEED
     from monitor.stream import MAX_BED_NAME
-    from sinks.terminal import Terminal, printable, signal_time
-    from sources.formats import open_recording
+    from sinks.terminal import printable, signal_time
+    from sources.formats import files_of, open_recording
     from sources.replay import ReplaySource
 
     if speed is not None and not (speed == 0 or _SLOWEST <= speed <= MAX_SPEED):
         raise InputError(f"--speed is {speed:g}; give a number from {_SLOWEST} to {MAX_SPEED:g}")
     if not serve and (host is not None or port is not None):
         raise InputError("--host and --port are the dashboard's; add --serve")
+    if report:
+        check_report_path(report)
+    paths = OutputPaths(report=report, annotations=annotations, features=features)
     recording = open_recording(file, fs=fs, leads=leads, unit=unit, pulse=pulse)
+    paths.check(files_of(file))
     name = printable(recording.name)[:MAX_BED_NAME]
     source = ReplaySource(recording, bed=name, speed=float(serve) if speed is None else speed)
-    terminal = Terminal(as_json=as_json)
-    duration_s = play(source, terminal, serve=serve, host=host, port=port)
+    stated_s = recording.n_samples and recording.n_samples / recording.fs
+    terminal = TerminalWithProgress(as_json=as_json, duration_s=stated_s)
+    with ReplayOutputs.open(paths) as outputs:
+        try:
+            duration_s = play(source, terminal, outputs, serve=serve, host=host, port=port)
+            sys.stdout.flush()
+            terminal.show("Writing the files" if paths.by_flag() else "")
+            review, subject = outputs.finish(recording, name, duration_s)
+        finally:
+            terminal.show("")
     if not as_json:
         raised = ", ".join(f"{count} {priority}" for priority, count in terminal.raised.items())
-        sys.stdout.flush()
         print(
             f"{name}: {terminal.beats} beats in {signal_time(duration_s)} "
             f"of {printable(', '.join(recording.lead_names + recording.pulse_names))}; "
             f"alarms by priority: {raised}",
             file=sys.stderr,
         )
+        print_summary(review, subject)

@@ -13,7 +13,7 @@ from monitor.pipeline.sink import Sink
 from monitor.stream import Source
 
 
-def play(source: Source, output: Sink, *, serve: bool, host: str | None, port: int | None) -> float:
+def play(source: Source, *outputs: Sink, serve: bool, host: str | None, port: int | None) -> float:
     """Play to the end, and return the seconds of signal that there were."""
     sources = {"replay": source}
     if not serve:
@@ -21,7 +21,7 @@ def play(source: Source, output: Sink, *, serve: bool, host: str | None, port: i
         with Console(stderr=True).status("Loading the detectors; the first time takes a minute"):
             warm_up()
         hub = Hub()
-        return _run(hub, Pipeline(sources, hub), output)
+        return _run(hub, Pipeline(sources, hub), *outputs)
 
     from ecgmon.config import load_config
     from ecgmon.daemon.monitor import Monitor
@@ -30,10 +30,10 @@ def play(source: Source, output: Sink, *, serve: bool, host: str | None, port: i
     with TemporaryDirectory(prefix="ecgmon-") as scratch:
         monitor = Monitor(config, sources, Path(scratch))
         monitor.prepare()
-        return _run(monitor.hub, monitor.pipeline, output)
+        return _run(monitor.hub, monitor.pipeline, *outputs)
 
 
-def _run(hub: Hub, pipeline: Pipeline, output: Sink) -> float:
-    hub.sinks.append(output)
+def _run(hub: Hub, pipeline: Pipeline, *outputs: Sink) -> float:
+    hub.sinks += outputs
     service.run(hub, pipeline.play)
     return max(bed.t for bed in pipeline.beds.values())

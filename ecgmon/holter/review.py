@@ -1,0 +1,91 @@
+"""What a recording's events amount to, as a whole and in any part of it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ecgmon.holter import episodes
+from ecgmon.holter.beats import Beats, Groups
+from ecgmon.holter.event_log import AlarmRecord, EventLog
+from ecgmon.holter.seconds import describe_seconds
+from monitor.arrays import F64
+
+
+@dataclass(frozen=True)
+class Rates:
+    lowest_bpm: float
+    lowest_s: float
+    mean_bpm: float
+    highest_bpm: float
+    highest_s: float
+    measured_s: int
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Totals:
+    """Of one span. A run or a pause counts where it begins."""
+
+    length_s: int
+    recorded_s: int
+    readable_s: int
+    rates: Rates | None
+    beats: int
+    v: Groups
+    s: Groups
+    pauses: F64
+    af_s: int
+    possible_af_s: int
+
+
+class Review:
+    def __init__(self, log: EventLog, duration_s: float) -> None:
+        self.log, self.duration_s = log, duration_s
+        self.beats = Beats.of(log, duration_s)
+        vitals = log.vitals.columns(duration_s)
+        self.alarms = list(episodes.bounded(log.alarms, self.beats, vitals[0], duration_s))
+        self.pauses, self.doubtful_pauses = episodes.pauses(self.alarms, self.beats)
+        self.seconds = describe_seconds(vitals, self.alarms, self.pauses, duration_s)
+        self._v, self._s = self.beats.groups("V"), self.beats.groups("S")
+        self._af, self._possible_af = map(self.seconds.showing, ("af", "possible_af"))
+        self.whole = self.totals(0, len(self.seconds))
+
+    def totals(self, first: int, stop: int) -> Totals:
+        """From one second up to another."""
+        part = slice(first, stop)
+        end_s = stop if stop < len(self.seconds) else math.inf
+
+        def inside(groups: Groups) -> Groups:
+            return groups.where((groups.start_s >= first) & (groups.start_s < end_s))
+
+        return Totals(
+            length_s=stop - first,
+            recorded_s=int(self.seconds.recorded[part].sum()),
+            readable_s=int(self.seconds.readable[part].sum()),
+            rates=_rates(self.seconds.bpm[part], first),
+            beats=len(self.beats.between(first, end_s)),
+            v=inside(self._v),
+            s=inside(self._s),
+            pauses=self.pauses[(self.pauses[:, 0] >= first) & (self.pauses[:, 0] < end_s)],
+            af_s=int(self._af[part].sum()),
+            possible_af_s=int(self._possible_af[part].sum()),
+        )
+
+    def of_kind(self, name: str) -> list[AlarmRecord]:
+        """The longest first. AF is as long as the time in which it could be seen."""
+        alarms = [alarm for alarm in self.alarms if alarm.kind.name == name]
+        return sorted(alarms, key=self.length_s, reverse=True)
+
+    def length_s(self, alarm: AlarmRecord) -> float:
+        if alarm.kind.name == "af":
+            shown = self._af if alarm.confirmed else self._possible_af
+            return int(shown[math.floor(alarm.onset_s) : math.ceil(alarm.end_s)].sum())
+        return alarm.end_s - alarm.onset_s
+
+
+def _rates(bpm: F64, first: int) -> Rates | None:
+    if not (measured_s := int(np.isfinite(bpm).sum())):
+        return None
+    lowest, highest = int(np.nanargmin(bpm)), int(np.nanargmax(bpm))
+    mean_bpm = float(np.nanmean(bpm))
+    return Rates(bpm[lowest], first + lowest, mean_bpm, bpm[highest], first + highest, measured_s)

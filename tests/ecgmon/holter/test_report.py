@@ -1,0 +1,72 @@
+import re
+from html.parser import HTMLParser
+
+import numpy as np
+import pytest
+
+from ecgmon.holter import paper
+from ecgmon.holter.event_log import EventLog
+from ecgmon.holter.report import render
+from monitor.alarms.catalogue import KINDS
+from monitor.stream import Block
+
+MARKUP = '<script>"$x^$"&amp;'
+
+
+class Parsed(HTMLParser):
+    def __init__(self, page):
+        super().__init__()
+        self.tags, self.text = [], ""
+        self.feed(page)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append(tag)
+
+    def handle_data(self, data):
+        self.text += data
+
+
+def test_outside_text_stays_text(story):
+    def read(start_s, end_s):
+        return Block(bed="", fs=250, samples=np.zeros((9000, 1)), lead_names=(MARKUP,))
+
+    story.seconds(60).alarm(f"kind{MARKUP}", 10, 12, 20, reason=f"reason{MARKUP}")
+    page = Parsed(render(EventLog.of(story.events), story.subject(name=f"name{MARKUP}", read=read)))
+    assert "script" not in page.tags
+    assert all(f"{part}{MARKUP}" in page.text for part in ("name", "kind", "reason"))
+
+
+def test_page_stays_small_with_thousands_of_alarms_on_noise(story):
+    story.seconds(6000, labels="NVVVSSS")
+    kinds = [*KINDS, *(f"new{number}" for number in range(40))]
+    for t in range(10, 5990):
+        story.alarm(kinds[t % len(kinds)], t, t + 0.5, t + 1 + t % 7)
+    starts_s, subject = [], story.subject()
+
+    def read(start_s, end_s):
+        starts_s.append(start_s)
+        return subject.read(start_s, end_s)
+
+    page = render(EventLog.of(story.events), story.subject(read=read))
+    assert len(page.encode()) < 8e6
+    assert Parsed(page).tags.count("svg") == 50
+    assert starts_s == sorted(starts_s)
+
+
+def test_empty_stay_says_that_nothing_is_known(story):
+    page = render(EventLog(), story.subject(duration_s=0.2, read=lambda *span: None))
+    assert "nothing is known of the rhythm" in page
+    assert "AF burden</dt>" not in page
+
+
+def test_strip_is_to_scale_and_in_step_with_its_beats(story):
+    def read(start_s, end_s):
+        t = np.arange(round(start_s * 500), round(end_s * 500)) / 500
+        return Block(bed="", fs=500, samples=np.exp(-(((t - 31.5) / 0.02) ** 2))[:, None])
+
+    svg = paper.draw_strip(story.seconds(60).subject(read=read), story.review().beats, 30.0)
+    across, down, steps = re.search(r'"trace" .*?\((\S+) (\S+)\)" d="M0 \d+l(.*?)"', svg).groups()
+    height_mm = -np.cumsum(np.array(re.findall(r"-?\d+", steps), int)[1::2]) * float(down)
+    assert height_mm.max() == pytest.approx(10, abs=1)
+    assert (height_mm.argmax() + 1) * float(across) == pytest.approx(1.5 * 25, abs=0.15)
+    assert '<text class="beat" x="37.5"' in svg
