@@ -8,7 +8,7 @@ from typing import cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from monitor import beat_analysis
+from monitor import beat_analysis, pulse_analysis
 from monitor.arrays import F32, F64
 from monitor.beats import pwave, templates
 from monitor.beats.detection import LAG_S
@@ -59,6 +59,8 @@ class Analyzer:
         self._samples = self._shown = 0
         self._last = np.full((1, self._leads), np.nan)
         self._finished = False
+        if self._pulses:
+            self._watch_pulses(self._pulses)
         warm_up()
 
     def push(self, block: ArrayLike, pulse: ArrayLike | None = None) -> list[Event]:
@@ -73,10 +75,11 @@ class Analyzer:
             raise ValueError("this analyzer has finished; make a new one for a new stream")
         samples = _as_samples(block, "a block", self._leads, "leads")
         if pulse is not None:
-            self._as_pulse(pulse, len(samples))
+            pulse = self._as_pulse(pulse, len(samples))
         events: list[Event] = []
         for start in range(0, len(samples), _SLICE):
-            self._analyse(samples[start : start + _SLICE], events)
+            rows = slice(start, start + _SLICE)
+            self._analyse(samples[rows], None if pulse is None else pulse[rows], events)
         if len(samples):
             self._samples += len(samples)
             self._last[0] = samples[-1]
@@ -87,7 +90,9 @@ class Analyzer:
         events: list[Event] = []
         if not self._finished:
             self._finished = True
-            self._analyse(self._last.repeat(math.ceil((LAG_S + HOP_S) * self._fs), axis=0), events)
+            self._analyse(
+                self._last.repeat(math.ceil((LAG_S + HOP_S) * self._fs), axis=0), None, events
+            )
         end_s = self._samples / self._fs
         return [event for event in events if isinstance(event, Beat) and event.t < end_s]
 
@@ -112,6 +117,15 @@ class Analyzer:
         """For the daemon, whose beds all start together and would all report in one second."""
         self._analysis.beat_analysis.stagger_features(turn)
 
+    def _watch_pulses(self, channels: int) -> None:
+        """For the daemon, where a pulse can come mid-stream. The ECG's analysis carries on."""
+        self._pulses = channels
+        self._analysis.watch_pulses(self._fs, channels, self._samples)
+
+    def _pulses_seen(self) -> tuple[bool, ...]:
+        """For the display: whether each channel now shows a real pulse."""
+        return self._analysis.pulse.seen if self._analysis.pulse else ()
+
     def _as_pulse(self, pulse: ArrayLike, rows: int) -> F64:
         if not self._pulses:
             raise ValueError("this analyzer takes no pulse; make it with pulses=1 or more")
@@ -120,7 +134,9 @@ class Analyzer:
             raise ValueError(f"pulse must have the block's {rows} rows; got {len(samples)}")
         return samples
 
-    def _analyse(self, samples: F64, events: list[Event]) -> None:
+    def _analyse(self, samples: F64, pulse: F64 | None, events: list[Event]) -> None:
+        if self._analysis.pulse:
+            self._analysis.pulse.push(pulse, len(samples))
         trace, status = self._conditioner.push(samples)
         for start in range(0, len(trace), HOP):
             events += self._analysis.step(trace[start : start + HOP], status[start : start + HOP])
@@ -164,5 +180,5 @@ def warm_up() -> None:
         analysis.step(trace[start : start + HOP], status[start : start + HOP])
     analysis.history.for_display(0)
     Leads(1).activity_mv()
-    for stage in (beat_analysis, periodicity, pwave, spectrum, templates):
+    for stage in (beat_analysis, periodicity, pulse_analysis, pwave, spectrum, templates):
         stage.warm_up()

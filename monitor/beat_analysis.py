@@ -43,22 +43,36 @@ class BeatAnalysis:
         self._svt_alarm.on_beat(beat, rr_s)
         if rr_s is None:
             return
-        if "asystole" not in self._alarms.on:
+        if not self._alarms.is_raised("asystole"):
             self._meter.add(beat.t, rr_s)
             self.rate_alarms.on_beat(beat.t)
         if "vt" not in self._alarms.on:
             self._af_alarm.on_beat(beat.t, rr_s, self._atrial.add(beat.t, rr_s, ecg))
 
+    def on_pulse_beat(self, beat: Beat) -> None:
+        """A beat that only the pulse showed counts for the rate, and for nothing else."""
+        self._alarms.outbox.append(beat)
+        if beat.rr_ms:
+            self._meter.add(beat.t, beat.rr_ms / 1000)
+            self.rate_alarms.on_beat(beat.t)
+
     def on_second(
-        self, now_s: float, quality: float | None, *, blind: bool, wave_bpm: float | None = None
+        self,
+        now_s: float,
+        quality: float | None,
+        *,
+        blind: bool,
+        wave_bpm: float | None = None,
+        pulse_bpm: float | None = None,
     ) -> None:
         """Report the vitals, and the features when they are due.
 
         `wave_bpm` is the pace of a regular VT waveform, in which beats are easily miscounted.
+        `pulse_bpm` is given while the pulse, and not the ECG, is to be believed.
         """
         alarms, on = self._alarms, self._alarms.on
         self._meter.expire(now_s - 1)
-        if blind or "vf" in on or "asystole" in on:
+        if pulse_bpm is None and (blind or "vf" in on or "asystole" in on):
             self._meter.clear()
         if not self._meter.intervals_s:
             self.rate_alarms.end_all("the rate can no longer be measured")
@@ -79,6 +93,9 @@ class BeatAnalysis:
             quality=quality,
             pvc_per_min=None if quality is None or bpm is None else pvc_per_min,
         )
+        if pulse_bpm is not None:
+            hr = round(pulse_bpm)
+            vitals = Vitals(t=now_s, hr=hr, hr_source="pulse", rhythm="unknown", quality=quality)
         alarms.outbox.append(vitals)
         if now_s >= self._features_due_s:
             self._features_due_s = now_s + self._features_every_s

@@ -1,5 +1,7 @@
 """One hop of conditioned trace in, its events out: the order in which the stages run."""
 
+from dataclasses import replace
+
 from monitor.alarms.life_cycle import AlarmLifeCycle
 from monitor.alarms.rules.asystole import AsystoleAlarm
 from monitor.alarms.rules.ectopy import EctopyAlarms
@@ -12,6 +14,7 @@ from monitor.beats.tracker import SURE_BEAT, BeatTracker
 from monitor.events import AlarmKind, Event
 from monitor.models.store import Models
 from monitor.models.waveform import WaveformNetwork
+from monitor.pulse_analysis import PulseAnalysis
 from monitor.rhythm.atrial import EcgView
 from monitor.rhythm.ventricular import VentricularEvidence
 from monitor.settings import Settings
@@ -49,6 +52,11 @@ class WaveformAnalysis:
         self._asystole = AsystoleAlarm(alarms, self._leads, self._beats)
         self._ectopy = EctopyAlarms(alarms)
         self._technical = TechnicalAlarms(alarms)
+        self.pulse: PulseAnalysis | None = None
+
+    def watch_pulses(self, fs: float, channels: int, samples_so_far: int) -> None:
+        """From now on there are this many pulse channels, of which nothing is known."""
+        self.pulse = PulseAnalysis(fs, channels, samples_so_far, self.alarms)
 
     def step(self, trace: F32, status: U8) -> list[Event]:
         """Advance by one hop; both arrays are (HOP, leads)."""
@@ -64,12 +72,18 @@ class WaveformAnalysis:
         self._beats.on_hop(now_s)
         if candidate := self._picker.pick(reading.beats):
             self._on_candidate(candidate, atrial, sinus)
+        if self.pulse:
+            unreadable = self._technical.has_cause or leads.quality < _POOR
+            if beat := self.pulse.step(now_s, unreadable=unreadable):
+                self.beat_analysis.on_pulse_beat(beat)
         if not leads.fault:
             self._ventricular.on_hop(now_s, self._evidence.weigh(now_s, ventricular, fibrillation))
         self._asystole.on_hop(now_s, ventricular=self._ventricular.suspected)
         if still_s := self._asystole.still_s:
             self.beat_analysis.rate_alarms.on_wait(now_s - LAG_S, still_s)
         self._watch_for_blindness(now_s)
+        if self.pulse:
+            self._technical.on_doubt(now_s, self.pulse.review(now_s))
 
         if self._hops % HOPS_PER_S == 0:
             self._ectopy.on_second(now_s)
@@ -78,6 +92,7 @@ class WaveformAnalysis:
                 round(leads.quality, 2),
                 blind=self._technical.lost,
                 wave_bpm=None if leads.fault else self._ventricular.wave_bpm,
+                pulse_bpm=self.pulse.bpm if self.pulse else None,
             )
         return self.alarms.take_events()
 
@@ -91,7 +106,10 @@ class WaveformAnalysis:
         elif beat := self._beats.measure(candidate):
             self._asystole.on_beat(candidate.t, beat.rr_s)
             view = EcgView(atrial, beat.p_presence, beat.classed.v, quality, sinus)
-            self.beat_analysis.on_beat(beat.event, beat.rr_s, view)
+            event, rr_s = beat.event, beat.rr_s
+            if self.pulse and self.pulse.on_beat(event):
+                event, rr_s = replace(event, rr_ms=None), None
+            self.beat_analysis.on_beat(event, rr_s, view)
             self._evidence.add(beat, self.alarms.settings)
             self._ectopy.on_beat(beat.event)
 

@@ -20,7 +20,7 @@ DELAY_S = DELAY / RATE_HZ
 
 LIVE, STUCK, MISSING = 0, 1, 2
 """The status of a sample. Stuck: it repeats one of the last two distinct readings, as a
-detached lead does when it rests at one value or swings between the rails."""
+detached lead does when it rests at one value or swings between the rails. Or it is pinned."""
 
 DETACHED_S = 2.0
 """Stuck for this long is a detached lead. Noise-free test signals rest for up to 1.6 s."""
@@ -33,6 +33,10 @@ _LOW_PASS_SHARE = 0.42
 """Of the device's rate, at most: above half of it lie only mirror images of the signal."""
 _STUCK_S = 0.0005
 """A reading must rest this long to be stuck, since a fast converter repeats a live signal too."""
+_PINNED_MV, _PINNED_S, _RIPPLE_MV, _CENTRED_MV = 1.5, 0.3, 0.05, 0.5
+"""A saturated amplifier still shows a little noise. A lead is pinned when its level has been about
+zero, as behind a coupling capacitor, and it now rests this far from there. Asystole would not."""
+_CENTRE_S = 30.0
 _PHASES = 128
 _BRIDGE_S = 0.1
 """After a longer gap the level may have moved, so the filters are spared the step."""
@@ -40,7 +44,7 @@ _MAX_READING = 1e12
 """Beyond any converter's range. Larger readings count as missing and cannot overflow a filter."""
 
 # Columns of the per-lead state; two delay elements for each filter section follow.
-_HELD, _OTHER, _OFFSET, _GAP, _STUCK_RUN, _SECTIONS = range(6)
+_HELD, _OTHER, _OFFSET, _GAP, _STUCK_RUN, _CENTRE, _REST, _REST_RUN, _SECTIONS = range(9)
 
 
 def _high_pass(fs: float) -> list[float]:
@@ -71,12 +75,26 @@ def _resampling_taps(fs: float) -> F64:
 
 
 @kernel
+def _is_pinned(reading: float, state: F64, fs: float) -> bool:
+    if abs(reading - state[_REST]) > _RIPPLE_MV:
+        state[_REST], state[_REST_RUN] = reading, 0
+    state[_REST_RUN] += 1
+    is_far = abs(state[_CENTRE]) < _CENTRED_MV and abs(reading - state[_CENTRE]) > _PINNED_MV
+    if is_far and state[_REST_RUN] > _PINNED_S * fs:
+        return True
+    state[_CENTRE] += (reading - state[_CENTRE]) / (_CENTRE_S * fs)
+    return False
+
+
+@kernel
 def _admit(reading: float, state: F64, fs: float) -> int:
     """Update the held reading and the offset that keeps the signal continuous."""
     if not abs(reading) < _MAX_READING:
         state[_GAP] += 1
         return MISSING
-    stuck = reading == state[_HELD] or reading == state[_OTHER]
+    if state[_GAP] == np.inf:
+        state[_CENTRE] = reading
+    stuck = _is_pinned(reading, state, fs) or reading == state[_HELD] or reading == state[_OTHER]
     if state[_GAP] > _BRIDGE_S * fs or (not stuck and state[_STUCK_RUN] > DETACHED_S * fs):
         state[_OFFSET] += reading - state[_HELD]
     state[_GAP] = 0

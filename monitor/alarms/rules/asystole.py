@@ -73,7 +73,7 @@ class AsystoleAlarm:
         if sure_s >= settings.pause_s or gap_s >= settings.pause_s + _DOUBT_S / 2:
             self._pause(since_s, gap_s)
         if sure_s >= settings.asystole_s or gap_s >= min(settings.asystole_s + _DOUBT_S, _LATEST_S):
-            self._alarms.start("asystole", since_s, f"no QRS for {now_s - since_s:.0f} s")
+            self._alarms.start("asystole", since_s, f"no QRS for {now_s - since_s:.0f} s", bpm=0)
 
     def is_quiet(self, now_s: float) -> bool:
         """Whether the lack of an ECG is, so far, explained by a still heart."""
@@ -89,4 +89,4 @@ class AsystoleAlarm:
         # A stream that has just begun, or just come back, has had no beat to pause after.
         # Nor is there a pause where a lost packet may have held the one beat.
         if self._beats.last_s >= self._watching_since_s and not self._unseen_s:
-            self._alarms.start("long_pause", since_s, f"no QRS for {gap_s:.1f} s")
+            self._alarms.start("long_pause", since_s, f"no QRS for {gap_s:.1f} s", bpm=0)

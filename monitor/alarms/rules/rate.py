@@ -56,7 +56,7 @@ class RateAlarms:
         if bpm < limit_bpm and sorted(intervals_s)[1] > _SLOW_SHARE * 60 / limit_bpm:
             shown = min(round(bpm), math.ceil(limit_bpm) - 1)  # The limit itself is no reason.
             reason = f"{EXTREME_BRADY_BEATS} beats at {shown} bpm"
-            self._alarms.start("extreme_brady", t - sum(intervals_s), reason)
+            self._alarms.start("extreme_brady", t - sum(intervals_s), reason, bpm)
         self._settle("extreme_brady", t, bpm, bpm > limit_bpm * (1 + _MARGIN))
 
     def _watch_extreme_tachy(self, t: float) -> None:
@@ -68,7 +68,7 @@ class RateAlarms:
         if bpm > limit_bpm and whole:
             shown = max(round(bpm), math.floor(limit_bpm) + 1)
             reason = f"{EXTREME_TACHY_BEATS} beats at {shown} bpm"
-            self._alarms.start("extreme_tachy", t - meter.span_s(gaps), reason)
+            self._alarms.start("extreme_tachy", t - meter.span_s(gaps), reason, bpm)
         self._settle("extreme_tachy", t, bpm, bpm < limit_bpm * (1 - _MARGIN))
 
     def end_all(self, reason: str) -> None:
@@ -91,7 +91,7 @@ class RateAlarms:
             # The mean lags the rhythm by the intervals that it took to cross.
             onset_s = t - persist_s - self._meter.span_s(3 if kind == "brady" else 8)
             reason = f"heart rate {bpm:.0f} bpm, {word} the limit of {limit_bpm:g}"
-            self._alarms.start(kind, onset_s, reason)
+            self._alarms.start(kind, onset_s, reason, bpm)
         self._settle(kind, t, bpm, excess < -_MARGIN)
 
     def _settle(self, kind: AlarmKind, t: float, bpm: float, is_back: bool) -> None:

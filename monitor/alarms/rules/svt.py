@@ -42,7 +42,7 @@ class SvtAlarm:
         in_af = "af" in on and on["af"].onset < beat.t - 15  # Fast AF comes in such bursts.
         if sudden and self._since_v >= SVT_BEATS and not in_af:
             reason = f"a sudden run of {SVT_BEATS} beats at {60 / mean_s:.0f} bpm, not ventricular"
-            self._alarms.start("svt", beat.t - sum(run_s), reason)
+            self._alarms.start("svt", beat.t - sum(run_s), reason, 60 / mean_s)
 
     def on_second(self, now_s: float) -> None:
         if now_s - self._fast_s > _HOLD_S:

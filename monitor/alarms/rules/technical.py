@@ -21,13 +21,33 @@ class TechnicalAlarms:
     def __init__(self, alarms: AlarmLifeCycle) -> None:
         self._alarms = alarms
         self.kind: AlarmKind | None = None
-        """The technical alarm that is on."""
+        """The technical alarm that the ECG itself calls for."""
+        self._doubted_s: float | None = None
         self._blind_s = self._clear_s = self._other_s = self._start_s = self._unbroken_s = 0.0
 
     @property
     def lost(self) -> bool:
         """Whether nothing at all has been seen for so long that earlier findings are void."""
         return self._unbroken_s >= RAISE_AFTER_S
+
+    @property
+    def has_cause(self) -> bool:
+        """Whether the ECG is unreadable just now, or has been lately for long enough to alarm."""
+        return bool(self._unbroken_s or self.kind)
+
+    def on_doubt(self, now_s: float, doubt: tuple[float, str] | None) -> None:
+        """Keep `noisy` on while the pulse shows the ECG to be wrong, unless another kind is on.
+
+        `doubt` is its onset and its reason.
+        """
+        if doubt and not self.kind:
+            self._doubted_s = now_s
+            self._alarms.start("noisy", *doubt)
+        elif self._doubted_s is not None and (self.kind or now_s - self._doubted_s >= _RECOVERED_S):
+            self._doubted_s = None
+            if self.kind != "noisy":
+                why = f"now {REASONS[self.kind]}" if self.kind else "the pulse no longer disagrees"
+                self._alarms.end("noisy", why)
 
     def on_hop(self, now_s: float, cause: AlarmKind | None) -> None:
         self._unbroken_s = self._unbroken_s + HOP_S if cause else 0.0

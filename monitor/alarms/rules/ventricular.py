@@ -124,7 +124,8 @@ class VentricularAlarms:
         elif vf_wave and (self._vf.held_s >= VF_WAVE_S or overdue):
             onset_s = (self._vf if "vt" in on else self._either).start_s
             wave = f"at {verdict.wave_hz:.1f} Hz for {now_s - onset_s:.0f} s"
-            self._alarms.start("vf", onset_s, f"fibrillation or flutter waveform {wave}")
+            reason = f"fibrillation or flutter waveform {wave}"
+            self._alarms.start("vf", onset_s, reason, 60 * _pace_hz(verdict))
             self._vf.absent_s = 0.0
 
     def _decide_vt(
@@ -138,7 +139,7 @@ class VentricularAlarms:
             self._vt.absent_s = 0.0
             if run:
                 reason = f"{run.beats} ventricular beats at {run.bpm:.0f} bpm"
-                self._alarms.start("vt", run.start_s, reason)
+                self._alarms.start("vt", run.start_s, reason, run.bpm)
             elif vt_wave and (self._vt.held_s >= VT_WAVE_S or overdue):
                 self._raise_wave("ventricular waveform", self._vt.start_s, _pace_hz(verdict))
 
@@ -160,7 +161,7 @@ class VentricularAlarms:
         up to `over_s` ago."""
         needed = self._alarms.settings.vt_beats
         if needed <= JUDGED_BEATS or (self._alarms.now_s - over_s - start_s) * hz >= needed:
-            self._alarms.start("vt", start_s, f"{what} at {hz:.1f} Hz")
+            self._alarms.start("vt", start_s, f"{what} at {hz:.1f} Hz", 60 * hz)
             self._vt.absent_s = 0.0
 
     def end_all(self, reason: str) -> None:
