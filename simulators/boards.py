@@ -10,6 +10,7 @@ import numpy as np
 from monitor.arrays import F64
 
 _DETACHED_SAMPLES = 100
+_PPG_COUNTS = 5000
 
 
 class Board(ABC):
@@ -25,8 +26,11 @@ class Board(ABC):
     command_pause_s: ClassVar[float] = 0.0
     """The silence that ends a command."""
 
-    def __init__(self) -> None:
+    def __init__(self, pulses: int = 0) -> None:
+        """The last `pulses` columns of the signal are pulse waves."""
+        self._pulses = pulses
         self.running = self.starts_itself
+        self._pulse: F64 = np.empty(0)  # At the instant that is being framed.
         self._counter = 0
         self._last = np.nan
         self._unchanged = 0
@@ -45,7 +49,9 @@ class Board(ABC):
     def encode(self, samples: F64) -> bytes:
         """The counter moves on even if these bytes are never sent."""
         frames = []
-        for row in samples[:, : self.channels]:
+        ecg, pulses = np.hsplit(samples, [samples.shape[1] - self._pulses])
+        for row, pulse in zip(ecg[:, : self.channels], pulses, strict=True):
+            self._pulse = pulse
             self._unchanged = self._unchanged + 1 if row[0] == self._last else 0
             self._last = row[0]
             detached = self._unchanged >= _DETACHED_SAMPLES or bool(np.isnan(row).all())
@@ -76,7 +82,8 @@ class Text(Board):
     channels = 12
 
     def frame(self, counts: F64, counter: int, detached: bool) -> bytes:
-        fields = (b"ecg%d:%.3f" % field for field in enumerate(counts.tolist(), start=1))
+        fields = [b"ecg%d:%.3f" % field for field in enumerate(counts.tolist(), start=1)]
+        fields += (b"ppg%d:%.4f" % field for field in enumerate(self._pulse.tolist(), start=1))
         return b",".join(fields) + b"\r\n"
 
 
@@ -99,6 +106,18 @@ class Protocentral(Board):
     def frame(self, counts: F64, counter: int, detached: bool) -> bytes:
         ecg = 0 if detached else _digitise(counts, 1, 16, signed=True)[0]
         return b"\x0a\xfa" + struct.pack("<HB4h", 8, 2, ecg, 0, 0, 0) + b"\x00\x0b"
+
+
+class HealthyPi(Board):
+    """HealthyPi 5, with its PPG in each ECG packet."""
+
+    fs = 128.0
+    counts_per_mv = 1000.0
+
+    def frame(self, counts: F64, counter: int, detached: bool) -> bytes:
+        ecg = 0 if detached else _digitise(counts, 1, 18, signed=True)[0]
+        light = _digitise(self._pulse[:1] * _PPG_COUNTS, 1, 22, signed=True)[0]
+        return b"\x0a\xfa" + struct.pack("<HBi5x2i5x", 22, 2, ecg, light, light) + b"\x00\x0b"
 
 
 class Cyton(Board):
@@ -143,3 +162,4 @@ BOARDS: dict[str, type[Board]] = {
     "cyton": Cyton,
     "chords": Chords,
 }
+PULSE_BOARDS: dict[str, type[Board]] = {"text": Text, "protocentral": HealthyPi}

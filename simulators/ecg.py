@@ -10,6 +10,7 @@ import numpy as np
 from monitor.arrays import F64
 from monitor.errors import InputError
 from monitor.stream import MAX_FS_HZ, MAX_LEADS, MIN_FS_HZ
+from simulators import ppg
 from simulators.heart import BEAT_SPAN_S, DOWER, LEADS, Heart, Heartbeat
 from simulators.noise import Artefact, Background, atrial_fibrillation, ventricular_fibrillation
 from simulators.scenarios import Script, heartbeats
@@ -28,6 +29,8 @@ class Simulation:
     """Every R peak, including those that noise or a detached lead hides."""
     beat_labels: tuple[str, ...]
     onset_s: float
+    pulse: F64 | None = None
+    """Shape (n, 1): a PPG, if one was asked for."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,6 +41,8 @@ class Patient:
     fs: float = 250.0
     leads: int = 2
     seed: int = 0
+    pulse: bool = False
+    """Whether the patient wears a pulse oximeter. It stays on through noise and leads off."""
 
     def __post_init__(self) -> None:
         if not MIN_FS_HZ <= self.fs <= MAX_FS_HZ:
@@ -51,11 +56,22 @@ class Patient:
     def lead_names(self) -> tuple[str, ...]:
         return tuple(LEADS)[: self.leads]
 
+    @property
+    def pulse_names(self) -> tuple[str, ...]:
+        return (ppg.NAME,) if self.pulse else ()
+
     def beats(self) -> Iterator[Heartbeat]:
         return heartbeats(self.script, self._breath_hz(), self._rng("rhythm"))
 
     def chunks(self) -> Iterator[F64]:
-        """The ECG in mV, about a second at a time, for ever."""
+        """The leads in mV and then any pulse, about a second at a time, for ever."""
+        if not self.pulse:
+            return self._ecg_chunks()
+        fs, rng = self.fs, self._rng("pulse")
+        waves = ppg.ppg_chunks(self.beats(), fs, round(fs), self._breath_hz(), rng)
+        return map(np.column_stack, zip(self._ecg_chunks(), waves, strict=True))
+
+    def _ecg_chunks(self) -> Iterator[F64]:
         script, fs, n = self.script, self.fs, round(self.fs)
         projection = np.array([LEADS[name] for name in self.lead_names]).T
         background = Background(self._rng("background"), fs)
@@ -117,17 +133,20 @@ def simulate(
     seed: int = 0,
     duration_s: float = 120.0,
     onset_s: float = 60.0,
+    pulse: bool = False,
 ) -> Simulation:
     """Sinus rhythm until `onset_s`, then the scenario's event until `duration_s`."""
     script = Script(scenario=scenario, onset_s=onset_s)
-    patient = Patient(script=script, fs=fs, leads=leads, seed=seed)
+    patient = Patient(script=script, fs=fs, leads=leads, seed=seed, pulse=pulse)
     chunks = first_samples(patient.chunks(), round(duration_s * fs))
     beats = list(takewhile(lambda beat: beat.t < duration_s, patient.beats()))
+    rows = np.concatenate([np.empty((0, leads + pulse)), *chunks])
     return Simulation(
         fs=fs,
-        samples=np.concatenate([np.empty((0, leads)), *chunks]),
+        samples=rows[:, :leads],
         lead_names=patient.lead_names,
         beat_times_s=np.array([beat.t for beat in beats]),
         beat_labels=tuple(beat.label for beat in beats),
         onset_s=onset_s,
+        pulse=rows[:, leads:] if pulse else None,
     )

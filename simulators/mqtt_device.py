@@ -25,7 +25,9 @@ _TIMEOUT_S = 5.0
 class MqttDevice:
     """One bed on its own connection. What it cannot send is lost, and `seq` shows that."""
 
-    def __init__(self, broker: Broker, topic: str, fs: float) -> None:
+    def __init__(self, broker: Broker, topic: str, fs: float, pulses: int = 0) -> None:
+        """The last `pulses` columns of the signal are sent as `pulse`."""
+        self._pulses = pulses
         self._broker = broker
         self._topic = topic
         self._fs = fs
@@ -50,9 +52,10 @@ class MqttDevice:
 
     def encode(self, samples: F64) -> bytes:
         self._seq += 1
-        rows = [[None if math.isnan(mv) else mv for mv in row] for row in samples.round(4).tolist()]
-        values = [row[0] for row in rows] if samples.shape[1] == 1 else rows
-        payload = {"seq": self._seq, "fs": self._fs, "samples": values}
+        leads = samples.shape[1] - self._pulses
+        payload = {"seq": self._seq, "fs": self._fs, "samples": _listed(samples[:, :leads])}
+        if self._pulses:
+            payload["pulse"] = _listed(samples[:, leads:])
         return json.dumps(payload, separators=(",", ":")).encode()
 
     async def send(self, data: bytes) -> None:
@@ -81,6 +84,11 @@ class MqttDevice:
         self._client = await self._connection.enter_async_context(connected(client))
 
 
+def _listed(samples: F64) -> object:
+    rows = [[None if math.isnan(x) else x for x in row] for row in samples.round(4).tolist()]
+    return [row[0] for row in rows] if samples.shape[1] == 1 else rows
+
+
 def bed_topics(topic: str, n_beds: int) -> list[str]:
     """A topic for each bed, with its name in place of the `+`."""
     if "#" in topic or topic.count("+") > 1 or (n_beds > 1 and "+" not in topic):
@@ -96,12 +104,13 @@ async def publish_ward(
     *,
     speed: float,
     faults: LinkFaults,
+    pulses: int = 0,
 ) -> None:
     """Play each signal as a bed, until all have ended."""
     try:
         async with asyncio.TaskGroup() as beds:
             for topic, chunks in zip(topics, signals, strict=True):
-                device = MqttDevice(broker, topic, fs)
+                device = MqttDevice(broker, topic, fs, pulses)
                 beds.create_task(device.run(chunks, speed=speed, faults=faults))
     except* InputError as errors:
         raise errors.exceptions[0] from None

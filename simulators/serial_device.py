@@ -12,7 +12,7 @@ from urllib.parse import quote
 
 from monitor.arrays import F64
 from monitor.errors import InputError
-from simulators.boards import BOARDS
+from simulators.boards import BOARDS, PULSE_BOARDS
 from simulators.playback import LinkFaults, play
 from simulators.resampling import resampled
 
@@ -24,10 +24,13 @@ _BOOT_S = 0.5
 class SerialDevice:
     """A new terminal appears at each plugging in, so `path` is a link that follows it."""
 
-    def __init__(self, protocol: str, path: Path, fs: float) -> None:
+    def __init__(self, protocol: str, path: Path, fs: float, pulses: int = 0) -> None:
+        """The last `pulses` columns of the signal are pulse waves."""
         if protocol not in BOARDS:
             raise InputError(f"there is no protocol {protocol!r}; use {', '.join(BOARDS)}")
-        self._board = BOARDS[protocol]()
+        if pulses and protocol not in PULSE_BOARDS:
+            raise InputError(f"{protocol} sends no pulse; use {' or '.join(PULSE_BOARDS)}")
+        self._board = PULSE_BOARDS[protocol](pulses) if pulses else BOARDS[protocol]()
         self._path = path
         self._signal_fs = fs
         self._fs = self._board.fs or fs

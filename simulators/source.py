@@ -10,7 +10,7 @@ from monitor.stream import MAX_LEADS, Block
 from simulators.ecg import Patient
 from simulators.scenarios import Script
 
-_OPTIONS = ("bed", "seed", "speed", "onset", "duration", "rest", "fs", "leads")
+_OPTIONS = ("bed", "seed", "speed", "onset", "duration", "rest", "fs", "leads", "pulse")
 _YEAR_S = 365 * 86_400.0
 
 
@@ -30,10 +30,15 @@ class SimulatedSource:
         pacer = Pacer(patient.fs, self._speed)
         for chunk in patient.chunks():
             for start in range(0, len(chunk), pacer.block_size):
-                samples = chunk[start : start + pacer.block_size]
-                await pacer.wait(len(samples))
+                rows = chunk[start : start + pacer.block_size]
+                await pacer.wait(len(rows))
                 yield Block(
-                    bed=self.beds[0], fs=patient.fs, samples=samples, lead_names=patient.lead_names
+                    bed=self.beds[0],
+                    fs=patient.fs,
+                    samples=rows[:, : patient.leads],
+                    lead_names=patient.lead_names,
+                    pulse=rows[:, patient.leads :] if patient.pulse else None,
+                    pulse_names=patient.pulse_names,
                 )
 
 
@@ -57,6 +62,7 @@ def open_source(url: str) -> SimulatedSource:
         fs=options.fs() or 250.0,
         leads=options.integer("leads", 2, 1, MAX_LEADS),
         seed=options.integer("seed", 0, 0, 2**32),
+        pulse=bool(options.integer("pulse", 0, 0, 1)),
     )
     speed = options.number("speed", 1.0, 0.0, MAX_SPEED)
     return SimulatedSource(patient, bed=options.text("bed") or scenario, speed=speed)

@@ -10,7 +10,7 @@ import numpy as np
 from monitor.arrays import F32
 from monitor.pipeline.message import AlarmStrip, Fields
 from monitor.signal.conditioning import RATE_HZ
-from sinks.strips import filtered
+from sinks.strips import filtered, shown_pulse
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,6 +20,7 @@ _PAGE_MM = 297.0, 210.0
 _LEFT_MM, _BOTTOM_MM = 23.5, 12.0
 _ROW_S, _ROWS, _ROW_MM = 10, 6, 30
 _MM_PER_S, _MM_PER_MV = 25, 10
+_PULSE_MM, _PULSE_COLOUR = 6.0, "#007c91"
 
 
 def draw(alarm: Fields, strip: AlarmStrip, path: Path, lead: int = 0) -> None:
@@ -39,6 +40,7 @@ def draw(alarm: Fields, strip: AlarmStrip, path: Path, lead: int = 0) -> None:
     _draw_rows(page, alarm, strip, trace, gain)
     title = f"{alarm['bed']}   {alarm['kind']} ({alarm['priority']} priority)   {alarm['time']}"
     scale = f"Lead {strip.lead_names[lead]}; {_MM_PER_S} mm/s and {gain:.3g} mm/mV on A4"
+    scale += _draw_pulse(page, alarm, strip, len(trace))
     for y, text, size in (
         (201, title, 12),
         (195.5, alarm["reason"], 9),
@@ -58,15 +60,34 @@ def _draw_paper(page: "Axes") -> None:
         page.hlines(_BOTTOM_MM + ys, _LEFT_MM, _LEFT_MM + width, colour, linewidth=weight)
 
 
-def _draw_rows(page: "Axes", alarm: Fields, strip: AlarmStrip, trace: F32, gain: float) -> None:
-    start_t = alarm["t"] - _ROWS * _ROW_S / 2
-    seconds = strip.t - start_t + np.arange(len(trace)) / RATE_HZ
+def _plot(page: "Axes", start_s: float, trace_mm: F32, down: float, colour: str) -> None:
+    """A trace that starts `start_s` into the page, with its zero this share `down` each row."""
+    seconds = start_s + np.arange(len(trace_mm)) / RATE_HZ
     for row in range(_ROWS):
-        middle = _BOTTOM_MM + (_ROWS - row - 0.6) * _ROW_MM
         inside = seconds // _ROW_S == row
         x = _LEFT_MM + seconds[inside] % _ROW_S * _MM_PER_S
-        y = middle + np.clip(trace[inside] * gain, -_ROW_MM, _ROW_MM)
-        page.plot(x, y, color="black", linewidth=0.6)
+        y = _BOTTOM_MM + (_ROWS - row - down) * _ROW_MM + trace_mm[inside].clip(-_ROW_MM, _ROW_MM)
+        page.plot(x, y, color=colour, linewidth=0.6)
+
+
+def _draw_pulse(page: "Axes", alarm: Fields, strip: AlarmStrip, n_rows: int) -> str:
+    """Draw the first channel that has had a pulse, and return the words for the caption."""
+    if (pulse := shown_pulse(strip, n_rows)) is None:
+        return ""
+    for name, height, wave in zip(strip.pulse_names, strip.pulse_heights, pulse.T, strict=True):
+        if height:
+            start_s = strip.t - alarm["t"] + _ROWS * _ROW_S / 2
+            _plot(page, start_s, wave.clip(-1, 1) * _PULSE_MM, 0.87, _PULSE_COLOUR)
+            return f". Below it {name}, scaled to its usual height"
+    return f". No pulse was found in {', '.join(strip.pulse_names)}"
+
+
+def _draw_rows(page: "Axes", alarm: Fields, strip: AlarmStrip, trace: F32, gain: float) -> None:
+    start_t = alarm["t"] - _ROWS * _ROW_S / 2
+    down = 0.5 if any(strip.pulse_heights) else 0.6
+    _plot(page, strip.t - start_t, trace * gain, down, "black")
+    for row in range(_ROWS):
+        middle = _BOTTOM_MM + (_ROWS - row - down) * _ROW_MM
         label = f"{(row - _ROWS // 2) * _ROW_S:+} s"
         page.text(_LEFT_MM - 2, middle, label, fontsize=8, ha="right", parse_math=False)
 

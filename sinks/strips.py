@@ -8,6 +8,7 @@ import numpy as np
 from monitor.arrays import F32
 from monitor.entropy._chaos import ecg_chaos
 from monitor.pipeline.message import AlarmStrip, Fields
+from monitor.pipeline.pulse_display import scaled
 from monitor.signal.conditioning import DELAY, MISSING, RATE_HZ, Conditioner
 
 _CHAOS_SAMPLES = 3 * RATE_HZ
@@ -20,9 +21,20 @@ def filtered(strip: AlarmStrip) -> F32:
     return np.where(status[: len(trace[DELAY:])] == MISSING, np.float32("nan"), trace[DELAY:])
 
 
+def shown_pulse(strip: AlarmStrip, n_rows: int) -> F32 | None:
+    """The pulse at the first `n_rows` instants of the filtered trace, in its usual heights."""
+    if strip.pulse is None:
+        return None
+    rows = np.rint(np.arange(n_rows) * strip.fs / RATE_HZ).astype(np.int64)
+    return scaled(strip.pulse, rows.clip(max=len(strip.pulse) - 1), strip.fs, strip.pulse_heights)
+
+
 def describe(strip: AlarmStrip) -> Fields:
     fields = {"t": strip.t, "fs": RATE_HZ, "leads": strip.lead_names, "beats": strip.beats}
-    return fields | {"samples": filtered(strip)}
+    trace = filtered(strip)
+    if (pulse := shown_pulse(strip, len(trace))) is not None:
+        fields |= {"pulse": pulse, "pulse_names": strip.pulse_names}
+    return fields | {"samples": trace}
 
 
 def chaos_before(strip: AlarmStrip, t: float) -> tuple[float, float]:

@@ -27,6 +27,7 @@ class Bedside:
         self.stated_fs: float | None = None
         self.nominal_fs: float | None = None
         self.lead_names: tuple[str, ...] = ()
+        self.pulse_names: tuple[str, ...] = ()
         self.keeper = RateKeeper(bed, complaints)
         self._complaints = complaints
         self._chosen = chosen
@@ -43,7 +44,14 @@ class Bedside:
         return 0.0 if self._heard_s is None else max(0.0, now_s - self._heard_s)
 
     def samples(
-        self, mv: F64, lost: int, now_s: float, *, counted: bool = False, unsampled: int = 0
+        self,
+        mv: F64,
+        lost: int,
+        now_s: float,
+        *,
+        counted: bool = False,
+        unsampled: int = 0,
+        pulse: F64 | None = None,
     ) -> Block | None:
         """None while the rate is still being measured.
 
@@ -65,9 +73,12 @@ class Bedside:
         if screen.remark:
             self._complaints.explain(self.bed, screen.remark)
             screen.remark = None
-        return self._block(mv, lost + unsampled, fs, counted, screen.fault or self.keeper.fault)
+        fault = screen.fault or self.keeper.fault
+        return self._block(mv, pulse, lost + unsampled, fs, counted, fault)
 
-    def leads_off(self, n_samples: int | None, lost: int, now_s: float) -> Block | None:
+    def leads_off(
+        self, n_samples: int | None, lost: int, now_s: float, pulse: F64 | None = None
+    ) -> Block | None:
         """The last value held for `n_samples`, or if that is None for the time gone by.
 
         Boards send marks at another pace than samples, so a bare mark stands for no set time.
@@ -80,7 +91,7 @@ class Bedside:
             n_samples = math.floor(silence_s * fs)
             self._heard_s -= silence_s - n_samples / fs
         held = np.tile(self._last, (n_samples, 1))
-        return self._block(held, lost, fs, False, None) if n_samples else None
+        return self._block(held, pulse, lost, fs, False, None) if n_samples else None
 
     def refusal(self, reason: str) -> Block:
         """A block of no samples, which says why there are none."""
@@ -88,7 +99,9 @@ class Bedside:
         nothing = np.empty((0, len(self._last)))
         return Block(bed=self.bed, fs=self.fs or _UNKNOWN_FS, samples=nothing, fault=reason)
 
-    def _block(self, mv: F64, lost: int, fs: float, counted: bool, fault: str | None) -> Block:
+    def _block(
+        self, mv: F64, pulse: F64 | None, lost: int, fs: float, counted: bool, fault: str | None
+    ) -> Block:
         names = self.lead_names if len(self.lead_names) == mv.shape[1] else ()
         if self._screen:
             mv, names = self._screen.apply(mv, names)
@@ -99,6 +112,8 @@ class Bedside:
             fs=fs,
             samples=mv,
             lead_names=names,
+            pulse=pulse,
+            pulse_names=self.pulse_names,
             lost=lost,
             counted=counted,
             fault=fault,

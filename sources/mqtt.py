@@ -230,8 +230,11 @@ def _joined(blocks: Iterable[Block]) -> list[Block]:
 
 
 def _stacked(run: list[Block]) -> Block:
-    return replace(run[0], samples=np.vstack([block.samples for block in run]))
+    pulses = [block.pulse for block in run if block.pulse is not None]
+    samples = np.vstack([block.samples for block in run])
+    return replace(run[0], samples=samples, pulse=np.vstack(pulses) if pulses else None)
 
 
-def _form(block: Block) -> tuple[float, int, str | None]:
-    return block.fs, block.samples.shape[1], block.fault
+def _form(block: Block) -> tuple[float, int, int, str | None]:
+    pulses = 0 if block.pulse is None else block.pulse.shape[1]
+    return block.fs, block.samples.shape[1], pulses, block.fault

@@ -30,7 +30,7 @@ class PipeSource:
     live = True
 
     def __init__(self, url: str) -> None:
-        target, options = split_url(url, ("bed", "fs", "gain", "leads"))
+        target, options = split_url(url, ("bed", "fs", "gain", "leads", "pulse"))
         if target:
             raise InputError("pipe: reads standard input and takes no path; write pipe:?fs=HZ")
         self.beds = (options.text("bed") or "pipe",)

@@ -10,6 +10,7 @@ from monitor.links.url_options import Options
 from monitor.stream import Block
 from sources.bedside import GAIN_RANGE, Bedside
 from sources.channels import choose_leads, split_leads
+from sources.pulse_channels import apart_from, choose_pulses, split_pulses
 from sources.retrying import Complaints
 from sources.wire.decoder import COUNTER_LAP, Decoder, Reading
 
@@ -17,7 +18,7 @@ _LAP_S = 0.5
 
 
 class Assembler:
-    """Follows the options `fs`, `gain` and `leads`, and outlives each connection's decoder."""
+    """Follows the options `fs`, `gain`, `leads` and `pulse`, and outlives each connection."""
 
     def __init__(
         self, bed: str, options: Options, complaints: Complaints, counts_per_mv: float = 1.0
@@ -26,6 +27,8 @@ class Assembler:
         self._complaints = complaints
         self._gain = options.number("gain", counts_per_mv, *GAIN_RANGE)
         self._wanted = split_leads(options.text("leads"))
+        self._wanted_pulses = split_pulses(options.text("pulse"))
+        self._pulses: list[int] = []
         self._layout: tuple[str, ...] = ()
         self._columns: list[int] = []
         self.bedside = Bedside(bed, complaints, chosen=bool(self._wanted))
@@ -70,7 +73,8 @@ class Assembler:
         # One byte cannot vouch for a silence of a whole lap.
         counted = decoder.has_counter and self.bedside.silence_s(now_s) < _LAP_S
         mv = counts[:, columns] / self._gain
-        return self.bedside.samples(mv, lost, now_s, counted=counted)
+        pulse = counts[:, self._pulses] if self._pulses else None
+        return self.bedside.samples(mv, lost, now_s, counted=counted, pulse=pulse)
 
     def _hidden_laps(self, readings: Sequence[Reading], now_s: float) -> int:
         """Whole laps of the one-byte counter, which only the length of the silence shows."""
@@ -84,10 +88,22 @@ class Assembler:
         if len(names) != width:  # From just before the layout changed.
             return []
         if names != self._layout:
-            self._columns = choose_leads(names, self._wanted or (() if decoder.names else ["1"]))
+            wanted = self._wanted or (() if decoder.names else ("1",))
+            self._pulses = self._choose_pulses(names, wanted)
+            self._columns = choose_leads(
+                names if wanted else apart_from(names, self._pulses), wanted
+            )
             self._layout = names
             self.bedside.lead_names = tuple(names[column] for column in self._columns)
+            self.bedside.pulse_names = tuple(names[column] for column in self._pulses)
         return self._columns
+
+    def _choose_pulses(self, names: Sequence[str], leads: Sequence[str]) -> list[int]:
+        try:
+            return choose_pulses(names, self._wanted_pulses, leads)
+        except InputError as error:
+            self._complaints.explain(self.bedside.bed, f"reading no pulse: {error}")
+            return []
 
 
 def _runs(readings: Sequence[Reading]) -> Iterator[list[Reading]]:

@@ -29,7 +29,9 @@ class SerialSource:
     live = True
 
     def __init__(self, url: str) -> None:
-        self._path, options = split_url(url, ("protocol", "bed", "fs", "gain", "baud", "leads"))
+        self._path, options = split_url(
+            url, ("protocol", "bed", "fs", "gain", "baud", "leads", "pulse")
+        )
         if not self._path:
             raise InputError("serial: names no port; write serial:PORT, as `ecgmon devices` lists")
         protocol = options.text("protocol")

@@ -69,6 +69,10 @@ class TopicStream:
             return None
         if was_mixed:
             lost = max(1, round(bedside.silence_s(now_s) * fs) - size)
+        if payload.pulse_fault:
+            self._complaints.explain(bedside.bed, f"reading the ECG alone: {payload.pulse_fault}")
+        if payload.leads_off and payload.pulse is not None:
+            return bedside.leads_off(size, lost, now_s, payload.pulse)
         if payload.leads_off:
             # One sample to a message is as good as a mark: such firmware slows down when off.
             return bedside.leads_off(size if size > 1 else None, lost, now_s)
@@ -114,7 +118,9 @@ class TopicStream:
             gap_s, counted = 0.0, False
         unsampled, self._owed = divmod(self._owed + (gap_s or 0.0) * (fs or 0.0), 1)
         bedside.lead_names = payload.names
-        block = bedside.samples(mv, lost, now_s, counted=counted, unsampled=int(unsampled))
+        block = bedside.samples(
+            mv, lost, now_s, counted=counted, unsampled=int(unsampled), pulse=payload.pulse
+        )
         if not fs and payload.seq is None:
             self._joins.add(mv)
         if block and not block.fault and (fault := self._fault(gap_s or 0.0)):

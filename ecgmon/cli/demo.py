@@ -9,11 +9,11 @@ from ecgmon.cli.options import Host, Port
 
 # Each event comes round again, so there is always something to see.
 BEDS = (
-    "sim:sinus?bed=Bed 1&seed=1",
-    "sim:vt?bed=Bed 2&seed=2&onset=14&duration=20&rest=130",
+    "sim:sinus?bed=Bed 1&seed=1&pulse=1",
+    "sim:vt?bed=Bed 2&seed=2&pulse=1&onset=14&duration=20&rest=130",
     "sim:paf?bed=Bed 3&seed=3&onset=45&duration=120&rest=120",
-    "sim:bigeminy?bed=Bed 4&seed=4&onset=30&duration=50&rest=150",
-    "sim:vf?bed=Bed 5&seed=5&onset=65&duration=25&rest=155",
+    "sim:bigeminy?bed=Bed 4&seed=4&pulse=1&onset=30&duration=50&rest=150",
+    "sim:vf?bed=Bed 5&seed=5&pulse=1&onset=65&duration=25&rest=155",
     "sim:brady?bed=Bed 6&seed=6&onset=95&duration=45&rest=165",
 )
 

@@ -23,7 +23,9 @@ _FILE_SECONDS = 120.0
 class _Signal(NamedTuple):
     fs: float
     lead_names: tuple[str, ...]
+    pulse_names: tuple[str, ...]
     chunks: "Iterator[F64]"
+    """The leads, then the pulses."""
 
 
 def simulate(
@@ -51,6 +53,9 @@ def simulate(
     leads: Annotated[
         str | None, Option(help="How many leads of a scenario (2), or which of a recording.")
     ] = None,
+    pulse: Annotated[
+        bool, Option("--pulse", help="Add a pulse: a scenario's PPG, or a recording's own.")
+    ] = False,
     seed: Annotated[int, Option(min=0, help="Which simulated patient.")] = 0,
     onset: Annotated[float, Option(min=0, help="Seconds of sinus rhythm before the event.")] = 60,
     seconds: Annotated[
@@ -82,7 +87,9 @@ def simulate(
     faults = LinkFaults(tuple(fault or ()), fault_every)
     if out and scenario in SCENARIOS:
         seconds = seconds or _FILE_SECONDS
-    signals = [_signal(scenario, fs, leads, seed + bed, onset, seconds) for bed in range(beds)]
+    signals = [
+        _signal(scenario, fs, leads, pulse, seed + bed, onset, seconds) for bed in range(beds)
+    ]
     if out:
         _write(out, signals[0], scenario)
     elif mqtt:
@@ -92,15 +99,24 @@ def simulate(
 
 
 def _signal(
-    name: str, fs: float | None, leads: str | None, seed: int, onset_s: float, seconds: float | None
+    name: str,
+    fs: float | None,
+    leads: str | None,
+    pulse: bool,
+    seed: int,
+    onset_s: float,
+    seconds: float | None,
 ) -> _Signal:
     from simulators.ecg import Patient, first_samples
     from simulators.scenarios import SCENARIOS, Script
     from sources.formats import open_recording
 
     if name not in SCENARIOS and any(map(os.path.exists, (name, f"{name}.hea"))):
-        recording = open_recording(name, fs=fs, leads=leads)
-        signal = _Signal(recording.fs, recording.lead_names, recording.chunks())
+        recording = open_recording(name, fs=fs, leads=leads, pulse=None if pulse else "none")
+        if pulse and not recording.pulse_names:
+            raise InputError(f"{name} has no channel that is named as a pulse; leave out --pulse")
+        read = recording.joined_chunks or recording.chunks
+        signal = _Signal(recording.fs, recording.lead_names, recording.pulse_names, read())
     elif name not in SCENARIOS:
         raise InputError(f"{name!r} is no file or scenario; use one of {', '.join(SCENARIOS)}")
     elif leads and not leads.isdecimal():
@@ -108,8 +124,8 @@ def _signal(
     else:
         script = Script(scenario=name, onset_s=onset_s)
         rate = 250.0 if fs is None else fs
-        patient = Patient(script=script, fs=rate, leads=int(leads or 2), seed=seed)
-        signal = _Signal(patient.fs, patient.lead_names, patient.chunks())
+        patient = Patient(script=script, fs=rate, leads=int(leads or 2), seed=seed, pulse=pulse)
+        signal = _Signal(patient.fs, patient.lead_names, patient.pulse_names, patient.chunks())
     if seconds is None:
         return signal
     return signal._replace(chunks=first_samples(signal.chunks, round(seconds * signal.fs)))
@@ -121,7 +137,7 @@ def _write(out: Path, signal: _Signal, origin: str) -> None:
 
     if out.exists() and any(file.exists() and out.samefile(file) for file in files_of(origin)):
         raise InputError(f"{out} is the recording being read; give --out another path")
-    rows = write_csv(out, signal.chunks, signal.fs, signal.lead_names)
+    rows = write_csv(out, signal.chunks, signal.fs, signal.lead_names, signal.pulse_names)
     print(f"Wrote {rows / signal.fs:g} s at {signal.fs:g} Hz to {out}", file=sys.stderr)
 
 
@@ -133,7 +149,8 @@ def _publish(url: str, signals: list[_Signal], speed: float, faults: "LinkFaults
     topics = bed_topics(broker.topic or DEFAULT_TOPIC, len(signals))
     chunks = [signal.chunks for signal in signals]
     watch = url if broker.topic else f"{broker}/{DEFAULT_TOPIC}"
-    _run(publish_ward(broker, topics, chunks, signals[0].fs, speed=speed, faults=faults), watch)
+    fs, pulses = signals[0].fs, len(signals[0].pulse_names)
+    _run(publish_ward(broker, topics, chunks, fs, speed=speed, faults=faults, pulses=pulses), watch)
 
 
 def _be_a_board(
@@ -146,7 +163,8 @@ def _be_a_board(
     from simulators.serial_device import SerialDevice
 
     with TemporaryDirectory(prefix="ecgmon-") as folder:
-        device = SerialDevice(protocol, link or Path(folder, protocol), signal.fs)
+        path = link or Path(folder, protocol)
+        device = SerialDevice(protocol, path, signal.fs, len(signal.pulse_names))
         _run(device.run(signal.chunks, speed=speed, faults=faults), device.url)
 
 

@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from monitor.analyzer import Analyzer
 from monitor.arrays import F32, F64
 from monitor.events import Alarm, Beat, Event
@@ -16,7 +14,8 @@ class Analysis:
 
     def __init__(self, store: SampleStore, start_t: float, settings: Settings, turn: int) -> None:
         self._store = store
-        self._analyzer = Analyzer(store.fs, store.leads, settings)
+        self._pulses = len(store.pulse_names)
+        self._analyzer = Analyzer(store.fs, store.leads, settings, pulses=self._pulses)
         self._analyzer._stagger_features(turn)
         self._offset_s = start_t
         self._earliest_t = 0.0
@@ -24,15 +23,26 @@ class Analysis:
     def set_settings(self, settings: Settings) -> None:
         self._analyzer.set_alarm_settings(settings)
 
-    def push(self, samples: F64) -> list[Event]:
-        return [self._in_bed_time(event) for event in self._analyzer.push(samples)]
+    @property
+    def pulses_found(self) -> tuple[bool, ...]:
+        """Whether each pulse channel now shows a pulse."""
+        return self._analyzer._pulses_seen()
+
+    def push(self, rows: F64) -> list[Event]:
+        """Analyse the store's next rows. A new pulse channel leaves the ECG's analysis as it is."""
+        leads = self._store.leads
+        if rows.shape[1] > leads + self._pulses:
+            self._pulses = rows.shape[1] - leads
+            self._analyzer._watch_pulses(self._pulses)
+        parts = (rows[:, :leads], rows[:, leads:]) if self._pulses else (rows,)
+        return [self._in_bed_time(event) for event in self._analyzer.push(*parts)]
 
     def push_blind(self, seconds: float) -> list[Event]:
         """Analyse missing samples that take none of the bed's time."""
         store = self._store
         rows = round(seconds * store.fs)
         self._earliest_t = t = round(store.t, 3)
-        events = self.push(np.full((rows, store.leads), np.nan))
+        events = self.push(store.missing(rows))
         self._offset_s -= rows / store.fs
         self._analyzer.read_waveform()
         return [

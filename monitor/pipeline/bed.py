@@ -6,8 +6,6 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
-import numpy as np
-
 from monitor.arrays import F64
 from monitor.events import Alarm, Beat, Event, Features, Rhythm, Vitals
 from monitor.pipeline.alarms import BedAlarms
@@ -16,7 +14,7 @@ from monitor.pipeline.faults import FORGOTTEN_S, Faults
 from monitor.pipeline.hub import Hub
 from monitor.pipeline.message import AlarmStrip, Message
 from monitor.pipeline.sample_store import SampleStore
-from monitor.pipeline.standby import EcgWatch
+from monitor.pipeline.standby import PatientWatch
 from monitor.pipeline.timeline import Blind, Shift, Step, Timeline
 from monitor.settings import Settings
 from monitor.signal.conditioning import RATE_HZ
@@ -61,7 +59,7 @@ class Bed:
         self._analysis: Analysis | None = None
         self._alarms = BedAlarms(self._announce)
         self._faults = Faults(self._alarms)
-        self._ecg_watch = EcgWatch()
+        self._patient_watch = PatientWatch()
         self._waveform_t = 0.0
         self._blind_s = 0.0  # What the analysis has been told is missing, ahead of the store.
         self._silence = "no samples have arrived"
@@ -136,7 +134,7 @@ class Bed:
         """With no reason it is not published, as when it is only kept over a restart."""
         if on == self.standby:
             return
-        self._ecg_watch = EcgWatch()
+        self._patient_watch = PatientWatch()
         if reason:
             change = Message.of("standby", t=round(self.t, 3), on=on, reason=reason)
             self._hub.publish(self.name, change.fields)
@@ -215,11 +213,11 @@ class Bed:
                 self._blind_s -= told / store.fs
                 if self._analysis:
                     self._analysis.shift(told / store.fs)
-            self._append(store, np.broadcast_to(np.nan, (block.lost - told, store.leads)), now)
-        self._append(store, block.samples, now)
+            self._append(store, store.missing(block.lost - told), now)
+        self._append(store, store.rows_of(block), now)
 
-    def _append(self, store: SampleStore, samples: F64, now: float) -> None:
-        while len(samples := store.write(samples)):
+    def _append(self, store: SampleStore, rows: F64, now: float) -> None:
+        while len(rows := store.write(rows)):
             self.analyse(now)
 
     def _publish(self, events: list[Event], store: SampleStore, analysed_s: float) -> None:
@@ -230,8 +228,11 @@ class Bed:
             if isinstance(event, Beat):
                 store.add_beat(event.t, event.label)
             elif isinstance(event, Vitals):
-                if self.standby and self._ecg_watch.sees_ecg(event, self._alarms.on.values()):
-                    self.set_standby(False, "an ECG has appeared")
+                if store.pulse_names and self._analysis:
+                    store.learn_pulse_heights(self._analysis.pulses_found)
+                if self.standby and self._patient_watch.sees_one(event, self._alarms.on.values()):
+                    sign = "a pulse" if event.hr_source == "pulse" else "an ECG"
+                    self.set_standby(False, f"{sign} has appeared")
                 event = self._as_trusted(event)
             if not (self.standby or (self.shedding and isinstance(event, Features))):
                 self._hub.publish(self.name, event.to_dict())
@@ -241,11 +242,11 @@ class Bed:
         """Without the claims that a fault, a silence or a restart leaves no evidence for."""
         if vitals.rhythm not in _LETHAL:
             for kind in filter(self._alarms.is_carried, _LETHAL):
-                return replace(vitals, hr=None, rhythm=kind, pvc_per_min=None)
+                return replace(vitals, hr=None, hr_source=None, rhythm=kind, pvc_per_min=None)
         if not (self._faults.misleading or self._blind_s):
             return vitals
         rhythm = vitals.rhythm if vitals.rhythm in _LETHAL else "unknown"
-        return replace(vitals, hr=None, rhythm=rhythm, pvc_per_min=None)
+        return replace(vitals, hr=None, hr_source=None, rhythm=rhythm, pvc_per_min=None)
 
     def _publish_waveform(self, analysis: Analysis, store: SampleStore) -> None:
         every_s = _WAVEFORM_EVERY_WHEN_BUSY_S if self.lag_s > _BUSY_S else _WAVEFORM_EVERY_S
@@ -257,6 +258,9 @@ class Bed:
         old = self._faults.late and all(a.priority != "high" for a in self._alarms.on.values())
         if len(samples) and not (self.shedding or self.standby or old):
             fields = {"t": t, "fs": RATE_HZ, "leads": store.lead_names, "samples": samples}
+            if store.pulse_names and (pulse := store.shown_pulse(t, len(samples))) is not None:
+                found = analysis.pulses_found
+                fields |= {"pulse": pulse, "pulse_names": store.pulse_names, "pulse_found": found}
             self._hub.relay(Message.of("waveform", bed=self.name, **fields))
 
     def _announce(self, alarm: Alarm) -> None:

@@ -65,8 +65,12 @@ class Message:
             return _encode(self.fields)
         # Samples are most of what a ward sends, and pydantic writes floats several times faster.
         head = dict(self.fields)
-        rows = head.pop("samples").astype(np.float64).round(3).tolist()
-        return f'{_encode(head)[:-1]},"samples":{to_json(rows, inf_nan_mode="null").decode()}}}'
+        traces = {
+            name: head.pop(name).astype(np.float64).round(3).tolist()
+            for name in ("samples", "pulse")
+            if name in head
+        }
+        return f"{_encode(head)[:-1]},{to_json(traces, inf_nan_mode='null').decode()[1:]}"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,3 +85,12 @@ class AlarmStrip:
     samples: F32
     beats: tuple[tuple[float, str], ...]
     """The time and label of each."""
+    pulse: F32 | None = None
+    """Shape (n, pulses), for the same instants, in the device's units."""
+    pulse_names: tuple[str, ...] = ()
+    pulse_heights: tuple[float | None, ...] = ()
+    """The usual height of each channel's pulse; None if no pulse was ever found in it."""
+
+    @property
+    def nbytes(self) -> int:
+        return self.samples.nbytes + (0 if self.pulse is None else self.pulse.nbytes)

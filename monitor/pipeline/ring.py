@@ -8,13 +8,21 @@ from monitor.arrays import F64
 class Ring:
     """Keeps the last `capacity` rows. Rows are numbered from the first one ever written."""
 
-    def __init__(self, capacity: int, leads: int) -> None:
-        self._rows = np.full((capacity, leads), np.nan)
+    def __init__(self, capacity: int, width: int) -> None:
+        self._rows = np.full((capacity, width), np.nan)
         self.written = 0
 
     @property
     def oldest(self) -> int:
         return max(0, self.written - len(self._rows))
+
+    @property
+    def width(self) -> int:
+        return int(self._rows.shape[1])
+
+    def add_column(self) -> None:
+        """It is missing in every row so far."""
+        self._rows = np.column_stack([self._rows, np.full(len(self._rows), np.nan)])
 
     def write(self, rows: F64) -> None:
         capacity = len(self._rows)

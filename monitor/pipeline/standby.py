@@ -6,18 +6,18 @@ from monitor.alarms.catalogue import KINDS
 from monitor.events import Alarm, Vitals
 
 WAKE_S = 5
-"""A heart rate for this many seconds in a row is an ECG, and not a touch of the electrodes."""
+"""A heart rate, from the ECG or the pulse, for this many seconds in a row is not a mere touch."""
 _RECENT_S = 15
 
 
-class EcgWatch:
+class PatientWatch:
     """Follows the vitals that come once a second, from the start of one standby."""
 
     def __init__(self) -> None:
         self._rated_s = 0
         self._since_rated_s = _RECENT_S
 
-    def sees_ecg(self, vitals: Vitals, alarms: Collection[Alarm]) -> bool:
+    def sees_one(self, vitals: Vitals, alarms: Collection[Alarm]) -> bool:
         kinds = [KINDS[alarm.kind] for alarm in alarms]
         self._rated_s = self._rated_s + 1 if vitals.hr else 0
         self._since_rated_s = 0 if vitals.hr else self._since_rated_s + 1

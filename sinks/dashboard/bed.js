@@ -89,7 +89,7 @@ export class BedView {
     setText($("#bed-off"), off.length ? `Switched off: ${off.join(", ")}` : "");
     $("#bed-standby").hidden = !bed.standby;
     $("#remove").hidden = !(bed.removable && (bed.standby || bed.alarms.some(({ kind }) => isTechnical(kind))));
-    $("#leads").style.setProperty("--leads", bed.trace.names.length);
+    $("#leads").style.setProperty("--leads", bed.trace.names.length + (bed.trace.pulseName === null ? 0 : 0.5));
     $("#leads").classList.toggle("many", bed.trace.names.length > 3);
     document.body.style.setProperty("--below", `${this.node.offsetTop}px`);
     if (!this.#editing) {

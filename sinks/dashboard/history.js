@@ -4,6 +4,7 @@
 import { title } from "./alarms.js";
 import { $, clockTime, element, fitCanvas, setText, syncChildren, toast } from "./dom.js";
 import { MM_PER_MV, MM_PER_S, describeGain, drawBeat, drawGrid, drawLine, drawText, gainToFit } from "./paper.js";
+import { PULSE_COLOUR, chooseChannel, pulseY } from "./pulse.js";
 import { rangeOf } from "./trace.js";
 
 const PAGE = 50;
@@ -11,6 +12,7 @@ const MOST = 500;
 const EARLIER_STAYS = 10;
 const SIDE_S = 30;
 const ROW_MM = 25;
+const PULSE_MM = 10;
 
 const when = (time) => clockTime(time, { date: new Date(time).toDateString() !== new Date().toDateString() });
 
@@ -96,11 +98,15 @@ export class History {
     const width = canvas.clientWidth;
     const row_s = width < 700 ? 5 : width < 1300 ? 10 : 15;
     const mm = width / (row_s * MM_PER_S);
-    const [rows, room] = [(2 * SIDE_S) / row_s, (row_s > 10 ? 40 : ROW_MM) * mm];
+    const channel = chooseChannel(strip);
+    const hasPulse = strip.pulse?.some((values) => values[channel] !== null);
+    const [ecgRoom, pulseRoom] = [(row_s > 10 ? 40 : ROW_MM) * mm, hasPulse ? PULSE_MM * mm : 0];
+    const [rows, room] = [(2 * SIDE_S) / row_s, ecgRoom + pulseRoom];
     const at = (n) => strip.samples[n]?.[lead] ?? NaN;
     const [low, high] = rangeOf(at, 0, strip.samples.length);
-    const gain = mm * MM_PER_MV * gainToFit(Math.max(1, high - low) * mm * MM_PER_MV, 1.2 * room);
-    setText($("#strip p"), `${alarm.reason}${chaos(alarm)} · ${MM_PER_S} mm/s, ${describeGain(gain / mm)}`);
+    const gain = mm * MM_PER_MV * gainToFit(Math.max(1, high - low) * mm * MM_PER_MV, 1.2 * ecgRoom);
+    const pulse = strip.pulse ? ` · ${hasPulse ? "in blue" : "no pulse found in"} ${strip.pulse_names[channel]}` : "";
+    setText($("#strip p"), `${alarm.reason}${chaos(alarm)} · ${MM_PER_S} mm/s, ${describeGain(gain / mm)}${pulse}`);
 
     fitCanvas(canvas, width, rows * room);
     const pen = canvas.getContext("2d");
@@ -112,8 +118,11 @@ export class History {
       const xOf = (t) => (t - start) * MM_PER_S * mm;
       const inRow = (t) => t >= start - 0.001 && t < start + row_s - 0.001;
       const first = Math.floor((start - strip.t) * strip.fs);
-      const yOf = (n) => top + 0.55 * room - (at(n) - (high + low) / 2) * gain;
-      drawLine(pen, first, first + row_s * strip.fs + 1, (n) => xOf(strip.t + n / strip.fs), yOf, 1.5);
+      const yOf = (n) => top + 0.55 * ecgRoom - (at(n) - (high + low) / 2) * gain;
+      const [last, xOfSample] = [first + row_s * strip.fs + 1, (n) => xOf(strip.t + n / strip.fs)];
+      const yOfPulse = (n) => pulseY(strip.pulse[n]?.[channel] ?? NaN, { top: top + ecgRoom, room: pulseRoom });
+      if (hasPulse) drawLine(pen, first, last, xOfSample, yOfPulse, 1.3, PULSE_COLOUR);
+      drawLine(pen, first, last, xOfSample, yOf, 1.5);
       for (const [t, label] of strip.beats) if (inRow(t)) drawBeat(pen, label, xOf(t), top + 15);
       for (const [name, t] of [["onset", alarm.onset], ["alarm", alarm.t]]) {
         if (!inRow(t)) continue;

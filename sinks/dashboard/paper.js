@@ -17,8 +17,8 @@ export function drawGrid(pen, width, height, mm) {
 }
 
 /** Samples `from` to `to`; `xOf` and `yOf` place each, and a NaN lifts the pen. */
-export function drawLine(pen, from, to, xOf, yOf, width) {
-  Object.assign(pen, { strokeStyle: "#3dea83", lineWidth: width, lineJoin: "round", lineCap: "round" });
+export function drawLine(pen, from, to, xOf, yOf, width, colour = "#3dea83") {
+  Object.assign(pen, { strokeStyle: colour, lineWidth: width, lineJoin: "round", lineCap: "round" });
   pen.beginPath();
   let down = false;
   for (let n = from; n <= to; n++) {

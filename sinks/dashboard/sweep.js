@@ -3,11 +3,15 @@
 
 import { fitCanvas } from "./dom.js";
 import { MM_PER_MV, MM_PER_S, MUTED, describeGain, drawBeat, drawGrid, drawLine, drawText, gainToFit } from "./paper.js";
+import { LOST_PULSE_COLOUR, PULSE_COLOUR, pulseY } from "./pulse.js";
 import { FS, KEPT } from "./trace.js";
 
 const BAR_PX = 16;
 const RESCALE_MS = 500;
 const TILE_LANE_PX = 95;
+/** The pulse has this share of a lead's room, and none in a lower canvas than this. */
+const PULSE_SHARE = 0.55;
+const PULSE_NEEDS_PX = 80;
 
 export class Sweep {
   #width = 0;
@@ -17,6 +21,7 @@ export class Sweep {
   #mm = 0;
   #pxPerSample = 0;
   #lanes = [];
+  #pulseLane = null;
   #paintedTo = null;
   #scaledAt = 0;
   #blank = null;
@@ -77,11 +82,16 @@ export class Sweep {
   /** Gain only ever steps down from its usual value, so that noise in asystole stays small. */
   #rescale(trace, now) {
     const top = this.paper ? 20 : 4;
-    const fitting = this.paper ? Infinity : Math.max(1, Math.floor(this.#height / TILE_LANE_PX));
+    const pulse = trace.pulseName !== null && this.#height >= PULSE_NEEDS_PX ? PULSE_SHARE : 0;
+    const fitting = this.paper ? Infinity : Math.max(1, Math.floor(this.#height / TILE_LANE_PX - pulse));
     const count = Math.min(trace.names.length, fitting);
-    const room = (this.#height - top - 4) / count;
+    const room = (this.#height - top - 4) / (count + pulse);
     const usual = this.paper ? this.#mm * MM_PER_MV : 0.62 * room;
-    if (this.#blank || this.#lanes.length !== count) this.#lanes = [];
+    if (this.#blank || this.#lanes.length !== count || this.#lanes[0].room !== room) this.#lanes = [];
+    const { pulseName: name, pulseFound: found } = trace;
+    const pulseLane = pulse ? { top: top + count * room, room: pulse * room, name, found } : null;
+    if (JSON.stringify(pulseLane) !== JSON.stringify(this.#pulseLane)) this.invalidate();
+    this.#pulseLane = pulseLane;
     for (let lead = 0; lead < count; lead++) {
       let [low, high] = trace.range(lead);
       [low, high] = [Math.min(low, -0.1), Math.max(high, 0.1)];
@@ -137,6 +147,10 @@ export class Sweep {
         const yOf = (n) => zero - trace.at(lead, n) * gain;
         drawLine(pen, first, last, (n) => n * step + shift, yOf, room > 70 ? 1.8 : 1.3);
       });
+      for (const [state, colour] of this.#pulseLane ? [["found", PULSE_COLOUR], ["lost", LOST_PULSE_COLOUR]] : []) {
+        const yOf = (n) => pulseY(trace.pulseAt(state, n), this.#pulseLane);
+        drawLine(pen, first, last, (n) => n * step + shift, yOf, 1.5, colour);
+      }
       for (const { t, label } of beats) {
         const x = t * FS * step;
         if (x > start - 10 && x < stop + 10) drawBeat(pen, label, x + shift, 16);
@@ -161,6 +175,13 @@ export class Sweep {
         drawText(pen, name.slice(0, 4), 6, top + 11, { size: 10 });
       }
     });
+    if (this.#pulseLane) {
+      const { top, room, name, found } = this.#pulseLane;
+      const colour = found ? PULSE_COLOUR : MUTED;
+      drawText(pen, name.slice(0, this.paper ? 9 : 3), 6, top + room / 2, { colour, size: this.paper ? 13 : 10 });
+      // It speaks of the channel, since a loose probe finds none in a well patient.
+      if (this.paper && !found) drawText(pen, "not found", 6, top + room / 2 + 14, { size: 10 });
+    }
     pen.restore();
   }
 }

@@ -59,10 +59,14 @@ class JournalDatabase:
 
     def add_strip(self, strip: AlarmStrip) -> None:
         leads, beats = json.dumps(strip.lead_names), json.dumps(strip.beats)
-        samples = zlib.compress(strip.samples.astype("<f4").tobytes(), 1)
+        pulses = json.dumps(list(zip(strip.pulse_names, strip.pulse_heights, strict=True)))
+        samples, pulse = (
+            None if rows is None else zlib.compress(rows.astype("<f4").tobytes(), 1)
+            for rows in (strip.samples, strip.pulse)
+        )
         self.open().execute(
-            "INSERT OR REPLACE INTO strips VALUES (?, ?, ?, ?, ?, ?, ?)",
-            (strip.alarm_id, utc(), strip.t, strip.fs, leads, beats, samples),
+            "INSERT OR REPLACE INTO strips VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
+            (strip.alarm_id, utc(), strip.t, strip.fs, leads, beats, samples, pulses, pulse),
         )
         self._add_chaos(strip)
 

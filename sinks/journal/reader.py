@@ -10,6 +10,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from monitor.arrays import F32
 from monitor.pipeline.hub import RESUMABLE_ALARMS
 from monitor.pipeline.message import AlarmStrip, Fields, Message
 from sinks.journal.schema import ON_DISPLAY, open_for_reading, stay_at
@@ -136,12 +137,22 @@ def read_strip(folder: Path, alarm_id: str) -> tuple[Fields, AlarmStrip] | None:
     if alarm is None or row is None:
         return None
     leads = tuple(json.loads(row["leads"]))
+    pulses = json.loads(dict(row).get("pulses", "[]"))  # Before version 3 there is no such column.
+    return dict(alarm), AlarmStrip(
+        alarm_id=alarm_id,
+        t=row["t"],
+        fs=row["fs"],
+        lead_names=leads,
+        samples=_unpacked(row["samples"], len(leads)),
+        beats=tuple((t, label) for t, label in json.loads(row["beats"])),
+        pulse=_unpacked(row["pulse"], len(pulses)) if pulses else None,
+        pulse_names=tuple(name for name, _ in pulses),
+        pulse_heights=tuple(height for _, height in pulses),
+    )
+
+
+def _unpacked(data: bytes, width: int) -> F32:
     try:
-        samples = np.frombuffer(zlib.decompress(row["samples"]), "<f4").reshape(-1, len(leads))
+        return np.frombuffer(zlib.decompress(data), "<f4").reshape(-1, width)
     except (zlib.error, ValueError) as error:
         raise sqlite3.DataError("the strip is damaged") from error
-    beats = tuple((t, label) for t, label in json.loads(row["beats"]))
-    strip = AlarmStrip(
-        alarm_id=alarm_id, t=row["t"], fs=row["fs"], lead_names=leads, samples=samples, beats=beats
-    )
-    return dict(alarm), strip

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from monitor.errors import InputError
 
-VERSION = 2
+VERSION = 3
 FILE_NAME = "journal.sqlite3"
 
 # Times are UTC in ISO 8601. `events` is the record, and triggers keep `alarms` as its summary, so
@@ -127,7 +127,14 @@ UPDATE notes SET json = json_object(
     )
 ) WHERE key = 'limits';
 """
-_STEPS = _VERSION_1, _VERSION_2
+
+# `pulse` is stored like `samples`, in the device's units. `pulses` is JSON: the name of each
+# channel, and the usual height of its pulse.
+_VERSION_3 = """
+ALTER TABLE strips ADD COLUMN pulses TEXT NOT NULL DEFAULT '[]';
+ALTER TABLE strips ADD COLUMN pulse BLOB;
+"""
+_STEPS = _VERSION_1, _VERSION_2, _VERSION_3
 
 # Reading changes nothing, since a daemon of the older release may still be writing.
 _VERSION_1_AS_2 = """

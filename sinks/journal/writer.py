@@ -106,7 +106,7 @@ class Journal(Store):
         """A later strip of the same alarm replaces the earlier."""
         self._forget_strip(strip.alarm_id)
         self._strips[strip.alarm_id] = strip
-        self._strip_bytes += strip.samples.nbytes
+        self._strip_bytes += strip.nbytes
         while self._strip_bytes > _QUEUED_STRIP_BYTES:
             self._forget_strip(next(iter(self._strips)))
             self.outbox.dropped += 1
@@ -199,4 +199,4 @@ class Journal(Store):
 
     def _forget_strip(self, alarm_id: str) -> None:
         if strip := self._strips.pop(alarm_id, None):
-            self._strip_bytes -= strip.samples.nbytes
+            self._strip_bytes -= strip.nbytes

@@ -16,6 +16,7 @@ from sources.channels import millivolts_per, split_leads
 from sources.formats.cells import open_bytes
 from sources.formats.foreign import refuse_foreign
 from sources.formats.recording import Recording, Request
+from sources.pulse_channels import split_pulses
 from sources.units import UnitGuard
 
 __all__ = ["Recording", "files_of", "open_recording"]
@@ -43,7 +44,7 @@ def open_recording(
     """
     if unit is not None and millivolts_per(unit) is None:
         raise InputError(f"{unit!r} is not a unit of voltage; use V, mV or uV")
-    request = Request(fs=fs, leads=split_leads(leads), unit=unit, pulse=_wanted_pulses(pulse))
+    request = Request(fs=fs, leads=split_leads(leads), unit=unit, pulse=split_pulses(pulse))
     with _reading(path):
         recording = _open(Path(path), request)
 
@@ -56,15 +57,6 @@ def open_recording(
         chunks=partial(checked, recording.chunks),
         joined_chunks=partial(checked, recording.joined_chunks or recording.chunks),
     )
-
-
-def _wanted_pulses(pulse: str | Sequence[str] | None) -> tuple[str, ...] | None:
-    names = split_leads(pulse)
-    if "none" not in map(str.casefold, names):
-        return names or None
-    if len(names) > 1:
-        raise InputError("the pulse is given as none and by name; give one or the other")
-    return ()
 
 
 def _guarded(recording: Recording, chunks: Iterator[F64]) -> Iterator[F64]:

@@ -8,7 +8,6 @@ from monitor.arrays import F64
 from monitor.errors import InputError
 from monitor.stream import MAX_LEADS
 from sources.channels import millivolts_per
-from sources.formats.pulse_channels import choose_pulses
 from sources.formats.recording import (
     CHUNK_SAMPLES,
     Recording,
@@ -19,6 +18,7 @@ from sources.formats.recording import (
 )
 from sources.formats.selection import PEEK_S, select_leads
 from sources.formats.timing import GapFinder, Timing, fit_timing, is_time_name
+from sources.pulse_channels import choose_pulses
 
 Read = Callable[[], Iterator[F64]]
 """Each call starts again: arrays of shape (n, channels)."""
@@ -63,7 +63,7 @@ def from_arrays(
         start = first_rows(read(), round(PEEK_S * rate), len(names))
         return [(start[:, offered[channel]], rate) for channel in channels]
 
-    pulses = choose_pulses(names, request)
+    pulses = choose_pulses(names, request.pulse, request.leads)
     taken = [index for index, column in enumerate(offered) if column in pulses]
     about = [names[c] for c in offered], [units[c] for c in offered]
     columns = [offered[index] for index in select_leads(*about, request.leads, peek, pulses=taken)]

@@ -107,6 +107,7 @@ def open_messages(path: Path, lines: Lines, request: Request) -> Recording | Non
         warned = True
 
     width = first.samples.shape[1]
+    pulses = 0 if first.pulse is None else first.pulse.shape[1]
     fs = request.rate(first.fs)
 
     def read() -> Iterator[F64]:
@@ -118,11 +119,15 @@ def open_messages(path: Path, lines: Lines, request: Request) -> Recording | Non
                 samples = last.repeat(max(1, len(samples)), axis=0)
             elif samples.shape[1] != width or payload.fs not in (None, first.fs):
                 raise InputError(f"its rate or its leads change at line {number}; split it there")
-            yield from missing(lost, width)
-            yield samples
+            pulse = payload.pulse
+            if pulse is None or pulse.shape[1] != pulses:
+                pulse = np.full((len(samples), pulses), np.nan)
+            yield from missing(lost, width + pulses)
+            yield np.hstack([samples, pulse])
             last = samples[-1:]
 
-    names = first.names or [f"column {index + 1}" for index in range(width)]
+    names = list(first.names or (f"column {index + 1}" for index in range(width)))
+    names += (f"pulse {index + 1}" for index in range(pulses))
     return from_arrays(name_of(path), lambda: _gathered(read()), request, names=names, fs=fs)
 
 
@@ -185,7 +190,7 @@ def open_frames(path: Path, start: bytes, request: Request) -> Recording | None:
         name_of(path),
         lambda: _frames(path, kind(), width),
         replace(request, leads=request.leads or ("1",)),  # Spare inputs float.
-        names=[f"channel {index + 1}" for index in range(width)],
+        names=decoder.names or [f"channel {index + 1}" for index in range(width)],
         fs=decoder.fs,
     )
 

@@ -18,7 +18,6 @@ import numpy as np
 from monitor.arrays import F64
 from monitor.errors import InputError
 from sources.channels import millivolts_per
-from sources.formats.pulse_channels import choose_pulses
 from sources.formats.recording import (
     MAX_GAP_S,
     Recording,
@@ -29,6 +28,7 @@ from sources.formats.recording import (
     time_of_day,
 )
 from sources.formats.selection import PEEK_S, select_leads
+from sources.pulse_channels import choose_pulses
 
 log = logging.getLogger(__name__)
 
@@ -104,7 +104,9 @@ def open_edf(path: Path, request: Request) -> Recording:
             signals = edf.signals(file.read(count * edf.record_bytes))
         names = [signal.label for signal in signals]
         units = [signal.physical_dimension for signal in signals]
-        pulses = choose_pulses(names, request, [signal.sampling_frequency for signal in signals])
+        pulses = choose_pulses(
+            names, request.pulse, request.leads, [signal.sampling_frequency for signal in signals]
+        )
         peek = partial(_peek, signals, request)
         channels = select_leads(names, units, request.leads, peek, pulses=pulses)
         rates = {signals[channel].sampling_frequency for channel in channels}

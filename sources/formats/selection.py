@@ -14,6 +14,7 @@ from monitor.errors import InputError
 from monitor.stream import MAX_FS_HZ, MAX_LEADS, MIN_FS_HZ
 from sources import inspection
 from sources.channels import Naming, choose_leads, listed, millivolts_per, naming_of
+from sources.pulse_channels import apart_from
 
 log = logging.getLogger(__name__)
 
@@ -41,11 +42,7 @@ def select_leads(
 
     `declared` is for a format that lists only signals: a header that leaves no doubt is believed.
     """
-    if not wanted:  # Whatever its name, a pulse is then known as something other than ECG.
-        names = [
-            f"{name} (pulse)" if index in pulses and naming_of(name) is not Naming.OTHER else name
-            for index, name in enumerate(names)
-        ]
+    names = names if wanted else apart_from(names, pulses)
     kinds = [naming_of(name) for name in names]
     candidates = [index for index, kind in enumerate(kinds) if kind is not Naming.OTHER]
     if wanted or not candidates or (declared and _leaves_no_doubt(kinds)):

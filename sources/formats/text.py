@@ -27,11 +27,11 @@ from sources.formats.cells import (
     read_lines,
     split_rows,
 )
-from sources.formats.pulse_channels import choose_pulses
 from sources.formats.recording import Recording, Request, first_rows, joined, with_holes
 from sources.formats.selection import PEEK_S, Peek, select_leads
 from sources.formats.table import TableShape, sniff_table
 from sources.formats.timing import GapFinder, Timing, fit_timing, is_time_name, seconds_per
+from sources.pulse_channels import choose_pulses
 
 log = logging.getLogger(__name__)
 
@@ -76,7 +76,7 @@ def open_text(path: Path, request: Request) -> Recording:
     timing = None if time_column is None else timings[time_column]
     fs = _rate(table, timing, request)
     names = [name or f"column {index + 1}" for index, name in enumerate(table.names)]
-    pulses = choose_pulses(names, request)
+    pulses = choose_pulses(names, request.pulse, request.leads)
     if request.leads:
         columns = _asked_columns(names, set(timings), request)
     else:

@@ -12,7 +12,6 @@ import wfdb
 from monitor.arrays import F64
 from monitor.errors import InputError
 from sources.channels import millivolts_per
-from sources.formats.pulse_channels import choose_pulses
 from sources.formats.recording import (
     CHUNK_SAMPLES,
     Recording,
@@ -21,6 +20,7 @@ from sources.formats.recording import (
     joined,
 )
 from sources.formats.selection import PEEK_S, select_leads
+from sources.pulse_channels import choose_pulses
 
 log = logging.getLogger(__name__)
 
@@ -53,7 +53,7 @@ def open_wfdb(header_path: Path, request: Request) -> Recording:
         return [(start[: round(PEEK_S * fs)], fs) for start, fs in zip(starts, rates, strict=True)]
 
     rates = [header.fs * (count or 1) for count in layout.samps_per_frame]
-    pulses = choose_pulses(names, request, () if request.fs else rates)
+    pulses = choose_pulses(names, request.pulse, request.leads, () if request.fs else rates)
     channels = select_leads(names, units, request.leads, peek, pulses=pulses, declared=True)
     for file in {layout.file_name[channel] for channel in channels} - {"~"}:
         if not header_path.with_name(file).is_file():

@@ -3,8 +3,9 @@
 import json
 import math
 import re
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Annotated, Any
 
@@ -12,7 +13,7 @@ import numpy as np
 from pydantic import BaseModel, Field, ValidationError
 
 from monitor.arrays import F64
-from monitor.stream import MAX_FS_HZ, MAX_LEADS, MIN_FS_HZ
+from monitor.stream import MAX_FS_HZ, MAX_LEADS, MAX_PULSES, MIN_FS_HZ
 from sources.channels import is_ecg, is_other, is_rate_name, millivolts_per
 
 MAX_PAYLOAD_BYTES = 256 * 1024
@@ -45,6 +46,10 @@ class Payload:
     """The device's time, in a unit of its own."""
     unit_mv: float | None = None
     device: str | None = None
+    pulse: F64 | None = None
+    """Shape (n, pulses)."""
+    pulse_fault: str | None = None
+    """Why the message's pulse is left out. Its ECG is read all the same."""
 
 
 _Sample = Annotated[float, Field(ge=-_MAX_VALUE, le=_MAX_VALUE)]
@@ -56,6 +61,7 @@ class _Native(BaseModel, strict=True, extra="forbid"):
     """The native payload with nothing amiss. A ward's worth is read much faster this way."""
 
     samples: _Rows | _Column = Field(union_mode="left_to_right")
+    pulse: _Rows | _Column | None = Field(None, union_mode="left_to_right")
     seq: int | None = Field(None, gt=-(2**64), lt=2**64)
     fs: float | None = Field(None, ge=MIN_FS_HZ, le=MAX_FS_HZ)
 
@@ -68,7 +74,8 @@ def parse_payload(data: bytes, field: str | None = None) -> Payload:
         with suppress(ValidationError):
             native = _Native.model_validate_json(data)
             if native.samples:
-                return Payload(samples=_as_array(native.samples), seq=native.seq, fs=native.fs)
+                payload = Payload(samples=_as_array(native.samples), seq=native.seq, fs=native.fs)
+                return _with_pulse(payload, native.pulse, _as_array)
     return _parse_any(data, field)
 
 
@@ -95,7 +102,7 @@ def _parse_any(data: bytes, field: str | None) -> Payload:
             raise
         samples, names = np.empty((0, 1)), ()
     stamps = (value for key, value in facts.items() if _STAMP.fullmatch(key))
-    return Payload(
+    payload = Payload(
         samples=samples,
         names=names,
         seq=seq,
@@ -106,6 +113,20 @@ def _parse_any(data: bytes, field: str | None) -> Payload:
         unit_mv=millivolts_per(str(facts.get("unit") or facts.get("units"))[:20]),
         device=next((str(facts[key])[:64] for key in facts if _DEVICE.fullmatch(key)), None),
     )
+    # Hobby firmware sends the pulse rate under this name, as a lone number.
+    is_wave = isinstance(top.get("pulse"), list) and len(samples) and field != "pulse"
+    return _with_pulse(payload, top["pulse"] if is_wave else None, lambda n: _samples(n, 0)[0])
+
+
+def _with_pulse(payload: Payload, node: Any, read: Callable[[Any], F64]) -> Payload:
+    if node is None:
+        return payload
+    with suppress(MalformedPayloadError):
+        pulse = read(node)
+        if len(pulse) == len(payload.samples) and pulse.shape[1] <= MAX_PULSES:
+            return replace(payload, pulse=pulse)
+    fault = f"its pulse is not a row of 1 to {MAX_PULSES} numbers for each instant of its samples"
+    return replace(payload, pulse_fault=fault)
 
 
 def _facts(top: dict[str, Any]) -> dict[str, Any]:

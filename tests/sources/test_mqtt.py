@@ -148,3 +148,20 @@ def test_refused_signal_makes_a_bed_and_a_status_topic_does_not(exchange, monkey
     assert faults.keys() == {"a", "b"}
     assert "refused: its sampling rate of 50 Hz" in faults["a"]
     assert caplog.text.count("skipped a message") == 2  # One bed's does not hide another's.
+
+
+def test_pulse_stays_with_its_samples_and_a_bad_one_costs_only_itself(exchange, caplog):
+    pulses = [[10, 20], [30, None], None, [1], ["x", {}], 72, [[130], [140]], [[1] * 5] * 2, [1, 2]]
+    sent = [[2 * n + 1, 2 * n + 2] for n in range(8)] + [[0, 99]]
+    payloads = [
+        json.dumps({"seq": seq, "fs": 250, "samples": samples, "pulse": pulse})
+        for seq, (samples, pulse) in enumerate(zip(sent, pulses, strict=True))
+    ]
+    reader = exchange("ecg/a", [("ecg/a", payload) for payload in payloads])
+    np.testing.assert_array_equal(reader.samples(), np.ravel(sent))
+    rows = np.vstack(
+        [np.hstack([b.samples, b.pulse]) for b in reader.blocks if b.pulse is not None]
+    )
+    expected = [[1, 10], [2, 20], [3, 30], [4, np.nan], [13, 130], [14, 140], [0, 1], [99, 2]]
+    np.testing.assert_array_equal(rows, expected)
+    assert caplog.text.count("reading the ECG alone") == 1

@@ -18,9 +18,9 @@ def ramp(leads=1):
 
 @pytest.fixture
 def watch(tmp_path, reading):
-    def watch(protocol, chunks, condition, *, url=lambda url: url, fs=250, **playing):
+    def watch(protocol, chunks, condition, *, url=lambda url: url, fs=250, pulses=0, **playing):
         async def run():
-            device = SerialDevice(protocol, tmp_path / "port", fs)
+            device = SerialDevice(protocol, tmp_path / "port", fs, pulses)
             async with reading(url(device.url), device.run(chunks, **playing)) as reader:
                 await reader.until(lambda: condition(reader))
                 return reader
@@ -93,3 +93,17 @@ def test_absent_port_is_retried_until_it_appears(tmp_path, reading, caplog):
             assert reader.source.beds == ("port",)
 
     asyncio.run(run())
+
+
+@pytest.mark.parametrize(("protocol", "name"), [("protocentral", "PPG"), ("text", "ppg1")])
+def test_pulse_comes_beside_its_ecg(watch, protocol, name):
+    blocks = watch(protocol, ramp(2), enough(200), fs=128, pulses=1, speed=9).blocks
+    assert {(len(block.lead_names), block.pulse_names) for block in blocks} == {(1, (name,))}
+    ecg, pulse = np.vstack([np.hstack([block.samples, block.pulse]) for block in blocks]).T
+    np.testing.assert_allclose(pulse / pulse[0] * ecg[0], ecg, atol=1e-3)
+
+
+def test_unknown_pulse_does_not_cost_the_ecg(watch, caplog):
+    reader = watch("cyton", ramp(), enough(1), url=lambda url: url + "&pulse=PLETH", speed=9)
+    assert reader.blocks[0].pulse is None
+    assert "reading no pulse: there is no channel 'PLETH'" in caplog.text

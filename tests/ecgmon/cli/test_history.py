@@ -1,5 +1,7 @@
 import csv
 import json
+from contextlib import closing
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,6 +12,7 @@ from monitor.pipeline.alarms import no_data
 from monitor.pipeline.message import AlarmStrip, Message
 from simulators import simulate
 from sinks.journal.database import JournalDatabase
+from sinks.journal.reader import read_strip
 
 BED = "=1+1 $x$ [red]"
 
@@ -32,9 +35,10 @@ def history(tmp_path, samples, capsys):
     ]
     database = JournalDatabase(tmp_path)
     database.add_events([event.text for event in events])
-    database.add_strip(
-        AlarmStrip(alarm_id="one", t=0, fs=250, lead_names=("II", "II"), samples=samples, beats=())
+    strip = AlarmStrip(
+        alarm_id="one", t=0, fs=250, lead_names=("II", "II"), samples=samples, beats=()
     )
+    database.add_strip(strip)
     database.close()
 
     def history(*args, status=0):
@@ -94,3 +98,16 @@ def test_ventricular_alarm_shows_its_dimension_and_exponent(history):
     assert "; D2 " in vf
     assert vf.endswith(" bit/s")
     assert "D2" not in other
+
+
+def test_strip_keeps_its_pulse(history, samples, tmp_path):
+    pulse = np.column_stack([np.full(len(samples), 7), 1e6 + 1e3 * samples[:, 0]])
+    about = {"pulse": pulse, "pulse_names": ("ABP", "PLETH"), "pulse_heights": (None, 1500.0)}
+    with closing(JournalDatabase(tmp_path)) as database:
+        database.add_strip(replace(read_strip(tmp_path, "one")[1], alarm_id="two", **about))
+    history("--strip", "two", "--out", tmp_path / "two.hea")
+    record = wfdb.rdrecord(tmp_path / "two")
+    assert (record.sig_name[2:], record.units) == (["ABP", "PLETH"], ["mV", "mV", "NU", "NU"])
+    np.testing.assert_allclose(record.p_signal[:, 3], 1e6 + 1e3 * samples[:, 0], atol=0.1)
+    history("--strip", "two", "--out", tmp_path / "two.svg")
+    assert "Below it PLETH" in (tmp_path / "two.svg").read_text("utf-8")

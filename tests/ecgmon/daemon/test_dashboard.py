@@ -13,6 +13,7 @@ from playwright.sync_api import expect, sync_playwright
 VF = "sim:vf?bed=a&onset=10&speed=5"
 GREEN_PIXELS = """canvas => canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height)
     .data.filter((value, n, data) => n % 4 == 1 && value > 200 && data[n - 1] < 100).length"""
+BLUE_PIXELS = GREEN_PIXELS.replace("== 1", "== 2").replace("n - 1", "n - 2")
 # Headless Chromium may play without a gesture, so the block that a desktop has is put back.
 AUDIO = """
     window.bursts = 0;
@@ -225,3 +226,19 @@ def test_kind_that_only_a_daemon_knows_is_titled_and_sounds_only_once_announced(
             expect(page.get_by_role("button", name="Acknowledge a")).to_be_visible()
         finally:
             done.set()
+
+
+def test_pulse_is_drawn_live_and_in_the_strip_and_its_rate_is_marked(start, visit, until):
+    daemon = start("run", "sim:leads-off?bed=a&onset=30&speed=8&pulse=1")
+    page = visit(daemon.url)
+    expect(page.locator(".tile .rhythm")).to_have_text("By pulse")
+    expect(page.locator(".tile .caption b")).to_have_text("PULSE")
+    until(lambda: page.locator(".tile canvas").evaluate(BLUE_PIXELS) > 200)
+    page.locator(".tile a").click()
+    page.locator("#history li button").first.click()
+    expect(page.locator("#strip p")).to_contain_text("in blue PLETH")
+    assert page.locator("#strip canvas").evaluate(BLUE_PIXELS) > 200
+
+    daemon.kill()
+    until(lambda: page.locator("#leads canvas").evaluate(BLUE_PIXELS) == 0)
+    expect(page.locator("#vitals .caption b")).to_have_text("HR")

@@ -2,45 +2,9 @@ import numpy as np
 import pytest
 
 from monitor import Analyzer, Settings
-from monitor.pipeline.bed import Bed
 from monitor.pipeline.faults import RECOVERY_S
 from monitor.stream import Block
 from simulators import simulate
-
-
-class Bench:
-    """A bed on a clock that the test turns; it also stands in for the hub."""
-
-    def __init__(self):
-        self.now, self.messages, self.strips = 0.0, [], []
-        self.bed = Bed("a", Settings(), self, self.strips.append, self.now)
-
-    def publish(self, bed, fields):
-        self.messages.append(fields | {"now": self.now})
-
-    def relay(self, message):
-        self.messages.append(message.fields)
-
-    def send(self, samples, fs=250, pace=1, fault=None):
-        size = round(pace * fs / 5)
-        for start in range(0, len(samples), size):
-            block = Block(bed="a", fs=fs, samples=samples[start : start + size], fault=fault)
-            self.bed.receive(block, self.now, live=True)
-            self.wait(0.2)
-
-    def wait(self, seconds):
-        for _ in range(round(seconds / 0.2)):
-            self.bed.watch(self.now, keeping_up=True)
-            self.bed.analyse(self.now)
-            self.now += 0.2
-
-    def find(self, **wanted):
-        return [m for m in self.messages if wanted.items() <= m.items()]
-
-
-@pytest.fixture
-def bench():
-    return Bench()
 
 
 def test_events_are_the_analyzers_own(bench, vf):

@@ -1,3 +1,5 @@
+import json
+
 import edfio
 import numpy as np
 import pytest
@@ -7,8 +9,7 @@ from scipy.io import savemat
 from monitor.errors import InputError
 from simulators import simulate
 from sources.formats import open_recording
-from sources.formats.pulse_channels import choose_pulses
-from sources.formats.recording import Request
+from sources.pulse_channels import choose_pulses
 
 FS = 250
 ECG = simulate("sinus", duration_s=20).samples[:, 0]
@@ -39,7 +40,7 @@ def table(tmp_path):
     ["PLETH", "Pleth_R", "ppg", "ABP", "ART 1", "BP 2", "Pressure1", "Pressure 4", "BVP", "Pulse"],
 )
 def test_named_as_a_pulse(name):
-    assert choose_pulses(["II", name], Request()) == [1]
+    assert choose_pulses(["II", name]) == [1]
 
 
 @pytest.mark.parametrize(
@@ -50,12 +51,12 @@ def test_named_as_a_pulse(name):
     ],
 )
 def test_not_named_as_a_pulse(name):
-    assert choose_pulses(["II", name], Request()) == []
+    assert choose_pulses(["II", name]) == []
 
 
 def test_plain_names_come_first_among_too_many():
     names = ["ECG", *(f"Pressure {n}" for n in range(4)), "ART"]
-    assert choose_pulses(names, Request()) == [5, 1, 2, 3]
+    assert choose_pulses(names) == [5, 1, 2, 3]
 
 
 def test_table(table):
@@ -135,3 +136,10 @@ def test_wfdb_at_another_rate_and_without_the_pulses_file(tmp_path, caplog):
     max(tmp_path.glob("*.dat")).unlink()
     assert np.isnan(read(tmp_path / "bed")[1]).all()
     assert "going on without the pulse" in caplog.text
+
+
+def test_saved_payloads(tmp_path):
+    batches = zip(ECG.reshape(-1, 50).tolist(), wave().reshape(-1, 50).tolist(), strict=True)
+    lines = (json.dumps({"fs": FS, "samples": ecg, "pulse": pulse}) for ecg, pulse in batches)
+    (tmp_path / "bed.jsonl").write_text("\n".join(lines))
+    np.testing.assert_array_equal(read(tmp_path / "bed.jsonl")[1][:, 0], wave())

@@ -122,8 +122,34 @@ def test_protocentral_layouts(kind, payload, expected, fs, end):
     frame = b"\x0a\xfa" + struct.pack("<HB", len(payload), kind) + payload + end
     pulse_wave = b"\x0a\xfa\x13\x00\x04" + bytes(19) + end
     readings, decoder = decode("protocentral", frame, pulse_wave, frame)
-    assert values(readings) == [[value] for value in expected]
+    assert [row[0] for row in values(readings)] == list(expected)
     assert (decoder.fs, decoder.malformed) == (fs, 0)
+
+
+def healthypi(kind, payload):
+    return b"\x0a\xfa" + struct.pack("<HB", len(payload), kind) + payload + b"\x00\x0b"
+
+
+def test_healthypi_gives_its_infrared_ppg():
+    frame = healthypi(2, struct.pack("<2iB2ih3B", 70_000, 1, 0xFF, 2, -90_000, 3, 4, 5, 6))
+    readings, decoder = decode("protocentral", frame, frame)
+    assert (values(readings), decoder.names) == ([[70_000, -90_000]], ("ECG", "PPG"))
+
+
+@pytest.mark.parametrize("ppg_hz", [64, 100, 128])
+def test_healthypi_ppg_in_packets_of_its_own_keeps_step_and_ends_with_them(ppg_hz):
+    """Each sample's value is its time, in ms."""
+    packets = [
+        (ms[-1], healthypi(kind, struct.pack(layout, *ms)))
+        for kind, layout, hz, seconds in ((3, "<8i18x", 128, 32), (4, "<8h3x", ppg_hz, 30))
+        for ms in (np.arange(hz * seconds) * 1000 // hz).reshape(-1, 8).tolist()
+    ]
+    ecg_ms, ppg_ms = np.transpose(
+        values(decode("protocentral", *(p for _, p in sorted(packets)))[0])
+    )
+    delay_ms = (ecg_ms - ppg_ms)[(ecg_ms > 2000) & (ecg_ms < 29_900)]
+    assert 100 < delay_ms.min() < delay_ms.max() < delay_ms.min() + 50 < 300
+    assert np.isnan(ppg_ms[ecg_ms > 30_600]).all()
 
 
 def test_chords_asks_the_boards_name_before_starting_it():

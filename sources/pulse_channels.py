@@ -1,15 +1,14 @@
-"""Choosing a file's pulse channels, PPG or arterial pressure, by their names.
+"""Choosing the pulse channels, PPG or arterial pressure, by their names.
 
 A name is enough, since the pulse detector ignores a channel that turns out to be venous or dead.
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from monitor.errors import InputError
 from monitor.stream import MAX_PULSES
-from sources.channels import find_channel, is_ecg
-from sources.formats.recording import Request
+from sources.channels import Naming, find_channel, is_ecg, naming_of, split_leads
 
 MIN_PULSE_HZ = 20.0
 """A slower channel holds a monitor's numbers, such as the pulse rate, and no wave."""
@@ -25,15 +24,36 @@ _NO_PULSE = re.compile(
 )
 
 
+def split_pulses(pulse: str | Sequence[str] | None) -> tuple[str, ...] | None:
+    """The names that the user gave: no names for "none", and None if the user gave nothing."""
+    names = split_leads(pulse)
+    if "none" not in map(str.casefold, names):
+        return names or None
+    if len(names) > 1:
+        raise InputError("the pulse is given as none and by name; give one or the other")
+    return ()
+
+
+def apart_from(names: Sequence[str], pulses: Collection[int]) -> list[str]:
+    """The names, changed where need be so that no pulse channel can be taken for a lead."""
+    return [
+        f"{name} (pulse)" if index in pulses and naming_of(name) is not Naming.OTHER else name
+        for index, name in enumerate(names)
+    ]
+
+
 def choose_pulses(
-    names: Sequence[str], request: Request, rates_hz: Sequence[float] = ()
+    names: Sequence[str],
+    wanted: Sequence[str] | None = None,
+    wanted_leads: Sequence[str] = (),
+    rates_hz: Sequence[float] = (),
 ) -> list[int]:
-    """The indices of the channels asked for, or else of those named as a pulse and not as leads."""
-    leads = {find_channel(names, name) for name in request.leads}
+    """The indices of the channels `wanted`; for None, of those that are named as a pulse."""
+    leads = {find_channel(names, name) for name in wanted_leads}
     slow = {index for index, hz in enumerate(rates_hz) if hz < MIN_PULSE_HZ}
-    if request.pulse is None:
+    if wanted is None:
         return [index for index in _named_as_pulse(names) if index not in leads | slow][:MAX_PULSES]
-    chosen = list(dict.fromkeys(find_channel(names, name, "the pulse") for name in request.pulse))
+    chosen = list(dict.fromkeys(find_channel(names, name, "the pulse") for name in wanted))
     if len(chosen) > MAX_PULSES:
         raise InputError(f"{len(chosen)} pulses are too many; choose at most {MAX_PULSES}")
     for index in chosen:
