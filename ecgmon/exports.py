@@ -102,9 +102,9 @@ def as_cell(value: object) -> object:
 
 
 def write_strip(folder: Path, alarm_id: str, out: Path | None, lead: int) -> None:
-    from sinks import strip_paper, strip_wfdb
+    from sinks.strips import paper, wfdb_record
 
-    suffixes = (".hea", *strip_paper.PICTURE_SUFFIXES)
+    suffixes = (".hea", *paper.PICTURE_SUFFIXES)
     if out is None or out.suffix not in suffixes:
         raise InputError(f"--strip needs --out with a name that ends in {', '.join(suffixes)}")
     found = read_strip(folder, alarm_id)
@@ -112,8 +112,8 @@ def write_strip(folder: Path, alarm_id: str, out: Path | None, lead: int) -> Non
         raise InputError(f"the journal has no ECG for {alarm_id!r}; `ecgmon history` lists the ids")
     alarm, strip = found
     if out.suffix == ".hea":
-        strip_wfdb.write_wfdb(alarm, strip, out)
+        wfdb_record.write_wfdb(alarm, strip, out)
     elif lead > len(strip.lead_names):
         raise InputError(f"--lead is {lead}; this strip has {len(strip.lead_names)}")
     else:
-        strip_paper.draw(alarm, strip, out, lead - 1)
+        paper.draw(alarm, strip, out, lead - 1)

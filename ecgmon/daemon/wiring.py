@@ -80,7 +80,7 @@ def make_outputs(config: Config, hub: Hub, execute: Execute, data_dir: Path) -> 
             raise InputError(f"jsonl.path: {jsonl.path} should be a file in a folder that exists")
         sinks.append(JsonLines(jsonl.path, jsonl.types))
     if mqtt := config.mqtt:
-        from sinks.mqtt import MqttSink
+        from sinks.mqtt.sink import MqttSink
 
         with naming("mqtt.url"):
             broker = parse_broker(mqtt.url)

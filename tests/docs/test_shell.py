@@ -20,7 +20,7 @@ from monitor.pipeline.message import MessageType
 from simulators import SCENARIOS
 from simulators.boards import BOARDS
 from sinks.commands import _PARSER
-from sinks.topics import DEFAULT_PREFIX
+from sinks.mqtt.topics import DEFAULT_PREFIX
 
 from .manual import PAGES, ROOT, each, fenced, prose
 

@@ -37,8 +37,8 @@ from sinks.commands import (
 )
 from sinks.feed.server import Feed
 from sinks.metrics import Metrics
-from sinks.mqtt_parts import Joiner
-from sinks.topics import KEEPALIVE_S, LEASE_S, prefix_of, topic
+from sinks.mqtt.parts import Joiner
+from sinks.mqtt.topics import KEEPALIVE_S, LEASE_S, prefix_of, topic
 
 log = logging.getLogger(__name__)
 

@@ -8,7 +8,7 @@ from monitor.events import Alarm
 from monitor.pipeline.alarms import no_data
 from monitor.pipeline.hub import Hub
 from monitor.pipeline.message import JOURNALLED_TYPES, Fields, Message
-from sinks.topics import STAND_IN_MARK
+from sinks.mqtt.topics import STAND_IN_MARK
 
 MAX_DAEMONS = 256
 _MIRRORED = "limits", "settings", "standby", "stay"

@@ -15,10 +15,10 @@ from monitor.pipeline.hub import Hub
 from monitor.pipeline.message import JOURNALLED_TYPES, Message
 from monitor.pipeline.sink import ALARM_LIMIT, Sender
 from sinks.commands import MAX_COMMAND_BYTES, Execute, Subscribe, answer, without_changes
-from sinks.mqtt_name import is_taken
-from sinks.mqtt_parts import split
-from sinks.mqtt_publisher import Publisher
-from sinks.topics import KEEPALIVE_S, LEASE_S, STAND_IN_MARK, prefix_of, topic
+from sinks.mqtt.name_check import is_taken
+from sinks.mqtt.parts import split
+from sinks.mqtt.publisher import Publisher
+from sinks.mqtt.topics import KEEPALIVE_S, LEASE_S, STAND_IN_MARK, prefix_of, topic
 
 log = logging.getLogger(__name__)
 

@@ -7,7 +7,7 @@ from contextlib import suppress
 import aiomqtt
 
 from monitor.links.broker import Broker, connected, stop_if_cancelled
-from sinks.topics import KEEPALIVE_S, prefix_of, topic
+from sinks.mqtt.topics import KEEPALIVE_S, prefix_of, topic
 
 _LISTEN_S = 2.5
 """A living daemon publishes its status once a second."""

@@ -8,14 +8,13 @@ import pytest
 from monitor.links.broker import parse_broker
 from monitor.pipeline.hub import Hub
 from monitor.pipeline.message import Message
-from sinks import mqtt
-from sinks.mqtt import MqttSink
+from sinks.mqtt.sink import MqttSink
 
 
 @pytest.fixture
 def connected(broker, running, monkeypatch):
     """A hub named `d` with the sink, a listening client, and the commands that were obeyed."""
-    monkeypatch.setattr(mqtt, "_RETRY_S", 0.05)
+    monkeypatch.setattr("sinks.mqtt.sink._RETRY_S", 0.05)
 
     @asynccontextmanager
     async def connected(**options):
@@ -144,7 +143,7 @@ def test_alarms_are_kept_while_the_broker_is_down(broker, running, until, alarm,
 def test_publish_that_the_acl_denies_is_a_fault_and_an_alarm_is_kept(
     broker, running, until, alarm, tmp_path, monkeypatch, leaf
 ):
-    monkeypatch.setattr(mqtt, "_RETRY_S", 0.05)
+    monkeypatch.setattr("sinks.mqtt.sink._RETRY_S", 0.05)
     acl = tmp_path / "acl"
     acl.write_text(f"topic readwrite #\ntopic deny ecgmon/d/{leaf}/a\n")
     broker.restart("allow_anonymous true", f"acl_file {acl}")
@@ -171,7 +170,7 @@ def test_publish_that_the_acl_denies_is_a_fault_and_an_alarm_is_kept(
 
 def test_broker_without_mqtt_5_is_still_used(broker, running, until, monkeypatch):
     """A relay in front of the broker refuses version 5, as a broker of 3.1.1 does."""
-    monkeypatch.setattr(mqtt, "_RETRY_S", 0.05)
+    monkeypatch.setattr("sinks.mqtt.sink._RETRY_S", 0.05)
 
     async def copy(reader, writer):
         with closing(writer), suppress(ConnectionError):

@@ -5,7 +5,7 @@ from typing import Any
 
 import aiomqtt
 
-from sinks.topics import KEEPALIVE_S
+from sinks.mqtt.topics import KEEPALIVE_S
 
 UNSTATED_LIMIT_BYTES = 250_000
 """Assumed of a broker that speaks only MQTT 3.1.1, which has no way to state its limit."""

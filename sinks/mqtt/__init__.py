@@ -1,0 +1,1 @@
+"""Events out to an MQTT broker, and commands in from it."""
