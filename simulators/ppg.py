@@ -30,7 +30,7 @@ def ppg_chunks(
         near = [(at, size) for at, size in near if at + _WAVE_S > t[0]]
         while coming and coming.t < t[-1]:
             near.append((coming.t, _stroke(coming, coming.t - last_t)))
-            coming, last_t = next(beats, None), coming.t
+            last_t, coming = coming.t, next(beats, None)
         wave = _LEVEL + _BREATHING * np.sin(math.tau * breath_hz * t) + rng.normal(0, _NOISE, n)
         for at, size in near:
             wave += size * _wave(t - at - transit_s)

@@ -33,14 +33,15 @@ def test_station_stops_though_its_client_swallows_the_cancellation(broker, monke
 def test_two_daemons_on_one_station_and_one_dies(start, broker, until):
     def daemon(name):
         config = f"name = '{name}'\nmqtt.url = '{broker.url}'"
-        return start("run", f"sim:vf?bed={name}-1&onset=10&speed=10", config=config)
+        return start("run", f"sim:vf?bed={name}-1&onset=10&speed=10&pulse=1", config=config)
 
     central = start("central", "--mqtt", broker.url)
     until(lambda: "connected" in central.log)
     station = central.client("?types=alarm,bed,limits,waveform")
     east, west = daemon("east"), daemon("west")
     east_vf, west_vf = (station.expect(bed=bed, kind="vf") for bed in ("east-1", "west-1"))
-    assert station.expect(type="waveform", bed="east-1")["samples"]
+    waveform = station.expect(type="waveform", bed="east-1")
+    assert len(waveform["pulse"]) == len(waveform["samples"]) > 0
 
     bedside = east.client()
     until(lambda: station.ask("acknowledge", id=east_vf["id"])["ok"])
