@@ -21,12 +21,12 @@ import time
 import urllib.request
 from collections import Counter
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 import numpy as np
-import paho.mqtt.client as mqtt
 from websockets.asyncio.client import connect
+from websockets.frames import Frame, Opcode
 
 from simulators import simulate
 from sinks.feed.viewer import STALL_S
@@ -40,6 +40,8 @@ SKIPS = 25
 SETTLE_S = 3.0
 """Samples that the daemon has not taken this long after the last was sent count as lost.
 Any that it pads shift a bed's time, so that the row's delays are too low."""
+MQTT_CONNECT, MQTT_ACCEPTED = b"\x10\x0c\x00\x04MQTT\x04\x02\x00\x00\x00\x00", b"\x20\x02\x00\x00"
+"""The publisher and three viewers speak their protocols by hand, to leave the daemon the cores."""
 HEADINGS = (
     "beds | samples lost | padded | beds with VF alarm | with technical alarm | "
     "median ms | 99th ms | most ms | cores | MB"
@@ -62,54 +64,88 @@ def metrics(port: int) -> Counter[str]:
     return totals
 
 
-def messages(patient: int, lead_in_s: int) -> list[str]:
+def messages(patient: int, lead_in_s: int) -> list[bytes]:
     """A patient's, with `SKIPS` to spare."""
     onset_s = lead_in_s + 12 + patient * (STORM_S - 22) / PATIENTS
     duration_s = lead_in_s + STORM_S + SKIPS * BLOCK / FS
     samples = simulate("vf", seed=patient, duration_s=duration_s, onset_s=onset_s).samples.round(3)
     blocks = np.split(samples, len(samples) // BLOCK)
-    return [json.dumps({"seq": k, "fs": FS, "samples": b.tolist()}) for k, b in enumerate(blocks)]
+    payloads = ({"seq": k, "fs": FS, "samples": block.tolist()} for k, block in enumerate(blocks))
+    return [json.dumps(payload).encode() for payload in payloads]
 
 
-def publish(port: int, beds: int, patients: list[list[str]], together: bool) -> np.ndarray:
-    """Send in real time; return when each message left."""
-    client = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2)
-    client.connect(HOST, port)
-    client.loop(0.2)
-    client.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+def publish_packet(topic: bytes, payload: bytes) -> bytes:
+    """MQTT's PUBLISH at QoS 0, for a length from 128 bytes to 16 kB."""
+    high, low = divmod(2 + len(topic) + len(payload), 128)
+    return bytes([0x30, 0x80 | low, high, 0, len(topic)]) + topic + payload
+
+
+def publish(port: int, beds: int, patients: list[list[bytes]], together: bool) -> np.ndarray:
+    """Send in real time, with a write for each message; return when each left."""
     skips = np.random.default_rng(0).integers(SKIPS, size=beds)
-    sent, began = np.zeros((len(patients[0]) - SKIPS, beds)), time.monotonic()
-    for k, bed in np.ndindex(sent.shape):
-        due = began + (k if together else k + bed / beds) * BLOCK / FS
-        if (wait_s := due - time.monotonic()) > 0.002:
-            time.sleep(wait_s)
-        sent[k, bed] = time.monotonic()
-        client.publish(f"ecg/{bed}", patients[bed * PATIENTS // beds][k + skips[bed]])
-    client.disconnect()
+    wards = [(b"ecg/%d" % n, patients[n * PATIENTS // beds][skips[n] :]) for n in range(beds)]
+    sent = np.zeros((len(patients[0]) - SKIPS, beds))
+    with socket.create_connection((HOST, port)) as link:
+        link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        link.sendall(MQTT_CONNECT)
+        assert link.recv(4) == MQTT_ACCEPTED
+        began = time.monotonic()
+        for k in range(len(sent)):
+            for bed, (topic, payloads) in enumerate(wards):
+                due = began + (k if together else k + bed / beds) * BLOCK / FS
+                if (wait_s := due - time.monotonic()) > 0.002:
+                    time.sleep(wait_s)
+                sent[k, bed] = time.monotonic()
+                link.sendall(publish_packet(topic, payloads[k]))
     return sent
 
 
-async def view(port: int, role: int, alarms: list[tuple[float, dict]]) -> None:
-    types = ["alarm", "alarm,beat,vitals,features", "alarm", "alarm"][role]
-    async with connect(f"ws://{HOST}:{port}/feed?types={types}", ping_interval=None) as feed:
-        if role in (2, 3):
-            traces = {"waveform": [str(bed) for bed in range(32 * (role - 2), 32 * (role - 1))]}
-            wanted = {"type": "subscribe", "types": ["alarm", "vitals"], "only": traces}
-            await feed.send(json.dumps(wanted))
+async def time_alarms(port: int, alarms: list[tuple[float, dict]]) -> None:
+    async with connect(f"ws://{HOST}:{port}/feed?types=alarm", ping_interval=None) as feed:
         async for text in feed:
-            if role == 0 and (event := json.loads(text))["type"] == "alarm":
+            if (event := json.loads(text))["type"] == "alarm":
                 alarms.append((time.monotonic(), event))
 
 
-async def stall(port: int) -> None:
-    request = (
-        f"GET /feed?types=alarm,beat,waveform HTTP/1.1\r\nHost: {HOST}\r\nUpgrade: websocket\r\n"
+def handshake(types: str) -> bytes:
+    return (
+        f"GET /feed?types={types} HTTP/1.1\r\nHost: {HOST}\r\nUpgrade: websocket\r\n"
         "Connection: Upgrade\r\nSec-WebSocket-Version: 13\r\n"
         f"Sec-WebSocket-Key: {'A' * 22}==\r\n\r\n"
-    )
+    ).encode()
+
+
+async def skim(port: int, types: str, traces: range = range(0)) -> None:
+    """A viewer that reads everything as it comes, and decodes only enough to answer the pings."""
+    reader, writer = await asyncio.open_connection(HOST, port)
+    writer.write(handshake(types))
+    assert (await reader.readuntil(b"\r\n\r\n")).startswith(b"HTTP/1.1 101")
+    only = {"waveform": [str(bed) for bed in traces]} if traces else {}
+    wanted = json.dumps({"type": "subscribe", "types": types.split(","), "only": only})
+    writer.write(Frame(Opcode.TEXT, wanted.encode()).serialize(mask=True))
+    data = b""
+    with closing(writer):
+        while more := await reader.read(1 << 20):
+            data, at = data + more, 0
+            while len(data) - at >= 10:
+                size, start = data[at + 1], at + 2
+                if size > 125:
+                    start += 2 if size == 126 else 8
+                    size = int.from_bytes(data[at + 2 : start])
+                if start + size > len(data):
+                    break
+                if data[at] & 0x0F == Opcode.PING:
+                    writer.write(
+                        Frame(Opcode.PONG, data[start : start + size]).serialize(mask=True)
+                    )
+                at = start + size
+            data = data[at:]
+
+
+async def stall(port: int) -> None:
     while True:
         with socket.create_connection((HOST, port)) as link:
-            link.sendall(request.encode())
+            link.sendall(handshake("alarm,beat,waveform"))
             await asyncio.sleep(STALL_S)  # The daemon would drop it about now.
             assert link.recv(12) == b"HTTP/1.1 101"
 
@@ -117,8 +153,14 @@ async def stall(port: int) -> None:
 async def measure(port: int, send: Callable[[], np.ndarray]) -> str:
     """The run's row of the table."""
     alarms: list[tuple[float, dict]] = []
-    viewers = [asyncio.create_task(view(port, role, alarms)) for role in range(4)]
-    viewers.append(asyncio.create_task(stall(port)))
+    roles = (
+        time_alarms(port, alarms),
+        skim(port, "alarm,beat,vitals,features"),
+        skim(port, "alarm,vitals", range(32)),
+        skim(port, "alarm,vitals", range(32, 64)),
+        stall(port),
+    )
+    viewers = list(map(asyncio.create_task, roles))
     await asyncio.sleep(0.5)
     before = metrics(port)
     sent = await asyncio.to_thread(send)
@@ -146,7 +188,7 @@ async def measure(port: int, send: Callable[[], np.ndarray]) -> str:
     return " | ".join(map(str, cells))
 
 
-def run(beds: int, patients: list[list[str]], together: bool) -> str:
+def run(beds: int, patients: list[list[bytes]], together: bool) -> str:
     broker_port, port = free_port(), free_port()
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
