@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from ecgmon.holter.event_log import ENTROPIES, RHYTHMS
 from ecgmon.holter.review import Review
 from ecgmon.holter.subject import DAY_S, Subject
-from ecgmon.holter.summary import RHYTHM_NAMES, length, rhythm_name, share
+from ecgmon.holter.summary import RHYTHM_NAMES, length, rhythm_name
 from ecgmon.validation.drawing import AMBER, BLUE, GREY, INK, RED, png
 from monitor.arrays import F64, Bools
 
@@ -61,16 +61,16 @@ def timeline(review: Review, subject: Subject) -> bytes:
     heights = [0.17 * len(lanes), 0.45, 1.25, 0.65, *[0.55] * len(ENTROPIES)]
     figure = Figure(figsize=(_WIDTH_IN, sum(heights) + 1.0))
     panels = figure.subplots(len(heights), sharex=True, height_ratios=heights)
-    figure.subplots_adjust(0.135, 0.4 / figure.get_figheight(), 0.88, 0.995, hspace=0.16)
+    figure.subplots_adjust(0.135, 0.4 / figure.get_figheight(), 0.91, 0.995, hspace=0.16)
     rhythm, quality, rate, ectopy, *entropies = panels
 
     _draw_lanes(rhythm, lanes, columns)
     columns.draw(quality, columns.mean(np.where(seconds.recorded, seconds.quality, np.nan)), INK)
     quality.set(ylim=(-0.05, 1.08), yticks=(0, 1), ylabel="Quality")
     columns.fill(rate, *columns.range(seconds.bpm), BLUE, 0.3)
+    columns.draw(rate, columns.mean(seconds.shown_bpm), AMBER, 0.6)
     columns.draw(rate, columns.mean(seconds.bpm), INK)
-    highest_bpm = review.whole.rates.highest_bpm if review.whole.rates else 0
-    rate.set(ylim=(0, max(125, 1.08 * highest_bpm)), ylabel="Rate, bpm")
+    rate.set(ylim=(0, max(125, rate.get_ylim()[1])), ylabel="Rate, bpm")
     _draw_ectopy(ectopy, review)
     _draw_entropies(entropies, review, columns)
 
@@ -94,6 +94,8 @@ def _lanes(review: Review) -> Iterator[tuple[str, Bools, str]]:
     for rhythm in dict.fromkeys((*RHYTHM_NAMES, *RHYTHMS)):
         if (shown := seconds.showing(rhythm)).any():
             yield rhythm_name(rhythm), shown, _COLOURS.get(rhythm, AMBER)
+    if seconds.noisy.any():
+        yield "Read, but noisy", seconds.noisy, GREY
     yield "Unreadable", seconds.recorded & ~seconds.readable, GREY
     if not seconds.recorded.all():
         yield "Not recorded", ~seconds.recorded, GREY
@@ -105,7 +107,7 @@ def _draw_lanes(axes: Axes, lanes: list[tuple[str, Bools, str]], columns: _Colum
         filled = columns.share(mask)
         reach = 0.42 * np.where(filled, np.maximum(filled, least), np.nan)
         columns.fill(axes, row - reach, row + reach, colour)
-        total = f"{length(mask.sum())}, {share(mask.sum(), len(mask))}"
+        total = length(mask.sum())
         axes.text(1.006, row, total, va="center", size=7, transform=axes.get_yaxis_transform())
     axes.set_yticks(range(len(lanes)), [name for name, _, _ in lanes])
     axes.set_ylim(len(lanes) - 0.4, -0.6)

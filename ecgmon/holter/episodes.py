@@ -15,6 +15,8 @@ PAUSE_S = Settings().pause_s
 _STILL_KINDS = "long_pause", "asystole"
 _UNWATCHED_S = 60.0
 """With no vitals for this long the monitor was not running, and an alarm left open is over."""
+_BEATING_S = 3.0
+"""Two beats closer than this end the asystole alarm."""
 _SAME_BEAT_S = 0.1
 """An onset that is taken from a beat is within this of it."""
 
@@ -35,10 +37,11 @@ def bounded(
 
 
 def _condition_end_s(alarm: AlarmRecord, during: Beats) -> float | None:
-    """A ventricular alarm is held for some seconds after its rhythm, which the beats show.
+    """These alarms are held for some seconds after their rhythm, whose end the beats show.
 
     VF is over where the last unbroken series of beats begins. VT is over at the beat that follows
-    its last V, unless it was raised on a waveform with no V beats.
+    its last V, unless it was raised on a waveform with no V beats. Asystole is over at the
+    first of the two beats that ended its alarm.
     """
     if alarm.kind.name == "vf":
         restarts_s = during.times_s[np.isnan(during.rr_ms) & (during.times_s > alarm.onset_s + 1)]
@@ -47,6 +50,8 @@ def _condition_end_s(alarm: AlarmRecord, during: Beats) -> float | None:
     elif alarm.kind.name == "vt" and len(runs := during.groups("V").runs):
         after_s = during.times_s[during.times_s > runs.end_s[-1]]
         return float(after_s[0]) if len(after_s) else None
+    elif alarm.kind.name == "asystole" and len(during) > 1 and during.rr_ms[-1] < 1000 * _BEATING_S:
+        return float(during.times_s[-2])
     return None
 
 

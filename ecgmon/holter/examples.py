@@ -46,7 +46,7 @@ def _alarms(review: Review) -> Iterator[Example]:
             alarms = [a for a in review.of_kind(kind.name) if a.confirmed == confirmed]
             for rank, alarm in enumerate(alarms[: _OF_EACH_RED_KIND if is_red else 1]):
                 place = ("the", "the second", "the third")[rank]
-                parts = [alarm.reason, f"lasted {summary.length(review.length_s(alarm))}"]
+                parts = [alarm.reason, f"on for {summary.length(review.length_s(alarm))}"]
                 if len(alarms) > 1:
                     parts.append(f"{place} longest of {len(alarms):,}")
                 title = summary.alarm_title(kind, confirmed=confirmed)

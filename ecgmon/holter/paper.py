@@ -18,11 +18,11 @@ CONTEXT_S = 5 * STRIP_S
 """Under each strip, one lead shows this much around it."""
 _MM_PER_S, _MM_PER_MV = 25, 10
 _WIDTH_MM = round(STRIP_S * _MM_PER_S)
-_LABELS_MM, _LEAD_MM, _CONTEXT_MM = 5, 20, 12
+_LABELS_MM, _LEAD_MM, _CONTEXT_MM = 5, 20, 10
 _MAX_LEADS = 3
 _SETTLING_S = 4.0
 """The baseline filter is given this much before what is shown."""
-_FITS_MV = 3.5
+_FITS_MV = 3.0
 """A trace that spans more than this is drawn at a smaller gain."""
 
 
@@ -42,11 +42,12 @@ def draw_strip(subject: Subject, beats: Beats, start_s: float) -> str | None:
     gain = _MM_PER_MV / 2 ** math.ceil(math.log2(max(largest_mv / _FITS_MV, 1)))
 
     bottom_mm = _LABELS_MM + _LEAD_MM * len(leads) + _LABELS_MM
-    parts = [_grid(bottom_mm), _labels(beats.between(start_s, start_s + STRIP_S), start_s)]
+    parts = [_grid(bottom_mm)]
     for row, lead in enumerate(leads):
         top_mm = _LABELS_MM + row * _LEAD_MM
         parts.append(_trace(strip[:, lead] * gain, top_mm + _LEAD_MM / 2, _LEAD_MM, STRIP_S))
         parts.append(_text(1, top_mm + 3, names[lead][:20], "lead"))
+    parts.append(_labels(beats.between(start_s, start_s + STRIP_S), start_s))
     scale = f"{_MM_PER_S} mm/s, {gain:.3g} mm/mV"
     parts.append(_text(1, bottom_mm - 1, subject.when(start_s)))
     parts.append(_text(_WIDTH_MM - 1, bottom_mm - 1, scale, "right"))

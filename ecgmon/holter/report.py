@@ -40,7 +40,8 @@ def _sections(review: Review, subject: Subject) -> Iterator[str]:
 
     yield '<h2 id="timeline">Timeline</h2>'
     picture = page.image(charts.timeline(review, subject), "Rhythm, quality, rate and entropy")
-    yield f'<figure>{picture}<p class="note">Grey is time that could not be read.</p></figure>'
+    key = "Grey is time that could not be read. An amber rate is from a noisy ECG, and not counted."
+    yield f'<figure>{picture}<p class="note">{key}</p></figure>'
     if cloud := charts.poincare(review):
         yield f"<h2>Poincaré plot</h2><figure>{page.image(cloud, 'Poincaré plot')}</figure>"
 
@@ -50,8 +51,8 @@ def _sections(review: Review, subject: Subject) -> Iterator[str]:
     if review.alarms:
         yield page.table(summary.ALARM_HEADINGS, summary.alarm_rows(review, subject))
         yield (
-            '<p class="note">Times run from the estimated onset. Except in VF and VT, they include '
-            "the seconds for which an alarm outlasts its cause.</p>"
+            '<p class="note">Times run from the estimated onset. Except in VF, VT and asystole, '
+            "they include the seconds for which an alarm outlasts its cause.</p>"
         )
     else:
         yield '<p class="note">None was raised.</p>'

@@ -29,6 +29,7 @@ class Totals:
     length_s: int
     recorded_s: int
     readable_s: int
+    noisy_s: int
     rates: Rates | None
     beats: int
     v: Groups
@@ -62,6 +63,7 @@ class Review:
             length_s=stop - first,
             recorded_s=int(self.seconds.recorded[part].sum()),
             readable_s=int(self.seconds.readable[part].sum()),
+            noisy_s=int(self.seconds.noisy[part].sum()),
             rates=_rates(self.seconds.bpm[part], first),
             beats=len(self.beats.between(first, end_s)),
             v=inside(self._v),

@@ -13,7 +13,9 @@ from monitor.arrays import F64, U8, Bools
 
 UNREADABLE_QUALITY = 0.3
 """Under this the analyzer takes a weak beat for noise."""
-CLEAN_QUALITY = 0.6
+CLEAN_QUALITY = 0.8
+"""The analyzer finds beats in mere electrode motion. Held for `_RATE_MEMORY_S`, this passes under
+1 % of nstdb's `em` noise, and 99 % of mitdb."""
 _RATE_MEMORY_S = 15
 """The rate that is shown is a mean of up to 12 intervals, which at 50 bpm take this long."""
 _NEAREST_VITALS_S = 1.25
@@ -22,17 +24,21 @@ _LETHAL = "vt", "asystole", "vf"
 """Where they overlap, the later one names the rhythm."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Seconds:
     """Each array has an item for each second from the start."""
 
     recorded: Bools
     readable: Bools
     """Recorded, with no technical alarm, and with a rhythm that the ECG itself shows."""
+    noisy: Bools
+    """Readable, but not clean."""
     rhythms: U8
     """Places in `RHYTHMS`. Only AF, which outlasts a short gap, is named where it is unreadable."""
     bpm: F64
     """NaN in VF and asystole, and unless all the beats behind the rate were on a clean signal."""
+    shown_bpm: F64
+    """Also where it is noisy."""
     quality: F64
 
     def __len__(self) -> int:
@@ -85,8 +91,15 @@ def describe_seconds(
     spoiled = ~clean & np.logical_or.accumulate(clean)
     recently_spoiled = np.convolve(spoiled, np.ones(_RATE_MEMORY_S))[: len(clean)] > 0
     has_rate = (bpm > 0) & ~np.isin(rhythms, [RHYTHMS.index("vf"), RHYTHMS.index("asystole")])
-    bpm = np.where(has_rate & clean & ~recently_spoiled, bpm, math.nan)
-    return Seconds(recorded | readable, readable, rhythms, bpm, quality)
+    return Seconds(
+        recorded=recorded | readable,
+        readable=readable,
+        noisy=readable & ~clean,
+        rhythms=rhythms,
+        bpm=np.where(has_rate & ~recently_spoiled & clean, bpm, math.nan),
+        shown_bpm=np.where(has_rate & readable, bpm, math.nan),
+        quality=quality,
+    )
 
 
 def _rename(rhythms: U8, where: Bools, name: str) -> None:

@@ -93,6 +93,8 @@ def warnings(review: Review) -> Iterator[str]:
     elif whole.readable_s < _MOSTLY_READABLE * whole.length_s:
         unseen = length(whole.length_s - whole.readable_s)
         yield f"For {unseen} the ECG was missing or unreadable. Nothing is known of that time."
+    if whole.noisy_s > (1 - _MOSTLY_READABLE) * whole.readable_s:
+        yield f"For {length(whole.noisy_s)} the ECG was noisy. Its beats and alarms may be false."
     if off := sorted(review.log.alarms_off):
         yield f"These alarms were switched off, so their episodes may be missing: {', '.join(off)}."
 
@@ -138,7 +140,7 @@ def hour_rows(review: Review, subject: Subject) -> Iterator[list[str]]:
 
 
 def _hour_row(name: str, totals: Totals, red: int) -> list[str]:
-    cells = [name, length(totals.readable_s)]
+    cells = [name, share(totals.readable_s, totals.length_s)]
     if not totals.readable_s:
         return cells + [UNKNOWN] * (len(HOUR_HEADINGS) - len(cells))
     rates, v, s = totals.rates, totals.v, totals.s
@@ -154,6 +156,8 @@ def _hour_row(name: str, totals: Totals, red: int) -> list[str]:
 
 def _readable(whole: Totals) -> Headline:
     parts = [f"{length(whole.readable_s)} of {length(whole.length_s)}"]
+    if whole.noisy_s:
+        parts[0] += f", of which {length(whole.noisy_s)} noisy"
     if unreadable_s := whole.recorded_s - whole.readable_s:
         parts.append(f"{length(unreadable_s)} unreadable")
     if missing_s := whole.length_s - whole.recorded_s:

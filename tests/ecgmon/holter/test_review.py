@@ -6,9 +6,10 @@ from ecgmon.holter import summary
 
 
 def test_rates_are_not_taken_from_noise_or_from_the_beats_just_after_it(story):
-    story.seconds(60).seconds(10, hr=190, quality=0.45).seconds(8, hr=150)
+    story.seconds(60).seconds(10, hr=190, quality=0.75).seconds(8, hr=150)
     rates = story.seconds(60, hr=70).review().whole.rates
     assert (rates.lowest_bpm, rates.highest_bpm) == (60, 70)
+    assert story.headlines()["Readable"][1].endswith("of which 10 s noisy")
 
 
 def test_rate_is_not_taken_from_the_seconds_before_a_technical_alarm(story):
@@ -86,6 +87,13 @@ def test_vf_ends_when_beats_return_and_not_when_its_alarm_does(story):
     story.seconds(30).seconds(20, labels="", hr=None, rhythm="vf").gap()
     story.seconds(6, hr=None, rhythm="vf").seconds(20).alarm("vf", 30, 34, 56)
     assert story.review().seconds.showing("vf").sum() == 20
+
+
+def test_asystole_ends_when_beats_return_and_is_one_pause(story):
+    story.seconds(30).seconds(6, labels="", hr=0, rhythm="asystole").seconds(30)
+    review = story.alarm("asystole", 29.5, 34, 38.1).alarm("long_pause", 29.5, 32.5, 41).review()
+    assert review.length_s(review.of_kind("asystole")[0]) == 7
+    assert review.pauses.tolist() == [[29.5, 36.5]]
 
 
 def test_nothing_readable_gives_no_finding_not_even_a_zero(story):
