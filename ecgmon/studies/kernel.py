@@ -1,4 +1,11 @@
-"""Woodcock: kernel entropy against sample entropy, first on systems whose dynamics are known."""
+"""Woodcock: kernel entropy against sample entropy, first on systems whose dynamics are known.
+
+We follow the thesis's equation, which does not give the values in its tables. The two periodic
+oscillators change places, since their bandwidth depends on how nearly the samples repeat, and so on
+the integrator. Sampled once in a unit of time, the Lorenz series is almost white, which widens its
+surrogate's bandwidth; the thesis may have sampled more finely, so a step of 0.1 is run too. Its
+surrogates probably differ from ours, since SampEn is defined on shorter series here.
+"""
 
 import math
 from collections.abc import Iterator, Mapping

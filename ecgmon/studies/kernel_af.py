@@ -1,4 +1,9 @@
-"""Woodcock, chapter 5: which of a patient's two records is the one that ends in AF."""
+"""Woodcock, chapter 5: which of a patient's two records is the one that ends in AF.
+
+One pair is 4 %, so the choice of beat detector is enough to explain the differences in table 5.1.
+Our P-wave lengths come from a running average, which smooths the series. Our network has fixed
+weight decay in place of the evidence procedure, which is unlikely to explain the gap in table 5.2.
+"""
 
 import math
 import warnings

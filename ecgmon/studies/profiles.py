@@ -1,4 +1,16 @@
-"""Udhayakumar: entropy profiles of short series."""
+"""Udhayakumar: entropy profiles of short series.
+
+- FuzzyEn is not implemented, so its columns are left out.
+- TotalSampEn and AvgSampEn depend on which distances count as distinct. We count whole samples, and
+  also time every database at 128 Hz, since a finer rate or rounding error adds terms.
+- For table 4.1 the thesis does not say which stretches it took. We take the first N intervals,
+  which in afdb need not be AF.
+- In table 5.1 a computed sine repeats only to about 15 digits, and each such difference adds a
+  term. Our totals for a series with itself are higher than published, probably because the thesis's
+  code pairs each template with itself, though its text does not.
+- The thesis does not say how its ten logistic series differ. Ours have random starts, and with
+  those plain ApEn separates them even at N = 50.
+"""
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence

@@ -1,4 +1,10 @@
-"""Xin, Zhao, Mu, Li and Shi: multiscale Rényi entropy of five minutes of RR intervals."""
+"""Xin, Zhao, Mu, Li and Shi: multiscale Rényi entropy of five minutes of RR intervals.
+
+The paper describes a beat detector, but its tables match afpdb's `.qrs` files, and not the
+monitor's beats. They are also of unnormalised coefficients, against its equation 5. It gives no SVM
+settings, which may explain a few points: one record is two. Neighbouring values of q differ by
+about one record, so the place of the best q means little.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass

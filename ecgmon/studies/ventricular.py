@@ -1,4 +1,15 @@
-"""Owis: five rhythms told apart from three seconds of one lead."""
+"""Owis: five rhythms told apart from three seconds of one lead.
+
+- The thesis does not list its windows, which probably explains the gap that remains by its own
+  protocol. Ours are drawn at random, noise included. mitdb yields only 96 of VT, half of them
+  around runs shorter than the window. The thesis's VF, of no named source, may be nearer flutter.
+- Three seconds give no clear scaling region, so the dimension turns on the grid of radii, which the
+  thesis does not give.
+- Minimum distance finds VF partly by its sampling rate, since fewer samples give a smaller FFT. So
+  every trial is also run at 250 Hz.
+- With nearly all its components kept, ICA is a rotation of PCA's space, and adds nothing.
+- The monitor sees more than the classifiers do, so its table is not like for like.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence

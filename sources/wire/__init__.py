@@ -1,4 +1,9 @@
-"""Decoders that are fed bytes and do no I/O. Private."""
+"""Decoders that are fed bytes and do no I/O. Private.
+
+To add a protocol, subclass `FrameDecoder` or `LineDecoder` (`olimex.py` is the shortest) and list
+it in `DECODERS`. Add its firmware to `BOARDS` in `simulators/boards.py`, which brings it under the
+property and end-to-end tests, and add one test with bytes written from the vendor's description.
+"""
 
 from sources.wire.chords import ChordsDecoder
 from sources.wire.cyton import CytonDecoder

@@ -25,8 +25,9 @@ def test_configuration_is_valid(text, make_certificate):
 def test_native_payload_is_read_whole(text):
     for line in text.splitlines():
         payload, given = parse_payload(line.encode()), json.loads(line)
-        rows = np.array(given.pop("samples"), float)
-        np.testing.assert_array_equal(payload.samples, rows.reshape(len(rows), -1))
+        for key in {"samples", "pulse"} & given.keys():
+            rows = np.array(given.pop(key), float)
+            np.testing.assert_array_equal(getattr(payload, key), rows.reshape(len(rows), -1))
         assert {key: getattr(payload, key) for key in given} == given
 
 

@@ -16,10 +16,8 @@ def is_diagram(example):
     )
 
 
-def test_every_example_is_tested_but_the_esp32_sketch():
-    left = [e for e in EXAMPLES if e.language not in TESTED and not is_diagram(e)]
-    # It needs a toolchain and a board, and its page says that it is untried.
-    assert [e.place for e in left if "#include <PubSubClient.h>" not in e.text] == []
+def test_every_example_is_tested():
+    assert [e.place for e in EXAMPLES if e.language not in TESTED and not is_diagram(e)] == []
 
 
 @each_page
@@ -42,4 +40,4 @@ def test_links_lead_to_a_file_and_a_heading(page):
 
 def test_readme_lists_every_page():
     readme, *pages = PAGES
-    assert [page.name for page in pages if f"](docs/{page.name}) |" not in prose(readme)] == []
+    assert [page.name for page in pages if f"](docs/{page.name})" not in prose(readme)] == []

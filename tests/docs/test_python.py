@@ -5,7 +5,7 @@ from threading import Timer
 
 from ecgmon.cli import main
 
-from .manual import each
+from .manual import EXAMPLES, each
 
 FEED = "ws://127.0.0.1:8765"
 RECIPE = re.compile("from (brainflow|pylsl) import")
@@ -14,8 +14,9 @@ RECIPE = re.compile("from (brainflow|pylsl) import")
 
 @each("python", lambda text: "ws://" not in text and not RECIPE.search(text))
 def test_example_runs_and_prints_what_it_says(text, capsys):
-    if "vf.csv" in text:
-        assert main(["simulate", "vf", "--out", "vf.csv"]) == 0
+    for name in re.findall(r'"(\w+\.csv)"', text):  # Made as the manual says.
+        shell = "".join(example.text for example in EXAMPLES if example.language == "sh")
+        assert main(re.search(rf"ecgmon (simulate .*--out {name})", shell)[1].split()) == 0
     exec(text, {})
     printed = capsys.readouterr().out
     for promised in re.findall(r"# prints: (.*)", text):
