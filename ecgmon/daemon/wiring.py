@@ -16,6 +16,9 @@ from monitor.stream import Source
 from sinks.commands import Execute
 from sinks.feed.access import TOKEN_VARIABLE, VIEW_TOKEN_VARIABLE, Access
 from sinks.jsonl import JsonLines
+from sources import SCHEMES, Scheme, open_source
+
+_SCHEMES = SCHEMES | {"sim": Scheme("simulators:open_source", "sim:SCENARIO")}
 
 
 def make_hub(config: Config) -> Hub:
@@ -38,23 +41,13 @@ def open_sources(config: Config) -> dict[str, Source]:
     sources: dict[str, Source] = {}
     for key, url in urls:
         with naming(key):
-            source = _open_source(url)
+            source = open_source(url, _SCHEMES)
         label = url.partition("?")[0]
-        if url.startswith("mqtt"):
+        if "://" in _SCHEMES[url.partition(":")[0]].form:
             parts = urlsplit(label, allow_fragments=False)
             label = f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"
         sources[f"{label} ({len(sources) + 1})" if label in sources else label] = source
     return sources
-
-
-def _open_source(url: str) -> Source:
-    if url.startswith("sim:"):
-        from simulators import open_source as open_simulated
-
-        return open_simulated(url)
-    from sources import open_source
-
-    return open_source(url)
 
 
 def make_access(feed: FeedTable) -> Access:
