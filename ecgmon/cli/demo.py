@@ -29,13 +29,11 @@ def demo(
     from tempfile import TemporaryDirectory
 
     from ecgmon.config import load_config
-    from ecgmon.daemon.monitor import Monitor
     from ecgmon.daemon.service import serve
-    from ecgmon.daemon.wiring import open_sources
+    from ecgmon.daemon.starting import start_monitor
 
     config = load_config(sources=list(BEDS), host=host, port=port)
     config = config.model_copy(update={"name": "Simulated ward"})
     with TemporaryDirectory(prefix="ecgmon-") as scratch:
-        monitor = Monitor(config, open_sources(config), data_dir or Path(scratch))
-        monitor.prepare()
+        monitor = start_monitor(config, data_dir or Path(scratch))
         serve(monitor.hub, monitor.pipeline.run)

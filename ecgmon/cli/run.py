@@ -26,14 +26,17 @@ def run(
 ) -> None:
     """Monitor beds, with a dashboard and a journal, until stopped."""
     from ecgmon.config import load_config
-    from ecgmon.daemon.monitor import Monitor
     from ecgmon.daemon.service import serve
-    from ecgmon.daemon.wiring import open_sources
+    from ecgmon.daemon.starting import start_monitor
 
     loaded = load_config(config, sources=sources, host=host, port=port, data_dir=data_dir)
-    monitor = Monitor(loaded, open_sources(loaded), loaded.data_dir or default_data_dir())
+    folder = loaded.data_dir or default_data_dir()
     if check:
+        from ecgmon.daemon.monitor import Monitor
+        from ecgmon.daemon.wiring import open_sources
+
+        monitor = Monitor(loaded, open_sources(loaded), folder)
         print(f"The configuration is valid. Sources: {len(monitor.pipeline.sources)}.")
         return
-    monitor.prepare()
+    monitor = start_monitor(loaded, folder)
     serve(monitor.hub, monitor.pipeline.run)

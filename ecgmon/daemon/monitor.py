@@ -1,6 +1,7 @@
 """The daemon that analyses beds: what it is made of, and what it remembers across a restart."""
 
 import logging
+import socket
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -49,15 +50,18 @@ class Monitor:
             check_bed_name(name)
         handler = CommandHandler(config, hub, self.pipeline, self._journal)
         metrics = Metrics(hub, self.pipeline)
-        feed = Feed(hub, self._access, handler.execute, metrics.render)
+        self._feed = feed = Feed(hub, self._access, handler.execute, metrics.render)
         outputs = make_outputs(config, hub, handler.execute, data_dir)
         hub.sinks += [self._journal, feed, metrics, *outputs]
 
-    def prepare(self) -> None:
+    def prepare(self, listener: socket.socket | None = None) -> None:
         """Do all that is slow or can be refused, before any sample flows."""
-        self._access.listen().close()
+        if listener is None:
+            self._access.listen().close()
+        self._feed.listener = listener
         memory = self._journal.open([sink for sink in self.hub.sinks if isinstance(sink, Sender)])
-        log.info("loading the detectors; the very first start also compiles them")
+        where = f" at {self._access.url(listener)}" if listener else ""
+        log.info("starting%s; loading the detectors, which a first start also compiles", where)
         warm_up()
         strips.warm_up()
         self._edited_limits = {bed: v for (bed, key), v in memory.notes.items() if key == "limits"}

@@ -24,12 +24,11 @@ def play(source: Source, *outputs: Sink, serve: bool, host: str | None, port: in
         return _run(hub, Pipeline(sources, hub), *outputs)
 
     from ecgmon.config import load_config
-    from ecgmon.daemon.monitor import Monitor
+    from ecgmon.daemon.starting import start_monitor
 
     config = load_config(host=host, port=port).model_copy(update={"name": "Replay"})
     with TemporaryDirectory(prefix="ecgmon-") as scratch:
-        monitor = Monitor(config, sources, Path(scratch))
-        monitor.prepare()
+        monitor = start_monitor(config, Path(scratch), lambda _: sources)
         return _run(monitor.hub, monitor.pipeline, *outputs)
 
 

@@ -46,7 +46,7 @@ export class Banners {
     this.#showLost();
     this.#sound(alarming.flatMap((bed) => bed.alarms).filter(isSounding));
     const worst = alarming.length ? `${title(alarming[0].alarms[0])} ${alarming[0].name}` : this.#status.name;
-    document.title = `${this.link.lostAt ? "NO CONNECTION" : worst} · ecgmon`;
+    document.title = `${this.link.lostAt ? (this.link.starting ? "STARTING" : "NO CONNECTION") : worst} · ecgmon`;
   }
 
   #pausedFor() {
@@ -81,12 +81,14 @@ export class Banners {
   }
 
   #showLost() {
-    const { lostAt, needsToken } = this.link;
+    const { lostAt, needsToken, starting } = this.link;
     document.body.classList.toggle("offline", Boolean(lostAt));
     $("#lost").hidden = !lostAt;
     $("#login").hidden = !needsToken;
     $("#hush").disabled = performance.now() < this.#hushedUntil;
-    const state = needsToken ? "This monitor needs its token." : `Lost at ${clockTime(lostAt)}. Trying again.`;
+    setText($("#lost h2"), starting ? "The monitor is starting" : "No connection to the monitor");
+    const waiting = starting ? "No bed is monitored yet. A first start can take a minute." : `Lost at ${clockTime(lostAt)}. Trying again.`;
+    const state = needsToken ? "This monitor needs its token." : waiting;
     if (lostAt) setText($("#lost-detail"), `${state}${this.sounder.blocked ? " Sound is blocked: press anywhere." : ""}`);
   }
 

@@ -7,7 +7,9 @@ const RETRY_MS = 1000;
 const REPLY_MS = 10_000;
 
 export class Link {
-  lostAt = null;
+  /** A monitor that is loading its detectors serves this page marked so, and refuses the feed. */
+  starting = Boolean(document.querySelector("[data-starting]"));
+  lostAt = this.starting ? Date.now() : null;
   needsToken = false;
   #socket;
   #watchdog;
@@ -33,10 +35,10 @@ export class Link {
     this.#socket.onclose = () => {
       this.#lose();
       // A WebSocket does not say why it was refused, but the same URL over HTTP does.
-      fetch(url).then((response) => {
+      fetch(url).then(async (response) => {
         this.needsToken = response.status === 401;
-        this.onChange();
-      }, () => {});
+        this.starting = (await response.text()).startsWith("starting");
+      }).catch(() => (this.starting = false)).then(this.onChange);
     };
     this.#expectMore();
   }
@@ -63,7 +65,7 @@ export class Link {
     if (message.type === "snapshot") {
       this.#leastDelay = Infinity;
       this.lostAt = null;
-      this.needsToken = false;
+      this.needsToken = this.starting = false;
     }
     if (message.type === "snapshot" || message.type === "status") {
       // A link too slow for the feed delivers the past as if it were the present.

@@ -57,6 +57,10 @@ class Access:
                 "choose another --port or --host"
             ) from None
 
+    def url(self, listener: socket.socket) -> str:
+        host = f"[{self.host}]" if ":" in self.host else self.host
+        return f"{'https' if self.tls else 'http'}://{host}:{listener.getsockname()[1]}/"
+
     def knows_host(self, request: Request) -> bool:
         """An unknown name may be one that a hostile page has pointed at this machine."""
         try:

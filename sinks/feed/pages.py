@@ -1,5 +1,8 @@
 """Plain HTTP responses."""
 
+import json
+import logging
+from collections.abc import Collection
 from http import HTTPStatus
 from importlib.resources import files
 
@@ -19,6 +22,11 @@ _SAFETY = {
     "X-Content-Type-Options": "nosniff",
 }
 
+# The library logs each page served, and each probe of the port, as a failed handshake.
+library_log = logging.getLogger("sinks.feed.websockets")
+library_log.setLevel(logging.ERROR)
+library_log.addFilter(lambda record: record.msg != "opening handshake failed")
+
 
 def respond(status: HTTPStatus, body: bytes, content_type: str) -> Response:
     headers = {"Connection": "close", "Content-Type": content_type, **_SAFETY}
@@ -29,6 +37,17 @@ def respond(status: HTTPStatus, body: bytes, content_type: str) -> Response:
 
 def refuse(status: HTTPStatus, why: str) -> Response:
     return respond(status, f"{why}\n".encode(), "text/plain; charset=utf-8")
+
+
+def refuse_host() -> Response:
+    return refuse(HTTPStatus.FORBIDDEN, "unknown Host; add it to feed.allowed_hosts")
+
+
+def health(faults: Collection[str]) -> Response:
+    """Needs no token, so it names only the parts at fault."""
+    status = HTTPStatus.SERVICE_UNAVAILABLE if faults else HTTPStatus.OK
+    body = json.dumps({"ok": not faults, "faults": sorted(faults)})
+    return respond(status, f"{body}\n".encode(), "application/json")
 
 
 def load_dashboard() -> dict[str, tuple[bytes, str]]:

@@ -1,8 +1,7 @@
 """The server, as a sink that fans out to its viewers."""
 
 import asyncio
-import json
-import logging
+import socket
 from collections.abc import Callable
 from http import HTTPStatus
 
@@ -15,17 +14,12 @@ from monitor.pipeline.sink import Sink
 from monitor.settings import RANGES
 from sinks.commands import MAX_COMMAND_BYTES, Execute, without_changes
 from sinks.feed.access import Access
-from sinks.feed.pages import load_dashboard, refuse, respond
+from sinks.feed.pages import health, library_log, load_dashboard, refuse, refuse_host, respond
 from sinks.feed.viewer import Viewer, parse_query
 
 _PING_S = 10.0
 _CLOSE_S = 1.0
 _TRY_AGAIN_LATER = 1013
-
-# The library logs each page served, and each probe of the port, as a failed handshake.
-_library_log = logging.getLogger("sinks.feed.websockets")
-_library_log.setLevel(logging.ERROR)
-_library_log.addFilter(lambda record: record.msg != "opening handshake failed")
 
 
 class Feed(Sink):
@@ -36,6 +30,8 @@ class Feed(Sink):
     ) -> None:
         super().__init__()
         self.viewers: set[Viewer] = set()
+        self.listener: socket.socket | None = None
+        """A socket that listens already, to take over."""
         self._hub = hub
         self._access = access
         self._execute = execute
@@ -56,7 +52,7 @@ class Feed(Sink):
     async def start(self) -> str:
         """Listen, and return the dashboard's URL."""
         access = self._access
-        listener = access.listen()
+        listener = self.listener or access.listen()
         self._server = await serve(
             self._serve,
             sock=listener,
@@ -68,10 +64,9 @@ class Feed(Sink):
             ping_timeout=_PING_S,
             close_timeout=_CLOSE_S,
             server_header=None,
-            logger=_library_log,
+            logger=library_log,
         )
-        host = f"[{access.host}]" if ":" in access.host else access.host
-        return f"{'https' if access.tls else 'http'}://{host}:{listener.getsockname()[1]}/"
+        return access.url(listener)
 
     def wants(self, type_: str, bed: str) -> bool:
         return any(viewer.wants(type_, bed) for viewer in self.viewers)
@@ -97,11 +92,11 @@ class Feed(Sink):
     def _route(self, connection: ServerConnection, request: Request) -> Response | None:
         access, path = self._access, request.path.partition("?")[0]
         if not access.knows_host(request):
-            return refuse(HTTPStatus.FORBIDDEN, "unknown Host; add it to feed.allowed_hosts")
+            return refuse_host()
         if path in self._pages:
             return respond(HTTPStatus.OK, *self._pages[path])
         if path == "/healthz":
-            return self._health()
+            return health(self._hub.status()["faults"])
         if path not in ("/feed", "/metrics"):
             return refuse(HTTPStatus.NOT_FOUND, "no such page")
         if not access.knows_origin(request):
@@ -117,13 +112,6 @@ class Feed(Sink):
         except ValueError as error:
             return refuse(HTTPStatus.BAD_REQUEST, str(error))
         return None
-
-    def _health(self) -> Response:
-        """Needs no token, so it names only the parts at fault."""
-        faults = sorted(self._hub.status()["faults"])
-        status = HTTPStatus.SERVICE_UNAVAILABLE if faults else HTTPStatus.OK
-        body = json.dumps({"ok": not faults, "faults": faults})
-        return respond(status, f"{body}\n".encode(), "application/json")
 
     async def _serve(self, connection: ServerConnection) -> None:
         if len(self.viewers) >= self._access.max_clients:  # Several were let in at once.

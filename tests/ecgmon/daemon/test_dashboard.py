@@ -2,8 +2,11 @@ import json
 import re
 import shutil
 import signal
+import subprocess
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from subprocess import PIPE
 from urllib.parse import quote
 
 import pytest
@@ -242,3 +245,34 @@ def test_pulse_is_drawn_live_and_in_the_strip_and_its_rate_is_marked(start, visi
     daemon.kill()
     until(lambda: page.locator("#leads canvas").evaluate(BLUE_PIXELS) == 0)
     expect(page.locator("#vitals .caption b")).to_have_text("HR")
+
+
+SLOW_START = """
+import sys
+from ecgmon.cli import main
+from ecgmon.daemon import monitor
+
+monitor.warm_up = lambda compile=monitor.warm_up: (sys.stdin.readline(), compile())
+main(["run", "sim:sinus", "--port", "0", "--data-dir", sys.argv[1]])
+"""
+
+
+def test_page_says_starting_until_the_beds_are_monitored(visit, tmp_path):
+    command = [sys.executable, "-c", SLOW_START, tmp_path]
+    with subprocess.Popen(command, stdin=PIPE, stderr=PIPE, text=True) as daemon:
+        try:
+            url = re.search(r"starting at (\S+);", daemon.stderr.readline())[1]
+            page = visit(url)
+            expect(page.locator("#lost-detail")).to_contain_text("No bed is monitored yet")
+            assert "<h2>The monitor is starting" in page.request.get(url).text()
+            health = page.request.get(f"{url}healthz")
+            assert (health.status, health.json()) == (503, {"ok": False, "faults": ["starting"]})
+            assert page.request.get(url, headers={"Host": "elsewhere.example"}).status == 403
+
+            print(file=daemon.stdin, flush=True)
+            expect(page.locator(".tile .hr")).to_have_text(re.compile(r"\d+"))
+            expect(page.locator("#lost")).to_be_hidden()
+            assert page.request.get(f"{url}healthz").ok
+        finally:
+            daemon.kill()
+    expect(page.locator("#lost h2")).to_have_text("No connection to the monitor")
