@@ -37,8 +37,9 @@ def draw_strip(subject: Subject, beats: Beats, start_s: float) -> str | None:
     strip = context[first : first + round(STRIP_S * RATE_HZ)]
     spread_mv = [_spread_mv(lead) for lead in context.T]
     leads = sorted(sorted(range(len(names)), key=lambda i: not spread_mv[i])[:_MAX_LEADS])
-    # Halve the gain until the trace fits, as uncalibrated counts need.
-    largest_mv = max(_spread_mv(strip[:, lead]) for lead in leads)
+    # Halve the gain until the trace fits, as uncalibrated counts need. The context has a say, or
+    # the noise of a still heart, in counts, would fill the paper like VF.
+    largest_mv = max(max(_spread_mv(strip[:, lead]), spread_mv[lead] / 2) for lead in leads)
     gain = _MM_PER_MV / 2 ** math.ceil(math.log2(max(largest_mv / _FITS_MV, 1)))
 
     bottom_mm = _LABELS_MM + _LEAD_MM * len(leads) + _LABELS_MM

@@ -92,7 +92,7 @@ def warnings(review: Review) -> Iterator[str]:
         yield "None of this ECG could be read, so nothing is known of the rhythm."
     elif whole.readable_s < _MOSTLY_READABLE * whole.length_s:
         unseen = length(whole.length_s - whole.readable_s)
-        yield f"For {unseen} the ECG was missing or unreadable. Nothing is known of that time."
+        yield f"For {unseen} the ECG was missing or unreadable. The figures leave that time out."
     if whole.noisy_s > (1 - _MOSTLY_READABLE) * whole.readable_s:
         yield f"For {length(whole.noisy_s)} the ECG was noisy. Its beats and alarms may be false."
     if off := sorted(review.log.alarms_off):

@@ -70,3 +70,13 @@ def test_strip_is_to_scale_and_in_step_with_its_beats(story):
     assert height_mm.max() == pytest.approx(10, abs=1)
     assert (height_mm.argmax() + 1) * float(across) == pytest.approx(1.5 * 25, abs=0.15)
     assert '<text class="beat" x="37.5"' in svg
+
+
+def test_still_heart_in_raw_counts_is_drawn_flat(story):
+    def read(start_s, end_s):
+        t = np.arange(round(start_s * 250), round(end_s * 250)) / 250
+        beats = 400 * np.exp(-(((t % 1 - 0.5) / 0.02) ** 2)) * (t < 25)
+        return Block(bed="", fs=250, samples=(beats + 3 * np.sin(30 * t))[:, None])
+
+    svg = paper.draw_strip(story.seconds(60).subject(read=read), story.review().beats, 30.0)
+    assert 6 * float(re.search(r"(\S+) mm/mV", svg)[1]) < 1
