@@ -46,7 +46,8 @@ class BeatAnalysis:
         if not self._alarms.is_raised("asystole"):
             self._meter.add(beat.t, rr_s)
             self.rate_alarms.on_beat(beat.t)
-        if "vt" not in self._alarms.on:
+        # A false or missed beat would count as irregularity.
+        if "vt" not in self._alarms.on and not (ecg and ecg.rr_is_doubtful):
             self._af_alarm.on_beat(beat.t, rr_s, self._atrial.add(beat.t, rr_s, ecg))
 
     def on_pulse_beat(self, beat: Beat) -> None:

@@ -22,6 +22,8 @@ SURE_BEAT = 1.5
 """Log-odds."""
 _DOUBT = math.log(0.12 / 0.88)
 """A peak above this is reason not to call the heart still, even if it is no beat."""
+_SURE_TIMING = 0.5
+"""In noisy ECG, a third of the intervals to or from a beat under this are wrong."""
 _STRANGER = -1.5
 _BORNE_OUT = 0.85
 _FAMILIAR = 0.9
@@ -43,6 +45,8 @@ class Measured(NamedTuple):
     classed: Classed
     confidence: float
     p_presence: float
+    rr_is_doubtful: bool = False
+    """Either end of the interval may be no beat, or a beat may have been missed within it."""
 
 
 class BeatTracker:
@@ -55,6 +59,7 @@ class BeatTracker:
         self._gap_s = (-math.inf, -math.inf)
         self._lost_s = self._usual_rr_s = 0.0
         self._returned_s = -math.inf
+        self._last_was_weak = False
         self.last_s = -math.inf
         """The time of the latest beat."""
         self.last_doubt_s = -math.inf
@@ -122,7 +127,9 @@ class BeatTracker:
             self.usual.learn(shape, leads.use & (leads.qualities > _READABLE))
         crosses_gap = self._gap_s[0] < beat.t and self._gap_s[1] > self.last_s
         rr_s = None if crosses_gap or self.last_s < 0 else beat.t - self.last_s
-        self.last_s = beat.t
+        weak = beat.confidence < _SURE_TIMING
+        doubtful = weak or self._last_was_weak or self.last_doubt_s > self.last_s
+        self.last_s, self._last_was_weak = beat.t, weak
         # Until some beats have been sure, their intervals are no measure of what is early.
         if rr_s is not None and rr_s < _SLOWEST_RR_S and self.usual.height_mv.any():
             self._usual_rr_s += 0.1 * (rr_s - self._usual_rr_s)
@@ -135,7 +142,7 @@ class BeatTracker:
             rr_ms=None if rr_s is None else round(1000 * rr_s),
             p_ms=None if p_wave.length_ms is None else round(p_wave.length_ms),
         )
-        return Measured(event, rr_s, classed, beat.confidence, p_wave.presence)
+        return Measured(event, rr_s, classed, beat.confidence, p_wave.presence, doubtful)
 
     def _measure_p_wave(self, peak: int, rr_s: float | None, classed: Classed) -> pwave.PWave:
         segment = self._history.trace(peak - R_ROW, peak - R_ROW + ROWS)

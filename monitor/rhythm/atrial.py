@@ -59,6 +59,7 @@ class EcgView(NamedTuple):
     quality: float
     sinus: float = 0.0
     """The waveform network's log-odds that beats follow P waves; 0 from models of format 1."""
+    rr_is_doubtful: bool = False
 
 
 @kernel
