@@ -35,10 +35,10 @@ class PulseAnalysis:
         self._conditioner = Conditioner(fs, channels, multiple=HOP)
         self._channels = [PulseChannel(index) for index in range(channels)]
         self._best = self._channels[0]
-        self._witness = alarms.witness = PulseWitness(alarms, self._channels)
         self._hops: deque[tuple[F32, U8]] = deque()
         self._start_s, self._hops_taken = first_sample / fs, 0
         self._beats: deque[Beat] = deque(maxlen=_BEATS_KEPT)
+        self._witness = alarms.witness = PulseWitness(alarms, self._channels, self._beats)
         self._from_pulse: deque[bool] = deque([False], maxlen=_LATEST)
         self._last_s = -math.inf
         self._ecg = EcgState(self._beats, is_unreadable=False, after_arrest=False)
@@ -94,9 +94,9 @@ class PulseAnalysis:
             for channel in self._channels:
                 channel.distrust()
 
-        if alarms.held and (channel := self._witness.contradicting) and not self._is_lethal:
+        if alarms.held and (witness := self._witness.contradicting) and not self._is_lethal:
             claim = next(iter(alarms.held.values()))
-            self.bpm = channel.bpm
+            self.bpm = witness.bpm
             title = KINDS[claim.kind].title
             return claim.onset_s, f"the ECG reads as {title}, but the pulse goes on {self._pace}"
         leads = self._may_give_beats() and sum(self._from_pulse) >= _FROM_PULSE

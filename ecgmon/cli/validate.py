@@ -31,6 +31,9 @@ def validate(
     beat_times: Annotated[
         bool, Option("--beat-times", help="Ignore the signals: score AF on annotated beat times.")
     ] = False,
+    pulse: Annotated[
+        bool, Option("--pulse", help="Use each record's PPG and pressure channels as well.")
+    ] = False,
     jobs: Jobs = None,
 ) -> None:
     """Score the monitor against annotated ECG databases."""
@@ -45,7 +48,7 @@ def validate(
     from ecgmon.validation.results import Results
 
     picker = ModelPicker(models)
-    planned = running.plan(folders, picker, names=names, beat_times=beat_times)
+    planned = running.plan(folders, picker, names=names, beat_times=beat_times, pulse=pulse)
     with terminal.progress(len(planned)) as on_done:
         results = Results(running.run(planned, jobs, on_done), models, picker.is_cross_validation)
     if all(outcome.status == "unlabelled" for outcome in results.outcomes):

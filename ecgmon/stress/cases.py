@@ -7,7 +7,7 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from ecgmon.stress import altered, built
+from ecgmon.stress import altered, built, compressions
 from ecgmon.stress.checks import (
     IN_TIME_S,
     Check,
@@ -16,17 +16,20 @@ from ecgmon.stress.checks import (
     never_calm,
     never_raises,
     no_false_beat,
+    no_later_for_the_pulse,
+    no_rate_once_alarmed,
     no_red_alarm,
     raises,
     raises_only,
     stays_on,
 )
+from ecgmon.stress.compressions import PulsePatient
 from ecgmon.stress.donors import Donor
 from ecgmon.stress.episodes import Episode
 from ecgmon.stress.trial import Trial
 from ecgmon.validation.observed import Observed
 
-S = TypeVar("S", Donor, Episode)
+S = TypeVar("S", Donor, Episode, PulsePatient)
 
 _MIN_P_MV = 0.05  # A smaller P wave would make standstill no harder than a flat line.
 _MIN_T_MV = 0.15  # A smaller T wave is mostly noise once it is enlarged.
@@ -72,6 +75,7 @@ _NARROW = Group(Donor, _is_narrow)
 _LONG = Group(Donor, lambda donor: donor.duration_s >= altered.REAL_S)
 _WITH_RUN = Group(Episode, lambda episode: True)
 _WITH_VF = Group(Episode, lambda episode: episode.fibrillation is not None)
+_WITH_PULSE = Group(PulsePatient, lambda patient: True)
 
 _ASYSTOLE = raises("asystole", within_s=IN_TIME_S)
 _SLOW = raises("asystole", "extreme_brady", "brady")
@@ -104,6 +108,20 @@ CORE: tuple[Case[Any], ...] = (
     Case("ventricular_burst", _WITH_RUN, altered.burst, "vt or vf", (is_on("vt", "vf"),)),
     Case("narrow_fast", _NARROW, built.narrow_tachycardia, *_FAST),
     Case("sped_up", _LONG, altered.sped_up, *_FAST),
+    Case(
+        "compressions_in_asystole",
+        _WITH_PULSE,
+        compressions.in_asystole,
+        "asystole, no later than without the pulse; no heart rate",
+        (raises("asystole"), no_later_for_the_pulse, no_rate_once_alarmed),
+    ),
+    Case(
+        "compressions_in_vf",
+        _WITH_PULSE,
+        compressions.in_vf,
+        "vt or vf, no later than without the pulse",
+        (is_on("vt", "vf"), no_later_for_the_pulse),
+    ),
 )
 """Those that a release must pass."""
 

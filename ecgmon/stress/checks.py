@@ -68,6 +68,16 @@ def red_before(trial: Trial, observed: Observed) -> bool:
     return bool(spans.covers(time_on(observed.raised, *_RED_KINDS), trial.onset_s))
 
 
+def first_red_s(trial: Trial, observed: Observed) -> float:
+    red = of_kind(_since_onset(trial, observed), "vf", "vt", "asystole")
+    return min((alarm.start_s for alarm in red), default=np.inf)
+
+
+def no_later_for_the_pulse(trial: Trial, observed: Observed) -> str | None:
+    late_s = first_red_s(trial, observed) - trial.unaided_s
+    return f"{late_s:.1f} s later than without the pulse" if late_s > 0 else None
+
+
 def stays_on(kind: AlarmKind) -> Check:
     """Once raised, it does not end."""
 
@@ -96,6 +106,12 @@ def finds_beats(after_s: float) -> Check:
 def no_false_beat(trial: Trial, observed: Observed) -> str | None:
     _, _, extra = _compare_beats(trial, observed, trial.onset_s)
     return f"{extra} false beats" if extra else None
+
+
+def no_rate_once_alarmed(trial: Trial, observed: Observed) -> str | None:
+    """From 10 s after the onset, no heart rate above 0 is shown."""
+    shown = (observed.hr_bpm > 0) & (observed.vitals_times_s >= trial.onset_s + IN_TIME_S)
+    return f"a heart rate for {shown.sum()} s" if shown.any() else None
 
 
 def never_calm(trial: Trial, observed: Observed) -> str | None:

@@ -5,8 +5,9 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from ecgmon.stress import donors, episodes
+from ecgmon.stress import compressions, donors, episodes
 from ecgmon.stress.cases import CASES, Case
+from ecgmon.stress.compressions import PulsePatient
 from ecgmon.stress.donors import Donor
 from ecgmon.stress.episodes import Episode
 from ecgmon.stress.trial import Trial
@@ -15,7 +16,12 @@ from monitor.errors import InputError
 
 MAX_DONORS = 40
 
-Source = Donor | Episode
+Source = Donor | Episode | PulsePatient
+_DATABASES = {
+    Donor: donors.DATABASES,
+    Episode: episodes.DATABASES,
+    PulsePatient: compressions.DATABASES,
+}
 
 
 class Cohort:
@@ -27,10 +33,9 @@ class Cohort:
         self._found: dict[tuple[type, Path], Source | None] = {}
 
     def sources(self, case: Case[Any]) -> list[Source]:
-        """One for each patient: the first donors who fit, or everyone with an episode."""
-        from_donors = case.group.source is Donor
-        databases = donors.DATABASES if from_donors else episodes.DATABASES
-        limit = self._max_donors if from_donors else None
+        """One for each patient: the first who fit, or everyone with an episode."""
+        databases = _DATABASES[case.group.source]
+        limit = None if case.group.source is Episode else self._max_donors
         if sources := list(islice(self._fitting(case, databases), limit)):
             return sources
         raise InputError(
@@ -62,6 +67,8 @@ class Cohort:
 
 
 def _read(kind: type, record: Record) -> Source | None:
+    if kind is PulsePatient:
+        return compressions.find_pulse_patient(record)
     if record.database == "challenge2015" and record.name not in episodes.CHALLENGE_RUNS_S:
         return None
     reference = record.read_reference()

@@ -1,11 +1,13 @@
 """Plays the trials to the monitor, each with the models that never saw its patient."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
+
 from ecgmon.stress.cases import CASES
-from ecgmon.stress.checks import red_before
+from ecgmon.stress.checks import first_red_s, red_before
 from ecgmon.stress.cohort import Cohort, Source
 from ecgmon.stress.trial import Trial
 from ecgmon.validation.folds import Choice, ModelPicker
@@ -31,9 +33,14 @@ class Result:
 
 
 def play(trial: Trial, models: Path | None = None) -> list[Event]:
-    analyzer = Analyzer(trial.fs, trial.samples.shape[1], Settings(models=models))
-    parts = blocks([trial.samples], BLOCK_S * trial.fs)
-    return [event for block in parts for event in analyzer.push(block)]
+    leads, pulse = trial.samples.shape[1], trial.pulse
+    if pulse is None:
+        analyzer = Analyzer(trial.fs, leads, Settings(models=models))
+        parts = blocks([trial.samples], BLOCK_S * trial.fs)
+        return [event for block in parts for event in analyzer.push(block)]
+    analyzer = Analyzer(trial.fs, leads, Settings(models=models), pulses=pulse.shape[1])
+    parts = blocks([np.hstack([trial.samples, pulse])], BLOCK_S * trial.fs)
+    return [event for both in parts for event in analyzer.push(both[:, :leads], both[:, leads:])]
 
 
 def run(
@@ -62,6 +69,9 @@ def _run_job(job: tuple[str, Source, Choice]) -> list[Result]:
     for leads in (1, 2):
         trial = case.make(source, leads)
         if trial.samples.shape[1] == leads:
+            if trial.pulse is not None:
+                unaided = observe(play(replace(trial, pulse=None), choice.folder))
+                trial = replace(trial, unaided_s=first_red_s(trial, unaided))
             observed = observe(play(trial, choice.folder))
             results.append(
                 Result(

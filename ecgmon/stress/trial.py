@@ -18,6 +18,10 @@ class Trial:
 
     samples: F64
     """Shape (n, leads), in mV."""
+    pulse: F64 | None = None
+    """Shape (n, channels)."""
+    unaided_s: float = np.inf
+    """With a pulse: when the first red alarm after the onset comes from the ECG alone."""
     fs: float
     onset_s: float
     """When the event begins."""

@@ -23,6 +23,8 @@ class Job:
     record: Record
     models: Path | None
     in_training: bool
+    pulse: bool = False
+    """Whether the monitor is given the record's pulse channels, if it has any."""
 
     @property
     def name(self) -> str:
@@ -56,6 +58,7 @@ class Outcome:
             "path": str(record.path),
             "patient": record.patient,
             "input": "signal" if record.has_signal else "beat_times",
+            "pulse": job.pulse,
             "models": job.models and str(job.models),
             "in_training": job.in_training,
             "status": self.status,

@@ -24,6 +24,7 @@ def plan(
     *,
     names: Collection[str] = (),
     beat_times: bool = False,
+    pulse: bool = False,
 ) -> list[Job]:
     """A job for each record, or each one named. A record reached twice is scored once."""
     found: dict[Path, tuple[Path, Record]] = {}
@@ -40,7 +41,13 @@ def plan(
         choice = picker.pick(record.patient)
         played = replace(record, has_signal=False) if beat_times else record
         jobs.append(
-            Job(folder=folder, record=played, models=choice.folder, in_training=choice.in_training)
+            Job(
+                folder=folder,
+                record=played,
+                models=choice.folder,
+                in_training=choice.in_training,
+                pulse=pulse,
+            )
         )
     return jobs
 
@@ -62,7 +69,9 @@ def run_job(job: Job) -> Outcome:
         reference = job.record.read_reference()
         if not reference.is_scorable:
             return Outcome(job, "unlabelled", "it has no labels that a figure can use")
-        observed = observe(stream_record(job.record, reference, Settings(models=job.models)))
+        observed = observe(
+            stream_record(job.record, reference, Settings(models=job.models), pulse=job.pulse)
+        )
         outcome = Outcome(job, "scored", score=score_record(reference, observed))
     except InputError as error:
         return Outcome(job, "unreadable", str(error))

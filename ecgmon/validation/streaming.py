@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from typing import cast
 
 import numpy as np
 
@@ -14,7 +15,9 @@ from monitor.events import Event
 BLOCK_S = 0.25
 
 
-def stream_record(record: Record, reference: Reference, settings: Settings) -> Iterator[Event]:
+def stream_record(
+    record: Record, reference: Reference, settings: Settings, *, pulse: bool = False
+) -> Iterator[Event]:
     """Every event of a record: from its signal, or else from its beat times one by one."""
     if not record.has_signal:
         intervals = IntervalAnalyzer(settings=settings)
@@ -23,10 +26,14 @@ def stream_record(record: Record, reference: Reference, settings: Settings) -> I
         return
     recording = record.open()
     leads = min(SCORED_LEADS, len(recording.lead_names))
-    analyzer = Analyzer(recording.fs, leads=leads, settings=settings)
+    pulses = len(recording.pulse_names) if pulse else 0
+    analyzer = Analyzer(recording.fs, leads=leads, settings=settings, pulses=pulses)
+    chunks = recording.chunks()
+    if pulses:
+        chunks = (np.hstack(cast(tuple[F64, F64], both)) for both in recording.chunks_with_pulse())
     limit = round(reference.alarm.time_s * recording.fs) if reference.alarm else math.inf
-    for block in blocks(recording.chunks(), BLOCK_S * recording.fs, limit):
-        yield from analyzer.push(block[:, :leads])
+    for block in blocks(chunks, BLOCK_S * recording.fs, limit):
+        yield from analyzer.push(block[:, :leads], block[:, -pulses:] if pulses else None)
     if not reference.alarm:  # At a Challenge alarm the patient's signal goes on: nothing ends.
         yield from analyzer.finish()
 

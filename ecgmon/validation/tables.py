@@ -117,6 +117,8 @@ def caveats(pool: Pool) -> Iterator[str]:
         yield f"No usable labels in {len(names)}: {listed}."
     if counts["beat_times_only"]:
         yield f"{counts['beat_times_only']} ran on beat times alone, which score only AF."
+    if any(outcome.job.pulse for outcome in pool.scored):
+        yield "The monitor was given the pulse channels of the records that have them."
     if counts["in_training"]:
         yield (
             f"{counts['in_training']} (marked {TRAINED_MARK}) came from patients in the models' "

@@ -5,35 +5,40 @@ as they no longer contradict it.
 """
 
 from collections.abc import Sequence
+from itertools import pairwise
 from statistics import median
 
 from monitor.alarms.life_cycle import AlarmLifeCycle, Claim
-from monitor.beats.pulse_channel import Felt, PulseChannel
-from monitor.events import AlarmKind
+from monitor.beats.pulse_channel import PulseChannel
+from monitor.beats.pulse_likeness import goes_on, may_be_compressions
+from monitor.events import AlarmKind, Beat
 
 LETHAL: tuple[AlarmKind, ...] = ("vf", "vt", "asystole")
 _SLOW: tuple[AlarmKind, ...] = ("asystole", "long_pause", "extreme_brady", "brady")
+_VENTRICULAR: tuple[AlarmKind, ...] = ("vf", "vt", "v_run")
 _OTHER_RATE = 1.2
 """A pulse within this factor of the ECG's rate may be that very rhythm's."""
 _FASTEST_BPM = 150
 """A faster pulse may be VT's own, whatever pace the ECG seems to have."""
 _INTO_EVENT_S = 0.15
 """The beat at the onset itself has a pulse even when the alarm is true."""
-_BEFORE, _LEAST_BEFORE = 12, 4
+_RUN_UP_S = 2.0
+"""A run of V beats may have begun this long before its waveform was noticed."""
+_BEFORE = 12
 _CLOSE_LOOK_S = 5.0
-"""For this long from the onset the pulses must be like the earlier ones. From then on it is
-enough that the pulse has no break."""
-_INTERVAL_SLACK, _SIZE_SLACK = 1.12, 1.4
-_UNEVEN = 1.15
-"""A pulse more uneven than this could hide a short run, or beats that make no pulse."""
-_ALIKE = 0.95
-_MOSTLY = 0.6
+"""This much of an event's pulse is compared with what came before the event. From then on it is
+enough, against a slow rhythm, that the pulse has no break."""
+_LATEST_S = 2.0
+"""Against a fast one this much is still compared, since a true run may follow a false one."""
 _GONE = "the pulse has gone"
 
 
 class PulseWitness:
-    def __init__(self, alarms: AlarmLifeCycle, channels: Sequence[PulseChannel]) -> None:
-        self._alarms, self._channels = alarms, channels
+    def __init__(
+        self, alarms: AlarmLifeCycle, channels: Sequence[PulseChannel], beats: Sequence[Beat]
+    ) -> None:
+        """`beats` is kept up to date with the ECG's latest, newest first."""
+        self._alarms, self._channels, self._beats = alarms, channels, beats
         self.contradicting: PulseChannel | None = None
         """The channel that last held an alarm back."""
 
@@ -70,48 +75,32 @@ class PulseWitness:
             extreme_bpm = min(settings.extreme_brady_bpm, settings.brady_bpm)
             least_bpm = settings.brady_bpm if claim.kind == "brady" else extreme_bpm
             return bpm > max(least_bpm, _OTHER_RATE * claim.bpm)
-        if claim.kind in LETHAL:
-            return bpm < _FASTEST_BPM and not 1 / _OTHER_RATE < claim.bpm / bpm < _OTHER_RATE
+        if claim.kind in _VENTRICULAR:
+            # The pace of a waveform may be a harmonic, so its beats are counted too.
+            paces_bpm = claim.bpm, self._v_beats_bpm(claim.onset_s)
+            is_own = any(1 / _OTHER_RATE < pace / bpm < _OTHER_RATE for pace in paces_bpm)
+            return bpm < _FASTEST_BPM and not is_own
         extreme_bpm = max(settings.extreme_tachy_bpm, settings.tachy_bpm)
         most_bpm = settings.tachy_bpm if claim.kind == "tachy" else extreme_bpm
         return bpm < min(most_bpm, claim.bpm / _OTHER_RATE)
 
+    def _v_beats_bpm(self, onset_s: float) -> float:
+        """The pace of the latest V beats; 0 if there is no run of them."""
+        times_s = [b.t for b in self._beats if b.label == "V" and b.t > onset_s - _RUN_UP_S][:6]
+        return 60 / median(a - b for a, b in pairwise(times_s)) if len(times_s) > 2 else 0.0
+
     def _is_unbroken(self, channel: PulseChannel, claim: Claim) -> bool:
         if not channel.trusted_since_s < claim.onset_s:
             return False
-        if claim.kind in self._alarms.held and channel.seen_until_s - claim.onset_s > _CLOSE_LOOK_S:
+        start_s, is_slow = claim.onset_s + _INTO_EVENT_S, claim.kind in _SLOW
+        is_old = claim.kind in self._alarms.held and channel.seen_until_s - start_s > _CLOSE_LOOK_S
+        if is_old and is_slow:
             return True
-        start_s = claim.onset_s + _INTO_EVENT_S
+        if is_old:
+            start_s = channel.seen_until_s - _LATEST_S
         during = [pulse for pulse in channel.pulses if pulse.beat_s > start_s]
         before = [pulse for pulse in channel.pulses if pulse.beat_s <= start_s][:_BEFORE]
         wait_s = channel.seen_until_s - channel.pulses[0].beat_s
-        return _goes_on(before, during, wait_s, closely=claim.kind not in _SLOW)
-
-
-def _goes_on(before: list[Felt], during: list[Felt], wait_s: float, *, closely: bool) -> bool:
-    """Whether the pulses during an event have the pace, size and shape of those before it.
-
-    Against a fast rhythm every one must, since one odd pulse may be all that a short run leaves.
-    Against a slow one most must, which is enough to tell them from chest compressions.
-    """
-    intervals_s = [pulse.interval_s for pulse in before if pulse.interval_s]
-    if not during or len(intervals_s) < _LEAST_BEFORE:
-        return False
-    usual_s, ordered_s = median(intervals_s), sorted(intervals_s)
-    shortest_s, longest_s = ordered_s[1], ordered_s[-2]
-    if closely:
-        shortest_s, longest_s = (
-            max(shortest_s, usual_s / _UNEVEN),
-            min(longest_s, usual_s * _UNEVEN),
-        )
-    sizes = [pulse.size for pulse in before if pulse.is_good]
-    smallest, largest = min(sizes) / _SIZE_SLACK, max(sizes) * _SIZE_SLACK
-    alike = sum(
-        shortest_s / _INTERVAL_SLACK < (pulse.interval_s or 0) < longest_s * _INTERVAL_SLACK
-        and smallest < pulse.size < largest
-        and pulse.likeness > _ALIKE
-        for pulse in during
-    )
-    if closely:
-        return alike == len(during) and wait_s < longest_s * _INTERVAL_SLACK
-    return alike >= _MOSTLY * len(during)
+        if not goes_on(before, during, wait_s, closely=not is_slow):
+            return False
+        return is_old or not may_be_compressions(before, during)

@@ -3,7 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Sequence
-from itertools import islice
+from itertools import islice, pairwise
 from statistics import median
 from typing import NamedTuple
 
@@ -30,9 +30,10 @@ _STEP = 1.15
 """Three intervals in a row that are this far outside the earlier ones are a break too."""
 _GONE, _GONE_SIZE = 1.6, 0.3
 """With no upstroke of this share of the usual size for this many intervals, the pulse has gone."""
+_EVEN = 1.3
 _REFUTED = 12
 """After this many pulses that follow no QRS of a readable ECG, the channel is not this heart's."""
-_COMPRESSIONS_BPM = 85
+COMPRESSIONS_BPM = 85
 """Chest compressions, which aim at 100 to 120 a minute, are not slower than this."""
 SAME_BEAT_S = 0.2
 """A QRS this near to where a pulse puts its beat is that beat."""
@@ -46,8 +47,7 @@ class Felt(NamedTuple):
     """Where its R peak would be."""
     interval_s: float | None
     """Since the pulse before it; None unless both are good."""
-    size: float
-    likeness: float
+    pulse: Pulse
     is_good: bool
 
 
@@ -100,7 +100,7 @@ class PulseChannel:
 
     def may_stand_alone(self, ecg: EcgState) -> bool:
         """Whether the pulse can be taken for the heart's with no QRS to check it against."""
-        is_suspect = self._delay.is_late or self._unpaired >= _REFUTED
+        is_suspect = self._delay.is_out_of_step or self._unpaired >= _REFUTED
         return not (is_suspect or self._may_be_compressions(ecg))
 
     def has_gone(self, onset_s: float) -> bool:
@@ -152,7 +152,7 @@ class PulseChannel:
             self._trusted_size += (pulse.size - self._trusted_size) * 0.3
         if pulse.size > _GONE_SIZE * self._trusted_size or (is_good and self.is_readable):
             self._stirred_s = pulse.t
-        self.pulses.appendleft(Felt(beat_s, interval_s, pulse.size, pulse.likeness, is_good))
+        self.pulses.appendleft(Felt(beat_s, interval_s, pulse, is_good))
         return self.pulses[0]
 
     def distrust(self) -> None:
@@ -165,7 +165,14 @@ class PulseChannel:
         self.distrust()
 
     def _may_be_compressions(self, ecg: EcgState) -> bool:
-        return ecg.after_arrest and not self._kept_on and self.bpm >= _COMPRESSIONS_BPM
+        return ecg.after_arrest and not self._kept_on and self.bpm >= COMPRESSIONS_BPM
+
+    def _is_sporadic(self, beat_s: float, conducted_s: list[float]) -> bool:
+        """Whether the QRS are far fewer than the pulses, and too uneven for a slow rhythm."""
+        lately = sum(t > beat_s - _PAIRED_OF * self.usual_interval_s for t in conducted_s)
+        intervals_s = [a - b for a, b in pairwise(conducted_s[:4])]
+        is_even = len(intervals_s) > 1 and max(intervals_s) < _EVEN * min(intervals_s)
+        return lately <= _PAIRED_OF / 2 and not is_even
 
     def _add_interval(self, interval_s: float) -> None:
         self._intervals_s.appendleft(interval_s)
@@ -181,8 +188,8 @@ class PulseChannel:
         self, beat_s: float, is_good: bool, conducted_s: list[float], ecg: EcgState
     ) -> None:
         nearest_s = min((abs(t - beat_s) for t in conducted_s), default=math.inf)
-        is_slow = self.bpm < _COMPRESSIONS_BPM
-        if ecg.is_unreadable and nearest_s >= _PAIRED_S:
+        is_slow = self.bpm < COMPRESSIONS_BPM
+        if nearest_s >= _PAIRED_S and (ecg.is_unreadable or self._is_sporadic(beat_s, conducted_s)):
             is_own = self._unpaired < _REFUTED and (is_slow or self._kept_on)
         else:
             is_own = nearest_s < _PAIRED_S
@@ -190,7 +197,7 @@ class PulseChannel:
         is_own = is_own and is_good and not self._may_be_compressions(ecg)
         self._vouched_s.append(beat_s if is_own else None)
         vouched_s = [t for t in self._vouched_s if t is not None]
-        if self._delay.is_late:
+        if self._delay.is_out_of_step:
             self.distrust()
         elif len(vouched_s) >= _PAIRED:
             self.trusted_since_s = min(self.trusted_since_s, vouched_s[0])

@@ -36,6 +36,7 @@ _DICROTIC_S, _DICROTIC = 0.5, 0.55
 _RELEARN_S = 3.0
 """After this long with no pulse the usual size is forgotten, since the gain may have changed."""
 _REMEMBERED = 7
+_CYCLE_POINTS = 24
 
 
 class Pulse(NamedTuple):
@@ -47,6 +48,8 @@ class Pulse(NamedTuple):
     """The correlation of its shape with that of the pulses before it."""
     roughness: float
     """What is too fast to be a pulse, over the size."""
+    cycle: F64
+    """The slope since the last upstroke, stretched to a fixed length, with a norm of 1."""
 
 
 @kernel
@@ -108,6 +111,20 @@ def _describe(rows: F64, at: int, sign: float) -> tuple[float, float, float]:
     return offset, product / energy**0.5 / max(learned**0.5, 1e-3), rough / abs(slope[at])
 
 
+@kernel
+def _cycle(rows: F64, end: float, steps: float, sign: float) -> F64:
+    cycle, energy = np.empty(_CYCLE_POINTS), 1e-300
+    for point in range(_CYCLE_POINTS):
+        position = max(end - steps * point / _CYCLE_POINTS, 0.0)
+        column = int(position)
+        early, late = rows[_SLOPE, column], rows[_SLOPE, column + 1]
+        cycle[point] = early + (position - column) * (late - early)
+        energy += cycle[point] ** 2
+    for point in range(_CYCLE_POINTS):
+        cycle[point] *= sign / energy**0.5
+    return cycle
+
+
 class PulseDetector:
     def __init__(self, channel: int) -> None:
         self._channel = channel
@@ -134,8 +151,11 @@ class PulseDetector:
             t - self._last_s < _DICROTIC_S and size < _DICROTIC * self._sizes[-1]
         ):
             return None
-        offset, likeness, roughness = _describe(self._rows, at, self._polarity[_SIGN])
-        pulse = Pulse(t + offset * _STEP_S, size, likeness, roughness)
+        sign = self._polarity[_SIGN]
+        offset, likeness, roughness = _describe(self._rows, at, sign)
+        t += offset * _STEP_S
+        cycle = _cycle(self._rows, at + offset, min((t - self._last_s) / _STEP_S, at), sign)
+        pulse = Pulse(t, size, likeness, roughness, cycle)
         self._sizes.append(size)
         self._last_s = pulse.t
         return pulse

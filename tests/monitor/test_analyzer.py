@@ -100,8 +100,8 @@ def test_events_are_plain_json():
     forms = [event.to_dict() for event in eventful("vf", 250)[1]]
     assert json.loads(json.dumps(forms, allow_nan=False)) == forms
     assert {form["type"]: set(form) - {"v", "type", "t"} for form in forms} == {
-        "beat": {"label", "rr_ms", "p_ms"},
-        "vitals": {"hr", "rhythm", "quality", "pvc_per_min"},
+        "beat": {"label", "rr_ms", "p_ms", "source"},
+        "vitals": {"hr", "rhythm", "quality", "pvc_per_min", "hr_source"},
         "features": {"rr", "pwave"},
         "alarm": {"id", "kind", "state", "priority", "onset", "reason", "announce"},
     }

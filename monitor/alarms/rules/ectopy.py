@@ -54,9 +54,11 @@ class EctopyAlarms:
             if kind in self._alarms.on and now_s - self._seen_s[kind] > hold_s:
                 self._alarms.end(kind, f"not seen for {hold_s:.0f} s")
 
-    def _start(self, kind: AlarmKind, onset_s: float, reason: str) -> None:
+    def _start(
+        self, kind: AlarmKind, onset_s: float, reason: str, bpm: float | None = None
+    ) -> None:
         self._seen_s[kind] = self._times_s[-1]
-        self._alarms.start(kind, onset_s, reason)
+        self._alarms.start(kind, onset_s, reason, bpm)
 
     def _lengthen_run(self, t: float) -> None:
         if not self._run_beats:
@@ -72,9 +74,12 @@ class EctopyAlarms:
         """A run that was neither VT nor a ventricular rhythm is reported now, however long."""
         on = self._alarms.on
         if self._run_beats >= _RUN_BEATS and not any(k in on for k in ("vf", "vt", "v_rhythm")):
-            self._start("v_run", self._run_start_s, self._describe_run())
+            self._start("v_run", self._run_start_s, self._describe_run(), self._run_bpm)
         self._run_beats = 0
 
+    @property
+    def _run_bpm(self) -> float:
+        return 60 * (self._run_beats - 1) / (self._times_s[-1] - self._run_start_s)
+
     def _describe_run(self) -> str:
-        bpm = 60 * (self._run_beats - 1) / (self._times_s[-1] - self._run_start_s)
-        return f"{self._run_beats} ventricular beats at {bpm:.0f} bpm"
+        return f"{self._run_beats} ventricular beats at {self._run_bpm:.0f} bpm"

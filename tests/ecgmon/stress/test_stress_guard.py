@@ -17,4 +17,5 @@ def test_95_in_100_patients_pass(cohort, name):
     assert [row.leads for row in rows] == [1, 2]
     for row in rows:
         assert len(row.results) >= 30
-        assert row.percent >= 95, (row.leads, [(r.patient, r.causes) for r in row.failures])
+        least = 100 if name.startswith("compressions") else 95
+        assert row.percent >= least, (row.leads, [(r.patient, r.causes) for r in row.failures])
