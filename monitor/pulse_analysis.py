@@ -11,7 +11,8 @@ from monitor.alarms.life_cycle import AlarmLifeCycle
 from monitor.alarms.pulse_witness import LETHAL, PulseWitness
 from monitor.alarms.rules.technical import RAISE_AFTER_S
 from monitor.arrays import F32, F64, U8
-from monitor.beats.pulse_channel import SAME_BEAT_S, EcgState, Felt, PulseChannel
+from monitor.beats.pulse_channel import SAME_BEAT_S, PulseChannel, TimedPulse
+from monitor.beats.pulse_trust import EcgState
 from monitor.events import Beat
 from monitor.signal.conditioning import RATE_HZ, Conditioner
 from monitor.signal.framing import HOP, HOP_S
@@ -77,11 +78,11 @@ class PulseAnalysis:
         trace, status = self._hops.popleft()
         missed = None
         for channel in self._channels:
-            felt = channel.step(trace, status, end_s, self._ecg)
-            if felt and _rank(channel) > _rank(self._best) + _LOYALTY:
+            timed = channel.step(trace, status, end_s, self._ecg)
+            if timed and _rank(channel) > _rank(self._best) + _LOYALTY:
                 self._best = channel
-            if felt and channel is self._best:
-                missed = self._as_beat(felt)
+            if timed and channel is self._best:
+                missed = self._as_beat(timed)
         return missed
 
     def review(self, now_s: float) -> tuple[float, str] | None:
@@ -92,7 +93,7 @@ class PulseAnalysis:
         if self._is_lethal:
             self._lethal_s = now_s
             for channel in self._channels:
-                channel.distrust()
+                channel.trust.withdraw()
 
         if alarms.held and (witness := self._witness.contradicting) and not self._is_lethal:
             claim = next(iter(alarms.held.values()))
@@ -101,6 +102,7 @@ class PulseAnalysis:
             return claim.onset_s, f"the ECG reads as {title}, but the pulse goes on {self._pace}"
         leads = self._may_give_beats() and sum(self._from_pulse) >= _FROM_PULSE
         self.bpm = self._best.bpm if leads else None
+        self._witness.gives_the_rate = leads
         self._leading_since_s = min(self._leading_since_s, now_s) if leads else math.inf
         if now_s - self._leading_since_s >= RAISE_AFTER_S:
             return self._leading_since_s, f"the ECG misses beats that the pulse shows, {self._pace}"
@@ -113,17 +115,17 @@ class PulseAnalysis:
     def _may_give_beats(self) -> bool:
         """Against a readable ECG, only a pulse that has followed it without a break may speak."""
         best = self._best
-        alone = self._ecg.is_unreadable and best.is_readable and best.may_stand_alone(self._ecg)
+        alone = self._ecg.is_unreadable and best.may_stand_alone(self._ecg)
         return not self._is_lethal and (best.is_trusted or alone)
 
-    def _as_beat(self, felt: Felt) -> Beat | None:
+    def _as_beat(self, timed: TimedPulse) -> Beat | None:
         near_s = max(SAME_BEAT_S, _SAME_BEAT * min(self._best.usual_interval_s, 1.0))
-        if not felt.is_good or felt.beat_s < self._last_s + near_s or not self._may_give_beats():
+        if not timed.is_good or timed.beat_s < self._last_s + near_s or not self._may_give_beats():
             return None
-        self._last_s = felt.beat_s
+        self._last_s = timed.beat_s
         self._from_pulse.append(True)
-        rr_ms = round(1000 * felt.interval_s) if felt.interval_s else None
-        return Beat(t=round(felt.beat_s, 3), label="Q", rr_ms=rr_ms, p_ms=None, source="pulse")
+        rr_ms = round(1000 * timed.interval_s) if timed.interval_s else None
+        return Beat(t=round(timed.beat_s, 3), label="Q", rr_ms=rr_ms, p_ms=None, source="pulse")
 
 
 def _rank(channel: PulseChannel) -> float:

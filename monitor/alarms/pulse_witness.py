@@ -9,6 +9,7 @@ from itertools import pairwise
 from statistics import median
 
 from monitor.alarms.life_cycle import AlarmLifeCycle, Claim
+from monitor.alarms.rules import rate
 from monitor.beats.pulse_channel import PulseChannel
 from monitor.beats.pulse_likeness import goes_on, may_be_compressions
 from monitor.events import AlarmKind, Beat
@@ -41,6 +42,7 @@ class PulseWitness:
         self._alarms, self._channels, self._beats = alarms, channels, beats
         self.contradicting: PulseChannel | None = None
         """The channel that last held an alarm back."""
+        self.gives_the_rate = False
 
     def contradicts(self, claim: Claim) -> bool:
         for channel in self._channels:
@@ -50,6 +52,8 @@ class PulseWitness:
         return False
 
     def remark(self, kind: AlarmKind, onset_s: float) -> str:
+        if kind in rate.KINDS and self.gives_the_rate:
+            return "; counted from the pulse"
         if kind not in LETHAL or not any(channel.has_gone(onset_s) for channel in self._channels):
             return ""
         # One sensor may just have slipped off.
@@ -90,7 +94,7 @@ class PulseWitness:
         return 60 / median(a - b for a, b in pairwise(times_s)) if len(times_s) > 2 else 0.0
 
     def _is_unbroken(self, channel: PulseChannel, claim: Claim) -> bool:
-        if not channel.trusted_since_s < claim.onset_s:
+        if not channel.trust.since_s < claim.onset_s:
             return False
         start_s, is_slow = claim.onset_s + _INTO_EVENT_S, claim.kind in _SLOW
         is_old = claim.kind in self._alarms.held and channel.seen_until_s - start_s > _CLOSE_LOOK_S

@@ -4,7 +4,8 @@ from statistics import mean, median, pstdev
 
 import numpy as np
 
-from monitor.beats.pulse_channel import COMPRESSIONS_BPM, Felt
+from monitor.beats.pulse_channel import TimedPulse
+from monitor.beats.pulse_trust import COMPRESSIONS_BPM
 
 _LEAST_BEFORE = 4
 _INTERVAL_SLACK, _SIZE_SLACK = 1.12, 1.4
@@ -19,14 +20,16 @@ _CYCLE_SLACK, _CYCLE_FLOOR = 2.0, 0.01
 the earlier ones as those are like each other."""
 
 
-def goes_on(before: list[Felt], during: list[Felt], wait_s: float, *, closely: bool) -> bool:
+def goes_on(
+    before: list[TimedPulse], during: list[TimedPulse], wait_s: float, *, closely: bool
+) -> bool:
     """Compare pace, size and upstroke. Both lists are newest first, and the next pulse has been
     awaited for `wait_s`.
 
     `closely` asks it of every pulse, since one odd pulse may be all that a short run leaves.
     Otherwise it is asked of most.
     """
-    before = [felt for felt in before if felt.interval_s]
+    before = [timed for timed in before if timed.interval_s]
     if not during or len(before) < _LEAST_BEFORE:
         return False
     intervals_s = sorted(_intervals_s(before))
@@ -38,17 +41,17 @@ def goes_on(before: list[Felt], during: list[Felt], wait_s: float, *, closely: b
         )
     if wait_s > longest_s * _INTERVAL_SLACK and closely:
         return False
-    sizes = [felt.pulse.size for felt in before]
+    sizes = [timed.pulse.size for timed in before]
     alike = sum(
-        shortest_s / _INTERVAL_SLACK < (felt.interval_s or 0) < longest_s * _INTERVAL_SLACK
-        and min(sizes) / _SIZE_SLACK < felt.pulse.size < max(sizes) * _SIZE_SLACK
-        and felt.pulse.likeness > _ALIKE
-        for felt in during
+        shortest_s / _INTERVAL_SLACK < (timed.interval_s or 0) < longest_s * _INTERVAL_SLACK
+        and min(sizes) / _SIZE_SLACK < timed.pulse.size < max(sizes) * _SIZE_SLACK
+        and timed.pulse.likeness > _ALIKE
+        for timed in during
     )
     return alike >= (1 if closely else _MOSTLY) * len(during)
 
 
-def may_be_compressions(before: list[Felt], during: list[Felt]) -> bool:
+def may_be_compressions(before: list[TimedPulse], during: list[TimedPulse]) -> bool:
     """Of pulses that go on: whether they have the pace of chest compressions, and are not surely
     the earlier pulse. Compressions that start at once can match its pace and size by chance."""
     intervals_s, latest_s = _intervals_s(during), _intervals_s(before)[:6]
@@ -58,11 +61,11 @@ def may_be_compressions(before: list[Felt], during: list[Felt]) -> bool:
         latest_s
     ):
         return True
-    cycles = np.array([felt.pulse.cycle for felt in before if felt.interval_s])
+    cycles = np.array([timed.pulse.cycle for timed in before if timed.interval_s])
     usual = cycles.sum(axis=0) / np.linalg.norm(cycles.sum(axis=0))
     limit = _CYCLE_SLACK * np.median(1 - cycles @ usual) + _CYCLE_FLOOR
-    return bool(median(1 - felt.pulse.cycle @ usual for felt in during) > limit)
+    return bool(median(1 - timed.pulse.cycle @ usual for timed in during) > limit)
 
 
-def _intervals_s(pulses: list[Felt]) -> list[float]:
-    return [felt.interval_s for felt in pulses if felt.interval_s]
+def _intervals_s(pulses: list[TimedPulse]) -> list[float]:
+    return [timed.interval_s for timed in pulses if timed.interval_s]

@@ -62,6 +62,7 @@ def test_with_the_leads_off_beats_and_rate_come_from_the_pulse(watch, scale, off
 def test_a_rate_from_the_pulse_alarms_too(watch):
     run = watch(np.zeros((len(T), 2)), strokes(np.arange(0, END_S, 60 / 32)))
     assert {"leads_off", "extreme_brady"} <= {alarm.kind for alarm in run.raised}
+    assert run.steps("extreme_brady")[0].reason == "5 beats at 32 bpm; counted from the pulse"
 
 
 def test_the_rate_goes_when_the_pulse_does(watch):
