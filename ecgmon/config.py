@@ -92,6 +92,11 @@ class JournalTable(_Table):
     retention_days: float = Field(default=30, gt=0, le=36_500)
 
 
+class RecordingTable(_Table):
+    hours: float = Field(default=24, gt=0, le=8_760)
+    max_gb: float = Field(default=20, ge=0.001, le=1_000)
+
+
 class MqttTable(_Table):
     url: str
     types: list[MessageType] = ["vitals"]
@@ -124,6 +129,7 @@ class Config(_Table):
     feed: FeedTable = FeedTable()
     journal: JournalTable = JournalTable()
     central: CentralTable = CentralTable()
+    recording: RecordingTable | None = None
     mqtt: MqttTable | None = None
     webhook: WebhookTable | None = None
     jsonl: JsonlTable | None = None

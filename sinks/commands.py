@@ -5,13 +5,14 @@ import logging
 from collections.abc import Awaitable, Callable
 from typing import Annotated, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 
 from monitor.pipeline.message import EVENT_TYPES, Fields, Message, MessageType
 
 log = logging.getLogger(__name__)
 
 MAX_COMMAND_BYTES = 32_768
+MAX_ECG_S = 30
 Name = Annotated[str, Field(max_length=200)]
 Stay = Annotated[int, Field(ge=1, lt=2**31)]
 
@@ -108,6 +109,19 @@ class GetStrip(_Command):
     id: Name
 
 
+class GetEcg(_Command):
+    """From `position`, or else from `at`; with neither, the latest that is recorded."""
+
+    type: Literal["get_ecg"]
+    bed: Name
+    stay: Stay | None = None
+    position: float | None = Field(default=None, ge=-1e12, le=1e12)
+    at: AwareDatetime | None = None
+    t: float | None = Field(default=None, ge=-1e12, le=1e12)
+    """The `t` of an event near `at`, which places the start to the sample."""
+    seconds: float = Field(default=10, ge=0, le=MAX_ECG_S)
+
+
 class GetSnapshot(_Command):
     type: Literal["get_snapshot"] = "get_snapshot"
 
@@ -117,7 +131,7 @@ class GetAlarms(_Command):
     since: int = Field(ge=0, lt=2**63)
 
 
-Question = GetHistory | GetTrends | GetStrip | GetSnapshot | GetAlarms
+Question = GetHistory | GetTrends | GetStrip | GetEcg | GetSnapshot | GetAlarms
 Command = Acknowledge | Pause | SetLimits | Discharge | Standby | RemoveBed | Question
 Execute = Callable[[Command], Awaitable[Fields]]
 """Carries out a command and returns the fields of its reply, or raises `CommandError`."""

@@ -1,3 +1,4 @@
+import asyncio
 import getpass
 import http.client
 import json
@@ -17,6 +18,8 @@ from hypothesis import HealthCheck, settings
 from websockets.sync.client import connect
 
 from monitor.analyzer import warm_up
+from monitor.pipeline.analysed import Analysed, Channels
+from sinks.recording.recorder import Recorder
 
 PATIENCE_S = 90
 
@@ -211,6 +214,41 @@ def start(tmp_path_factory, _compiled):
 @pytest.fixture
 def until():
     return wait_for
+
+
+class RecordingRun:
+    """One daemon's recorder, fed by hand. Its calendar reads `began` when `t` is 0."""
+
+    def __init__(self, folder, began, hours, max_bytes):
+        self.recorder = Recorder(folder, hours=hours, max_bytes=max_bytes)
+        self.began, self.t = began, 0.0
+
+    def add(self, rows, fs=250, leads=("I", "II"), pulses=(), bed="a", stay=1, **more):
+        channels = Channels(fs=fs, leads=leads, pulses=pulses)
+        more.setdefault("pulse_heights", (1.0,) * len(pulses))
+        for start in range(0, len(rows), round(fs)):
+            part = rows[start : start + round(fs)]
+            t, self.t = self.t, self.t + len(part) / fs
+            age_s = time.time() - self.began - self.t
+            piece = Analysed(bed=bed, t=t, channels=channels, rows=part, age_s=age_s, **more)
+            self.recorder.add(piece, stay)
+            more.pop("events", None)
+        return self
+
+    def stop(self):
+        self.recorder.close()
+        asyncio.run(self.recorder.run())
+        return self.recorder
+
+
+@pytest.fixture
+def record(tmp_path):
+    """Starts a `RecordingRun` in `tmp_path`, by default at 2025-01-31T08:00Z."""
+
+    def record(after_s=0.0, hours=1e6, max_bytes=1e9):
+        return RecordingRun(tmp_path, 1_738_310_400 + after_s, hours, max_bytes)
+
+    return record
 
 
 @pytest.fixture

@@ -22,18 +22,19 @@ def demo(
     host: Host = None,
     port: Port = None,
     data_dir: Annotated[
-        Path | None, typer.Option(metavar="FOLDER", help="Keep the journal here.")
+        Path | None, typer.Option(metavar="FOLDER", help="Keep the journal and the recording here.")
     ] = None,
 ) -> None:
     """Show a simulated ward of six beds; it needs no data or device."""
     from tempfile import TemporaryDirectory
 
-    from ecgmon.config import load_config
+    from ecgmon.config import RecordingTable, load_config
     from ecgmon.daemon.service import serve
     from ecgmon.daemon.starting import start_monitor
 
     config = load_config(sources=list(BEDS), host=host, port=port)
-    config = config.model_copy(update={"name": "Simulated ward"})
+    recording = RecordingTable(hours=24, max_gb=0.5)
+    config = config.model_copy(update={"name": "Simulated ward", "recording": recording})
     with TemporaryDirectory(prefix="ecgmon-") as scratch:
         monitor = start_monitor(config, data_dir or Path(scratch))
         serve(monitor.hub, monitor.pipeline.run)

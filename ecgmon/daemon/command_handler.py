@@ -3,6 +3,7 @@
 import sqlite3
 import time
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from ecgmon.config import Config
 from ecgmon.daemon.alarm_pages import alarms_after
@@ -19,6 +20,7 @@ from sinks.commands import (
     CommandError,
     Discharge,
     GetAlarms,
+    GetEcg,
     GetHistory,
     GetSnapshot,
     GetStrip,
@@ -32,11 +34,22 @@ from sinks.journal.reader import read_rows, read_stay, read_strip
 from sinks.journal.writer import Journal
 from sinks.threads import detached
 
+if TYPE_CHECKING:  # It loads the FLAC library, which only a daemon that records needs.
+    from sinks.recording.review import Review
+
 _MOST_TREND_ROWS = 72 * 60
 
 
 class CommandHandler:
-    def __init__(self, config: Config, hub: Hub, pipeline: Pipeline, journal: Journal) -> None:
+    def __init__(
+        self,
+        config: Config,
+        hub: Hub,
+        pipeline: Pipeline,
+        journal: Journal,
+        review: "Review | None",
+    ) -> None:
+        self._review = review
         self._config = config
         self._hub = hub
         self._pipeline = pipeline
@@ -64,6 +77,10 @@ class CommandHandler:
                 return self._hub.snapshot()
             case GetAlarms():
                 return await alarms_after(self._hub, self._journal.folder, command.since)
+            case GetEcg():
+                if self._review is None:
+                    raise CommandError("recording is off; add [recording] to the configuration")
+                return await self._review.answer(command, self._pipeline.stays.get(command.bed, 1))
             case GetTrends():
                 state = self._hub.ward.beds.get(command.bed)
                 features = state.features if state and command.stay in (None, state.stay) else None

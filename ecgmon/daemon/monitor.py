@@ -10,7 +10,7 @@ from pathlib import Path
 from ecgmon.config import Config
 from ecgmon.daemon.command_handler import CommandHandler
 from ecgmon.daemon.restart import restore_alarms
-from ecgmon.daemon.wiring import make_access, make_hub, make_outputs
+from ecgmon.daemon.wiring import make_access, make_hub, make_outputs, make_recording
 from monitor.analyzer import warm_up
 from monitor.errors import naming
 from monitor.models import load_models
@@ -39,20 +39,22 @@ class Monitor:
         self._journal = Journal(data_dir, config.journal.retention_days)
         with naming("analysis.models"):
             load_models(config.analysis.models)
+        recorder, review = make_recording(config.recording, data_dir)
         hooks = Hooks(
             settings_for=self._settings_for,
             keep_strip=self._journal.keep_strip,
             discovered=lambda bed, source: self._journal.note(bed, "source", source),
+            keep_samples=recorder.add if recorder else None,
         )
         self._edited_limits: dict[str, Fields] = {}
         self.pipeline = Pipeline(sources, hub, hooks)
         for name in config.beds:
             check_bed_name(name)
-        handler = CommandHandler(config, hub, self.pipeline, self._journal)
+        handler = CommandHandler(config, hub, self.pipeline, self._journal, review)
         metrics = Metrics(hub, self.pipeline)
         self._feed = feed = Feed(hub, self._access, handler.execute, metrics.render)
         outputs = make_outputs(config, hub, handler.execute, data_dir)
-        hub.sinks += [self._journal, feed, metrics, *outputs]
+        hub.sinks += [self._journal, feed, metrics, *outputs, *filter(None, [recorder])]
 
     def prepare(self, listener: socket.socket | None = None) -> None:
         """Do all that is slow or can be refused, before any sample flows."""

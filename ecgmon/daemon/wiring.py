@@ -5,9 +5,10 @@ import os
 import ssl
 import uuid
 from pathlib import Path
+from typing import TYPE_CHECKING
 from urllib.parse import quote, urlsplit
 
-from ecgmon.config import Config, FeedTable, WebhookTable, read_text
+from ecgmon.config import Config, FeedTable, RecordingTable, WebhookTable, read_text
 from monitor.errors import InputError, naming
 from monitor.links.broker import parse_broker
 from monitor.pipeline.hub import Hub
@@ -19,6 +20,10 @@ from sinks.jsonl import JsonLines
 from sources import SCHEMES, Scheme, open_source
 
 _SCHEMES = SCHEMES | {"sim": Scheme("simulators:open_source", "sim:SCENARIO")}
+
+if TYPE_CHECKING:
+    from sinks.recording.recorder import Recorder
+    from sinks.recording.review import Review
 
 
 def make_hub(config: Config) -> Hub:
@@ -91,6 +96,18 @@ def make_outputs(config: Config, hub: Hub, execute: Execute, data_dir: Path) -> 
     if config.webhook:
         sinks.append(_make_webhook(config.webhook))
     return sinks
+
+
+def make_recording(
+    table: RecordingTable | None, data_dir: Path
+) -> "tuple[Recorder, Review] | tuple[None, None]":
+    if table is None:
+        return None, None
+    from sinks.recording.recorder import Recorder
+    from sinks.recording.review import Review
+
+    recorder = Recorder(data_dir, hours=table.hours, max_bytes=table.max_gb * 1e9)
+    return recorder, Review(recorder)
 
 
 def _machine(data_dir: Path) -> str:

@@ -9,6 +9,7 @@ from dataclasses import replace
 from monitor.arrays import F64
 from monitor.events import Alarm, Beat, Event, Features, Rhythm, Vitals
 from monitor.pipeline.alarms import BedAlarms
+from monitor.pipeline.analysed import Analysed, Channels
 from monitor.pipeline.analysis import Analysis
 from monitor.pipeline.faults import FORGOTTEN_S, Faults
 from monitor.pipeline.hub import Hub
@@ -52,6 +53,8 @@ class Bed:
         """While set, waveforms and features are not published."""
         self.turn = 0
         """Beds with consecutive turns report their features in different seconds."""
+        self.keep_samples: Callable[[Analysed], None] | None = None
+        self._published: list[Event] = []  # Since the samples were last kept.
         self._hub = hub
         self._keep = keep
         self._timeline: Timeline | None = None
@@ -109,6 +112,7 @@ class Bed:
             events = self._analysis.push(samples)
             self._publish_waveform(self._analysis, store)
             self._publish(events, store, len(samples) / store.fs)
+        self._keep_samples(store, start_t, samples, now)
         self._keep_all(store.strips())
 
     def watch(self, now: float, *, keeping_up: bool) -> None:
@@ -148,6 +152,7 @@ class Bed:
         if ended and self._analysis:
             with self._restarting_on_failure(now):
                 self._publish(self._analysis.finish(), self._store, 0.0)
+            self._keep_samples(self._store, self.t, self._store.missing(0), now)
             self._analysis = None
         self._keep_all(self._store.strips(final=True))
 
@@ -186,6 +191,7 @@ class Bed:
             if self._analysis:
                 with self._restarting_on_failure(now):
                     self._publish(self._analysis.push_blind(seconds), store, seconds)
+                self._keep_samples(store, store.t, store.missing(0), now)
 
     def _shift(self, seconds: float, now: float) -> None:
         self.analyse(now)
@@ -236,6 +242,7 @@ class Bed:
                 event = self._as_trusted(event)
             if not (self.standby or (self.shedding and isinstance(event, Features))):
                 self._hub.publish(self.name, event.to_dict())
+                self._published.append(event)
         self._alarms.age(analysed_s, self.t)
 
     def _as_trusted(self, vitals: Vitals) -> Vitals:
@@ -267,6 +274,22 @@ class Bed:
         self._hub.publish(self.name, alarm.to_dict())
         if alarm.state == "raised" and self._store:
             self._keep(self._store.mark(alarm.id, alarm.t))
+
+    def _keep_samples(self, store: SampleStore, t: float, rows: F64, now: float) -> None:
+        events, self._published = self._published, []
+        if self.keep_samples:
+            analysed = Analysed(
+                bed=self.name,
+                t=t,
+                channels=Channels(fs=store.fs, leads=store.lead_names, pulses=store.pulse_names),
+                rows=rows,
+                events=events,
+                pulse_heights=store.pulse_heights,
+                age_s=self._timeline.age_s(now) if self._timeline else 0.0,
+                standby=self.standby,
+                doubt=self._faults.doubt,
+            )
+            self.keep_samples(analysed)
 
     def _keep_all(self, strips: Iterable[AlarmStrip]) -> None:
         for strip in strips:

@@ -41,6 +41,12 @@ class Faults:
         """Whether a rate or a rhythm found now may not be the patient's present one."""
         return self.late or "source" in self._until or "changing" in self._until
 
+    @property
+    def doubt(self) -> str | None:
+        """Why the samples may not be the patient's ECG as it was."""
+        alarm = self._alarms.on.get("source") or self._alarms.on.get("changing")
+        return alarm.reason if alarm else None
+
     def on_block(self, fault: str | None, now: float, t: float) -> None:
         if not fault:
             if "source" in self._until and now - self._source_at >= _SOUND_S:

@@ -8,6 +8,7 @@ from contextlib import aclosing
 from dataclasses import dataclass, field
 
 from monitor.errors import InputError
+from monitor.pipeline.analysed import Analysed
 from monitor.pipeline.bed import Bed
 from monitor.pipeline.faults import RECOVERY_S
 from monitor.pipeline.hub import Hub
@@ -45,6 +46,8 @@ class Hooks:
     settings_for: Callable[[str], Settings] = field(default=lambda bed: Settings())
     keep_strip: Callable[[AlarmStrip], None] = field(default=lambda strip: None)
     discovered: Callable[[str, str], None] = field(default=lambda bed, source: None)
+    keep_samples: Callable[[Analysed, int], None] | None = None
+    """It is also given the number of the stay, and must neither wait nor raise."""
 
 
 class Pipeline:
@@ -153,7 +156,10 @@ class Pipeline:
 
     def _new_bed(self, name: str) -> Bed:
         settings = self._hooks.settings_for(name)
-        return Bed(name, settings, self._hub, self._hooks.keep_strip, time.monotonic())
+        bed = Bed(name, settings, self._hub, self._hooks.keep_strip, time.monotonic())
+        if keep := self._hooks.keep_samples:
+            bed.keep_samples = lambda analysed: keep(analysed, self.stays.get(name, 1))
+        return bed
 
     async def _keep_reading(self, label: str) -> None:
         source = self.sources[label]

@@ -50,6 +50,10 @@ class SampleStore:
     def waiting(self) -> int:
         return self._ring.written - self._taken
 
+    @property
+    def pulse_heights(self) -> tuple[float | None, ...]:
+        return tuple(self._pulse_heights)
+
     def fits(self, block: Block) -> bool:
         return (block.fs, block.samples.shape[1]) == (self.fs, self.leads)
 

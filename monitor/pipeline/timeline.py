@@ -81,6 +81,10 @@ class Timeline:
         """How old the samples just passed on are, if they may be a backlog; otherwise 0."""
         return self._dumped_s + (self._owed_s if self._behind else 0.0)
 
+    def age_s(self, now: float) -> float:
+        """How long ago the latest sample was taken."""
+        return max(0.0, now - self._filled_to)
+
     def admit(self, block: Block, now: float, *, keeping_up: bool) -> list[Step]:
         quiet_s, self._arrived, self._silence_s = now - self._arrived, now, 0.0
         stalled = bool(self._blind_s) or quiet_s > self._usual_quiet_s
