@@ -35,6 +35,9 @@ def history(
     since: Annotated[
         str | None, typer.Option(metavar="TIME", help="From this ISO 8601 time; UTC unless stated.")
     ] = None,
+    until: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Up to this time, for --ecg and --report.")
+    ] = None,
     last: Annotated[
         int | None, typer.Option(min=1, max=10**9, metavar="N", help="Only the latest N.")
     ] = None,
@@ -48,13 +51,24 @@ def history(
     ] = 1,
     out: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="A list as .csv; a strip as .hea, .pdf, .png or .svg."),
+        typer.Option(
+            metavar="FILE",
+            help="A list as .csv; a strip as .hea, .pdf, .png or .svg; --ecg as .hea or .edf.",
+        ),
+    ] = None,
+    ecg: Annotated[
+        str | None, typer.Option(metavar="BED", help="Export this bed's recorded ECG to --out.")
+    ] = None,
+    report: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Write a Holter report of a recorded stay, as .html."),
     ] = None,
 ) -> None:
-    """List the journal's alarms, and export them or their ECG strips."""
+    """List the journal's alarms, and export them, their strips or the recorded ECG."""
     import sqlite3
 
     from ecgmon import exports
+    from monitor.pipeline.message import utc
     from sinks.journal.reader import read_rows
     from sinks.journal.schema import FILE_NAME
 
@@ -63,15 +77,28 @@ def history(
         raise InputError("--json, --csv and --out each choose the output; give one")
     if kind is not None:
         _check_kind(kind, show)
-    start = None if since is None else _as_utc(since)
+    start, end = _as_seconds(since, "--since"), _as_seconds(until, "--until")
+    if ecg is not None or report is not None:
+        if as_json or as_csv or strip or kind or last or show != Show.alarms:
+            raise InputError("--ecg and --report take only a bed, --stay, --since and --until")
+        if ecg is not None and bed not in (None, ecg):
+            raise InputError("--ecg and --bed name different beds; leave out --bed")
+        if (ecg is None) != (out is None) and not (ecg and report):
+            raise InputError("--ecg BED and --out FILE go together; give both")
+        return _export_recorded(
+            folder, bed if ecg is None else ecg, stay, (start, end), out, report
+        )
+    if end is not None:
+        raise InputError("--until is for --ecg and --report; add one, or leave it out")
     try:
         if not (folder / FILE_NAME).is_file():
             raise InputError(f"there is no journal in {folder}; give the daemon's --data-dir")
         if strip is not None:
             return exports.write_strip(folder, strip, out, lead)
         number = None if stay is None else _stay_number(folder, bed, stay)
+        first = None if start is None else utc(start)
         rows = read_rows(
-            folder, show.value, bed=bed, stay=number, kind=kind, since=start, last=last
+            folder, show.value, bed=bed, stay=number, kind=kind, since=first, last=last
         )
         if as_json:
             exports.print_json(show.value, rows)
@@ -87,6 +114,35 @@ def history(
         raise
     except OSError as error:
         raise InputError(f"{error.filename or out}: {error.strerror}; check the path") from None
+
+
+def _export_recorded(
+    folder: Path,
+    bed: str | None,
+    stay: str | None,
+    times: tuple[float | None, float | None],
+    out: Path | None,
+    report: Path | None,
+) -> None:
+    import sqlite3
+
+    from ecgmon.cli.reports import check_report_path
+    from ecgmon.recorded import outputs
+    from ecgmon.recorded.selection import choose_span
+
+    if out:
+        outputs.check_ecg_path(out)
+    if report:
+        check_report_path(report)
+    try:
+        number = None if stay is None else _stay_number(folder, bed, stay)
+        span = choose_span(folder, bed, number, *times)
+        if out:
+            outputs.export_ecg(span, out)
+        if report:
+            outputs.export_report(span, folder, report)
+    except (sqlite3.Error, OSError) as error:
+        raise InputError(f"cannot read what is in {folder}: {error}; check --data-dir") from None
 
 
 def _stay_number(folder: Path, bed: str | None, stay: str) -> int:
@@ -109,13 +165,13 @@ def _check_kind(kind: str, show: Show) -> None:
         raise InputError(f"there is no alarm {kind!r}; use {', '.join(KINDS)}")
 
 
-def _as_utc(text: str) -> str:
-    from monitor.pipeline.message import utc
-
+def _as_seconds(text: str | None, flag: str) -> float | None:
+    if text is None:
+        return None
     try:
         moment = datetime.fromisoformat(text)
-        return utc(moment.replace(tzinfo=moment.tzinfo or UTC).timestamp())
+        return moment.replace(tzinfo=moment.tzinfo or UTC).astimezone(UTC).timestamp()
     except (ValueError, OverflowError):
         raise InputError(
-            f"--since is {text!r}; write it as 2025-01-31 or 2025-01-31T08:00"
+            f"{flag} is {text!r}; write it as 2025-01-31 or 2025-01-31T08:00"
         ) from None

@@ -32,6 +32,8 @@ from sources.pulse_channels import choose_pulses
 
 log = logging.getLogger(__name__)
 
+MISSING_DIGITAL = -32_768
+"""A missing sample, in a signal whose digital minimum is just above it. WFDB has it so."""
 _BYTES_PER_READ = 1 << 20
 _BYTES_PEEKED = 32 << 20
 _DAMAGED = "it is not valid EDF or BDF; export it again"
@@ -83,12 +85,19 @@ class _File:
         return float(found[0])
 
 
+def _values(signal: Any) -> F64:
+    values: F64 = signal.data
+    if signal.digital_min != MISSING_DIGITAL + 1:
+        return values
+    return np.where(signal.digital == MISSING_DIGITAL, np.nan, values)
+
+
 def _peek(
     signals: Sequence[Any], request: Request, channels: Sequence[int]
 ) -> list[tuple[F64, float]]:
     rates = [request.fs or signals[channel].sampling_frequency for channel in channels]
     with warnings.catch_warnings(action="ignore"):  # A bad calibration matters only if chosen.
-        starts = [signals[channel].data for channel in channels]
+        starts = [_values(signals[channel]) for channel in channels]
     return [(start[: round(PEEK_S * fs)], fs) for start, fs in zip(starts, rates, strict=True)]
 
 
@@ -131,8 +140,8 @@ def open_edf(path: Path, request: Request) -> Recording:
                 records = file.read(min(step, edf.n_records - start) * edf.record_bytes)
                 part = edf.signals(records)
                 with warnings.catch_warnings(action="ignore"):  # A pulse needs no calibration.
-                    waves = [part[channel].data for channel in pulses]
-                ecg = np.column_stack([part[channel].data for channel in channels]) * scale
+                    waves = [_values(part[channel]) for channel in pulses]
+                ecg = np.column_stack([_values(part[channel]) for channel in channels]) * scale
                 yield records, joined(ecg, waves)
 
     def chunks(pulses: Sequence[int] = ()) -> Iterator[F64]:

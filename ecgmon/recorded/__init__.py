@@ -1,0 +1,1 @@
+"""What `ecgmon history` makes of the recording: a WFDB record, an EDF+ file or a report."""

@@ -1,0 +1,77 @@
+"""The files themselves. Each is written whole or not at all."""
+
+import sys
+from dataclasses import replace
+from datetime import UTC, datetime
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+
+from ecgmon.recorded.edf_file import write_edf
+from ecgmon.recorded.events import journalled_events, recorded_events
+from ecgmon.recorded.selection import describe
+from ecgmon.recorded.wfdb_record import check_name, write_beats, write_signals
+from ecgmon.whole_files import check_writable, replacing
+from monitor.errors import InputError
+from monitor.stream import Block
+from sinks.recording.span import Span, merged
+
+
+def check_ecg_path(out: Path) -> None:
+    if out.suffix not in (".hea", ".edf"):
+        raise InputError("--ecg is exported as .hea (WFDB) or .edf (EDF+); rename --out")
+    if out.suffix == ".hea":
+        check_name(out)
+    check_writable(out, "--out")
+
+
+def export_ecg(span: Span, out: Path) -> None:
+    """A WFDB record's samples go in a .dat beside its header, and its beats in a .qrs."""
+    with replacing(out) as draft:
+        if out.suffix == ".edf":
+            with draft.open("wb") as file:
+                write_edf(span, file)
+        else:
+            with (
+                replacing(out.with_suffix(".dat")) as data,
+                replacing(out.with_suffix(".qrs")) as beats,
+            ):
+                write_signals(span, out.stem, draft, data)
+                write_beats(span, beats)
+    print(f"Wrote {out}: {describe(span.stay, span.start, span.end)}.", file=sys.stderr)
+
+
+def export_report(span: Span, folder: Path, report: Path) -> None:
+    from ecgmon.cli.reports import write_report
+    from ecgmon.holter.event_log import EventLog
+    from ecgmon.holter.report import render
+    from ecgmon.holter.subject import Subject
+
+    subject = Subject(
+        name=f"{span.stay.bed}, stay {span.stay.number}",
+        duration_s=span.end - span.start,
+        read=lambda start_s, end_s: _block(span, start_s, end_s),
+        began=datetime.fromtimestamp(span.stay.time_at(span.start), UTC),
+    )
+    events = chain(recorded_events(span), journalled_events(span, folder))
+    write_report(report, render(EventLog.of(events), subject))
+    print(f"Wrote {report}: {describe(span.stay, span.start, span.end)}.", file=sys.stderr)
+
+
+def _block(span: Span, start_s: float, end_s: float) -> Block | None:
+    """With the channels that were there at the time."""
+    start, end = span.start + start_s, span.start + end_s
+    channels = merged(chunk.channels for _, chunk in span.stay.chunks(start, end))
+    part = replace(span, start=start, end=end, channels=channels)
+    if not part.n_rows > 0:
+        return None
+    rows, leads = np.concatenate(list(part.rows())), len(channels.leads)
+    return Block(
+        bed=span.stay.bed,
+        fs=channels.fs,
+        samples=rows[:, :leads],
+        lead_names=channels.leads,
+        pulse=rows[:, leads:] if channels.pulses else None,
+        pulse_names=channels.pulses,
+    )
