@@ -91,6 +91,8 @@ class Features(_Event):
     type: ClassVar[str] = "features"
     rr: dict[str, Any]
     pwave: dict[str, Any]
+    af_outlook: float | None = None
+    """For research: the chance that AF starts within 10 minutes. None in AF or with few beats."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ecgmon.validation.spans import as_spans
 from monitor.arrays import F64
-from monitor.events import Alarm, AlarmKind, Beat, Event, Vitals
+from monitor.events import Alarm, AlarmKind, Beat, Event, Features, Vitals
 
 
 @dataclass(frozen=True)
@@ -37,12 +37,16 @@ class Observed:
     """One for each of those times, like the rate."""
     hr_bpm: F64
     """NaN where no rate was shown."""
+    features_times_s: F64
+    af_outlooks: F64
+    """One for each of those times; NaN where there was none."""
 
 
 def observe(events: Iterable[Event]) -> Observed:
     beats: list[Beat] = []
     steps: list[Alarm] = []
     vitals: list[Vitals] = []
+    outlooks: list[tuple[float, float | None]] = []
     for event in events:
         if isinstance(event, Beat):
             beats.append(event)
@@ -50,6 +54,8 @@ def observe(events: Iterable[Event]) -> Observed:
             steps.append(event)
         elif isinstance(event, Vitals):
             vitals.append(event)
+        elif isinstance(event, Features):
+            outlooks.append((event.t, event.af_outlook))
     beats.sort(key=lambda beat: beat.t)
     return Observed(
         beat_times_s=np.array([beat.t for beat in beats], dtype=np.float64),
@@ -61,6 +67,8 @@ def observe(events: Iterable[Event]) -> Observed:
         vitals_times_s=np.array([each.t for each in vitals], dtype=np.float64),
         rhythms=np.array([each.rhythm for each in vitals], dtype=np.str_),
         hr_bpm=np.array([each.hr for each in vitals], dtype=np.float64),
+        features_times_s=np.array([t for t, _ in outlooks], dtype=np.float64),
+        af_outlooks=np.array([chance for _, chance in outlooks], dtype=np.float64),
     )
 
 

@@ -8,6 +8,7 @@ from itertools import chain, zip_longest
 from typing import NamedTuple, TypeVar
 
 from ecgmon.validation import page, plots, tables
+from ecgmon.validation.calibration import calibration_plot
 from ecgmon.validation.mistakes import TITLES, Mistake
 from ecgmon.validation.results import Outcome, Pool, Results
 
@@ -35,6 +36,7 @@ def render(results: Results, max_strips: int = MAX_STRIPS) -> str:
 {"".join(map(_total, pools))}
 <h2 id="delays">Delay from onset to alarm</h2>
 {_delays(results.pooled)}
+{_calibration(results.pooled)}
 <h2 id="errors">Misses and false alarms</h2>
 {"".join(_errors(results.outcomes, max_strips))}
 <h2 id="records">Records</h2>
@@ -77,6 +79,14 @@ def _delays(pool: Pool) -> str:
     if not tallies:
         return '<p class="note">These records hold no episode whose delay is scored.</p>'
     return f"<figure>{page.image(plots.delay_histogram(tallies), 'Histogram of delays')}</figure>"
+
+
+def _calibration(pool: Pool) -> str:
+    outlooks = pool.total.af_outlook
+    if not (outlooks and outlooks.count):
+        return ""
+    picture = page.image(calibration_plot(outlooks), "Calibration of the AF outlook")
+    return f'<h2 id="outlook">AF outlook</h2><figure>{picture}</figure>'
 
 
 def _errors(outcomes: Sequence[Outcome], max_strips: int) -> Iterator[str]:

@@ -65,6 +65,10 @@ class Outcome:
             "problem": self.problem,
             "figures": self.score and self.score.to_dict(),
             "errors": [asdict(error) for error in self.alarm_errors],
+            "label_faults": [
+                {"label": fault.note, "hours": fault.hours, "spans_s": fault.spans_s.tolist()}
+                for fault in (self.score.label_faults if self.score else ())
+            ],
         }
 
 

@@ -72,7 +72,9 @@ def run_job(job: Job) -> Outcome:
         observed = observe(
             stream_record(job.record, reference, Settings(models=job.models), pulse=job.pulse)
         )
-        outcome = Outcome(job, "scored", score=score_record(reference, observed))
+        outcome = Outcome(
+            job, "scored", score=score_record(reference, observed, job.record.patient)
+        )
     except InputError as error:
         return Outcome(job, "unreadable", str(error))
     except Exception as error:  # A bug that one record finds must not cost the others' results.

@@ -7,9 +7,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from typing import Any, TypeVar
 
-from ecgmon.validation import alarm_rules, beat_rules, rhythm_rules
+from ecgmon.validation import alarm_rules, beat_rules, outlook_rules, rhythm_rules
+from ecgmon.validation.label_faults import LabelFault, find_label_faults
 from ecgmon.validation.mistakes import Mistake
 from ecgmon.validation.observed import Observed, observe
+from ecgmon.validation.outlook_rules import Outlooks
 from ecgmon.validation.reference import Reference
 from ecgmon.validation.tallies import (
     AlarmRate,
@@ -48,6 +50,8 @@ class Score:
     af_early_false: FalseAlarms | None = None
     af_confirmed_seconds: Decisions | None = None
     af_confirmed_false: FalseAlarms | None = None
+    af_outlook: Outlooks | None = None
+    af_outlook_without_af: Outlooks | None = None
     challenge2015: Verdicts | None = None
     challenge2015_by_alarm: dict[str, Verdicts] | None = None
     challenge2015_family: Verdicts | None = None
@@ -67,9 +71,12 @@ class Score:
 class RecordScore(Score):
     errors: tuple[Mistake, ...] = ()
     """In time order."""
+    label_faults: tuple[LabelFault, ...] = ()
 
 
-def score_record(reference: Reference, events: Iterable[Event] | Observed) -> RecordScore:
+def score_record(
+    reference: Reference, events: Iterable[Event] | Observed, patient: str = ""
+) -> RecordScore:
     observed = events if isinstance(events, Observed) else observe(events)
     score = RecordScore()
     errors: list[Mistake] = []
@@ -101,6 +108,12 @@ def score_record(reference: Reference, events: Iterable[Event] | Observed) -> Re
         score.af_confirmed_false = keep(
             alarm_rules.false_af("false_af_confirmed", reference, observed.escalated)
         )
+        outlooks = outlook_rules.af_outlook(reference, observed, patient)
+        if len(reference.af):
+            score.af_outlook = outlooks
+        else:
+            score.af_outlook_without_af = outlooks
+        score.label_faults = find_label_faults(reference)
     if reference.alarm:
         score.challenge2015 = keep(alarm_rules.challenge_verdict(reference.alarm, observed))
         score.challenge2015_by_alarm = {reference.alarm.kind: score.challenge2015}

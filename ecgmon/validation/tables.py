@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
+from ecgmon.validation.outlook_rules import Outlooks
 from ecgmon.validation.results import Pool, Results
 from ecgmon.validation.rhythm_rules import NORMAL_SINUS
 from ecgmon.validation.scoring import Score
@@ -87,6 +88,7 @@ def figures(score: Score) -> Iterator[Figure]:
     yield from _false("False AF, early", score.af_early_false)
     yield from _seconds("AF confirmed Se / Sp", score.af_confirmed_seconds)
     yield from _false("False AF, confirmed", score.af_confirmed_false)
+    yield from _outlook(score.af_outlook, score.af_outlook_without_af)
     yield from _verdicts("Challenge 2015 score", score.challenge2015)
     for kind, verdicts in (score.challenge2015_by_alarm or {}).items():
         yield from _verdicts(f"Score for {kind}", verdicts)
@@ -119,6 +121,12 @@ def caveats(pool: Pool) -> Iterator[str]:
         yield f"{counts['beat_times_only']} ran on beat times alone, which score only AF."
     if any(outcome.job.pulse for outcome in pool.scored):
         yield "The monitor was given the pulse channels of the records that have them."
+    for outcome in pool.outcomes:
+        for fault in outcome.score.label_faults if outcome.score else ():
+            yield (
+                f"In {outcome.job.name} the beat times contradict {fault.hours:.1f} h labelled "
+                f"{fault.note}, which are scored as labelled."
+            )
     if counts["in_training"]:
         yield (
             f"{counts['in_training']} (marked {TRAINED_MARK}) came from patients in the models' "
@@ -286,6 +294,19 @@ def _false(name: str, tally: FalseAlarms | None) -> Iterator[Figure]:
     if tally:
         detail = f"{tally.count} in {tally.hours:.2f} h"
         yield Figure(name, f"{_number(tally.per_hour)} an hour", detail)
+
+
+def _outlook(with_af: Outlooks | None, without_af: Outlooks | None) -> Iterator[Figure]:
+    if with_af:
+        detail = (
+            f"{_number(with_af.within_patient_auc, 3)} within each of {with_af.patients} patients; "
+            f"AF followed {with_af.followed} of {with_af.count} moments; "
+            f"{with_af.missing} more had no outlook"
+        )
+        yield Figure("AF outlook AUC", _number(with_af.auc, 3), detail)
+    if without_af:
+        detail = f"median of {without_af.count}; 95th percentile {_number(without_af.p95, 3)}"
+        yield Figure("AF outlook with no AF", _number(without_af.median, 3), detail)
 
 
 def _verdicts(name: str, tally: Verdicts | None) -> Iterator[Figure]:
