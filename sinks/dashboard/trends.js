@@ -7,6 +7,7 @@ import { $, clockTime } from "./dom.js";
 const STEP_MS = 5000;
 const KEPT_STEPS = 130;
 const BREAK_MS = 150_000;
+const OUTLOOK_STALE_S = 60;
 const MINUTE_MS = 60_000;
 const TICK_MINUTES = [2, 5, 15, 30, 120, 240, 360, 720, 1440];
 
@@ -14,11 +15,13 @@ const TICK_MINUTES = [2, 5, 15, 30, 120, 240, 360, 720, 1440];
 export class RecentTrend {
   rows = [];
 
-  add({ time, hr, rhythm }, features) {
+  add({ t, time, hr, rhythm }, features) {
     const at = Date.parse(time);
     if (Math.abs(at - this.rows.at(-1)?.at) < STEP_MS) return;
     const af_burden = rhythm === "unknown" ? null : Number(rhythm === "af");
-    this.rows.push({ at, hr, af_burden, sampen_total: features?.rr.sampen?.total ?? null });
+    const hasOutlook = af_burden === 0 && Math.abs(t - features?.t) <= OUTLOOK_STALE_S;
+    const af_outlook = hasOutlook ? (features.af_outlook ?? null) : null;
+    this.rows.push({ at, hr, af_burden, af_outlook, sampen_total: features?.rr.sampen?.total ?? null });
     if (this.rows.length > KEPT_STEPS) this.rows.shift();
   }
 }
@@ -46,9 +49,9 @@ export function drawTrends(stored, recent, hours, now) {
     const day = new Date(at).toLocaleDateString([], { day: "numeric", month: "short" });
     ticks.push([at, hours > 24 ? day : clockTime(at, { seconds: false })]);
   }
-  const draw = (id, className, points, include, value) => {
+  const draw = (id, className, points, include, value, empty = "Nothing yet") => {
     const series = [{ className, points, area: true }];
-    drawChart($(id), { series, domain: [start, now], ticks, include, value, empty: "Nothing yet" });
+    drawChart($(id), { series, domain: [start, now], ticks, include, value, empty });
   };
 
   const rates = pointsOf("hr");
@@ -58,6 +61,8 @@ export function drawTrends(stored, recent, hours, now) {
   draw("#trend-hr", "rate", rates, [50, 100], range);
   draw("#trend-entropy", "rr", pointsOf("sampen_total"), [0], "");
   draw("#trend-af", "burden", burden, [0, 100], meanOverTime(burden));
+  // Grey, and with no figure beside it, so that a low outlook does not read as "all is well".
+  draw("#trend-outlook", "outlook", pointsOf("af_outlook", 100), [0, 10], "research", "None in AF or with few beats");
 }
 
 /** Each point stands for the time since the one before it. */

@@ -50,9 +50,9 @@ class JournalDatabase:
         )
 
     def add_trends(self, rows: Sequence[Sequence[Any]]) -> None:
-        """Each row ends in the seq of its last event, which places it in a stay."""
-        *columns, seq = (f"json_extract(value, '$[{n}]')" for n in range(len(rows[0])))
-        values = ", ".join([*columns, schema.stay_at(columns[0], seq)])
+        """Each row has the seq of its last event, which places it in a stay."""
+        *columns, seq, af_outlook = (f"json_extract(value, '$[{n}]')" for n in range(len(rows[0])))
+        values = ", ".join([*columns, schema.stay_at(columns[0], seq), af_outlook])
         self.open().execute(
             f"INSERT INTO trends SELECT {values} FROM json_each(?)", (json.dumps(rows),)
         )

@@ -25,7 +25,7 @@ COLUMNS: dict[Table, tuple[str, ...]] = {
     "events": ("time", "bed", "type", "seq", "json", "stay"),
     "trends": (
         *("time", "bed", "hr", "hr_min", "hr_max", "af_burden", "sampen_total", "kernen"),
-        "stay",
+        *("stay", "af_outlook"),
     ),
     "stays": ("time", "bed", "stay", "ended"),
 }

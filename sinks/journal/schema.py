@@ -133,15 +133,19 @@ UPDATE notes SET json = json_object(
 _VERSION_3 = """
 ALTER TABLE strips ADD COLUMN pulses TEXT NOT NULL DEFAULT '[]';
 ALTER TABLE strips ADD COLUMN pulse BLOB;
+ALTER TABLE trends ADD COLUMN af_outlook REAL;
 """
 _STEPS = _VERSION_1, _VERSION_2, _VERSION_3
 
 # Reading changes nothing, since a daemon of the older release may still be writing.
-_VERSION_1_AS_2 = """
+_AS_NEWEST = {
+    1: """
 CREATE TEMP VIEW alarms AS SELECT *, 1 AS announce, 1 AS stay FROM main.alarms;
-CREATE TEMP VIEW trends AS SELECT *, 1 AS stay FROM main.trends;
+CREATE TEMP VIEW trends AS SELECT *, 1 AS stay, NULL AS af_outlook FROM main.trends;
 CREATE TEMP TABLE discharges (seq, bed, stay, time);
-"""
+""",
+    2: "CREATE TEMP VIEW trends AS SELECT *, NULL AS af_outlook FROM main.trends;",
+}
 ON_DISPLAY = "ended IS NULL OR (priority = 'high' AND acknowledged IS NULL)"
 
 
@@ -176,9 +180,9 @@ def open_for_writing(folder: Path) -> sqlite3.Connection:
 def open_for_reading(folder: Path) -> closing[sqlite3.Connection]:
     db = sqlite3.connect(f"{(folder / FILE_NAME).absolute().as_uri()}?mode=ro", uri=True)
     try:
-        if _version(db, folder) == 1:
+        if views := _AS_NEWEST.get(_version(db, folder)):
             db.execute("PRAGMA temp_store = MEMORY")
-            db.executescript(_VERSION_1_AS_2)
+            db.executescript(views)
     except BaseException:
         db.close()
         raise

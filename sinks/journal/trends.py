@@ -1,4 +1,4 @@
-"""A bed's vitals and entropy, reduced to one row for each minute of signal."""
+"""A bed's vitals, entropy and AF outlook, reduced to one row for each minute of signal."""
 
 from typing import Any
 
@@ -14,6 +14,7 @@ class Minute:
         self._rates: list[int] = []
         self._seconds = self._known = self._af = 0
         self._entropy: tuple[float | None, float | None] = None, None
+        self._af_outlook: float | None = None
 
     def covers(self, event: Fields) -> bool:
         # While a bed is silent its vitals go on, but its `t` stands still.
@@ -25,6 +26,7 @@ class Minute:
         if event["type"] == "features":
             sampen, kernen = (event["rr"].get(name) or {} for name in ("sampen", "kernen"))
             self._entropy = sampen.get("total"), kernen.get("value")
+            self._af_outlook = event.get("af_outlook")
             return
         if event["hr"] is not None:
             self._rates.append(event["hr"])
@@ -44,4 +46,5 @@ class Minute:
             round(self._af / self._known, 3) if self._known else None,
             *self._entropy,
             self._last["seq"],
+            self._af_outlook,
         )

@@ -13,7 +13,7 @@ from monitor.pipeline.message import AlarmStrip, utc
 from sinks.journal import writer
 from sinks.journal.database import JournalDatabase
 from sinks.journal.reader import read_memory, read_rows, read_strip
-from sinks.journal.schema import FILE_NAME, VERSION
+from sinks.journal.schema import FILE_NAME, VERSION, open_for_writing
 from sinks.journal.writer import Journal
 
 
@@ -76,10 +76,23 @@ def test_later_strip_replaces_the_earlier(journal, write, alarm):
 def test_trends_have_a_row_for_each_minute(journal, write):
     rhythms = ["sinus"] * 30 + ["af"] * 10 + ["unknown"] * 21
     vitals = [{"type": "vitals", "t": t, "hr": 60 + t, "rhythm": r} for t, r in enumerate(rhythms)]
-    write({"type": "features", "t": 0, "rr": {"sampen": {"total": 4.5}, "kernen": None}}, *vitals)
+    rr = {"sampen": {"total": 4.5}, "kernen": None}
+    write({"type": "features", "t": 0, "rr": rr, "af_outlook": 0.07}, *vitals)
     first, second = stored(journal, "trends")
-    assert list(first.values())[2:] == [89.5, 60, 119, 0.25, 4.5, None, 1]
-    assert second["af_burden"] is None
+    assert list(first.values())[2:] == [89.5, 60, 119, 0.25, 4.5, None, 1, 0.07]
+    assert second["af_burden"] is second["af_outlook"] is None
+
+
+def test_a_journal_from_before_the_outlook_is_read_and_migrated(journal, write):
+    write({"type": "vitals", "t": 0, "hr": 60, "rhythm": "sinus"})
+    with closing(open_for_writing(journal.folder)) as db:
+        for table, column in ("trends", "af_outlook"), ("strips", "pulses"), ("strips", "pulse"):
+            db.execute(f"ALTER TABLE {table} DROP COLUMN {column}")
+        db.execute("PRAGMA user_version = 2")
+    before = stored(journal, "trends")
+    open_for_writing(journal.folder).close()
+    assert stored(journal, "trends") == before
+    assert [(row["hr"], row["af_outlook"]) for row in before] == [(60, None)]
 
 
 def test_retention_spares_unacknowledged_red_alarms(journal, running, until, alarm):
