@@ -6,6 +6,7 @@ import time
 from collections import deque
 from collections.abc import AsyncGenerator, Iterable, Iterator
 from dataclasses import replace
+from functools import lru_cache
 from typing import TypeVar
 
 import aiomqtt
@@ -15,6 +16,7 @@ from monitor.errors import InputError
 from monitor.links.broker import connected, parse_broker, stop_if_cancelled
 from monitor.stream import MAX_BED_NAME, Block, is_bed_name
 from sources.bedside import GAIN_RANGE
+from sources.mqtt_publishes import PublishFilter
 from sources.retrying import Complaints, log, retry_delays
 from sources.topic_stream import TopicStream
 from sources.wire.payload import MAX_PAYLOAD_BYTES, MalformedPayloadError, parse_payload
@@ -62,6 +64,7 @@ class MqttSource:
         self._devices: dict[str, TopicStream] = {}
         self._strangers: dict[str, tuple[float, int]] = {}
         self._turned_away: dict[str, float] = {}
+        self._known_bed_of = lru_cache(2 * self._max_beds)(self._bed_of)
         self._inbox: deque[tuple[str, bytes, float]] = deque()
         self._inbox_bytes = 0
         self.malformed = 0
@@ -98,7 +101,8 @@ class MqttSource:
             """Takes the place of aiomqtt's queue, which cannot be bounded in bytes."""
 
             def put_nowait(self, item: aiomqtt.Message) -> None:
-                receive(item)
+                if not item.retain:  # The broker kept that from who knows when.
+                    receive(item.topic.value, item.payload, time.monotonic())
 
         delays = retry_delays()
         while True:
@@ -108,6 +112,7 @@ class MqttSource:
                 keepalive=_KEEPALIVE_S,
                 timeout=_KEEPALIVE_S,
             )
+            PublishFilter.install(client, receive)
             try:
                 async with connected(client):
                     (granted,) = await client.subscribe(self._broker.topic)
@@ -123,13 +128,11 @@ class MqttSource:
             stop_if_cancelled()
             await asyncio.sleep(next(delays))
 
-    def _receive(self, message: aiomqtt.Message) -> None:
-        if message.retain:  # The broker kept it from who knows when.
-            return
+    def _receive(self, topic: str, payload: bytes, arrival_s: float) -> None:
         # One byte over the limit is enough for the parser to refuse it.
-        payload = message.payload[: MAX_PAYLOAD_BYTES + 1]
-        self._inbox.append((message.topic.value, payload, time.monotonic()))
-        self._inbox_bytes += _weight(message.topic.value, payload)
+        payload = payload[: MAX_PAYLOAD_BYTES + 1]
+        self._inbox.append((topic, payload, arrival_s))
+        self._inbox_bytes += _weight(topic, payload)
         while self._inbox_bytes > MAX_QUEUED_BYTES:
             self._take()
             self._complaints.warn("messages come faster than they are read; dropping the oldest")
@@ -145,7 +148,7 @@ class MqttSource:
             topic, payload, arrival_s = self._take()
             bed = None
             try:
-                bed = self._bed_of(topic)
+                bed = self._known_bed_of(topic)
                 parsed = parse_payload(payload, self._field)
             except MalformedPayloadError as error:
                 self.malformed += 1

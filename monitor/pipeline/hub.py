@@ -70,7 +70,7 @@ class Hub:
     def publish(self, bed: str | None, fields: Fields) -> None:
         """Stamp an event's JSON form and send it on its way."""
         self._seq += 1
-        fields = {"time": utc()} | fields | {"bed": bed, "seq": self._seq}
+        fields = {"time": utc(), **fields, "bed": bed, "seq": self._seq}
         if fields["type"] == "alarm" and self.links_alarms:
             fields["previous_seq"], self._alarm_seq = self._alarm_seq, self._seq
         self.relay(Message(fields))

@@ -4,7 +4,7 @@ import json
 import time
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any, Literal
 
 import numpy as np
@@ -44,33 +44,44 @@ def _calendar(second: int) -> str:
     return datetime.fromtimestamp(second, UTC).isoformat()[:19]
 
 
-_encode = json.JSONEncoder(separators=(",", ":")).encode
+def _encode(fields: Fields) -> str:
+    """As ASCII. pydantic is several times faster than `json`, but does not escape other text."""
+    try:
+        return to_json(fields, inf_nan_mode="null").decode("ascii")
+    except ValueError:
+        return json.dumps(fields, separators=(",", ":"))
 
 
 class Message:
     """One JSON object. It is encoded once for all sinks, and not at all if none wants it."""
 
+    __slots__ = ("_text", "bed", "fields", "type")
+
     def __init__(self, fields: Fields) -> None:
         self.fields = fields
         self.type: str = fields["type"]
         self.bed: str | None = fields.get("bed")
+        self._text = ""
 
     @classmethod
     def of(cls, type_: str, **fields: Any) -> "Message":
         return cls({"v": EVENT_VERSION, "type": type_, **fields, "time": utc()})
 
-    @cached_property
+    @property
     def text(self) -> str:
+        self._text = self._text or self._encoded()
+        return self._text
+
+    def _encoded(self) -> str:
         if not isinstance(self.fields.get("samples"), np.ndarray):
             return _encode(self.fields)
-        # Samples are most of what a ward sends, and pydantic writes floats several times faster.
         head = dict(self.fields)
         traces = {
             name: head.pop(name).astype(np.float64).round(3).tolist()
             for name in ("samples", "pulse")
             if name in head
         }
-        return f"{_encode(head)[:-1]},{to_json(traces, inf_nan_mode='null').decode()[1:]}"
+        return f"{_encode(head)[:-1]},{_encode(traces)[1:]}"
 
 
 @dataclass(frozen=True, kw_only=True)

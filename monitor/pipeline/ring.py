@@ -40,4 +40,6 @@ class Ring:
             raise IndexError(f"rows {start}:{stop} are outside {self.oldest}:{self.written}")
         first = start % len(self._rows)
         head = self._rows[first : first + stop - start]
+        if len(head) == stop - start:
+            return head.copy()
         return np.concatenate((head, self._rows[: stop - start - len(head)]))

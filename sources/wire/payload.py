@@ -5,9 +5,8 @@ import math
 import re
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, replace
 from itertools import chain
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from pydantic import BaseModel, Field, ValidationError
@@ -32,8 +31,7 @@ class MalformedPayloadError(ValueError):
     """The message says why, and never quotes the payload."""
 
 
-@dataclass(frozen=True, kw_only=True)
-class Payload:
+class Payload(NamedTuple):
     samples: F64
     """Shape (n, leads). It is empty only if `leads_off`."""
     names: tuple[str, ...] = ()
@@ -60,7 +58,7 @@ _Column = Annotated[list[_Sample], Field(fail_fast=True)]
 class _Native(BaseModel, strict=True, extra="forbid"):
     """The native payload with nothing amiss. A ward's worth is read much faster this way."""
 
-    samples: _Rows | _Column = Field(union_mode="left_to_right")
+    samples: _Column
     pulse: _Rows | _Column | None = Field(None, union_mode="left_to_right")
     seq: int | None = Field(None, gt=-(2**64), lt=2**64)
     fs: float | None = Field(None, ge=MIN_FS_HZ, le=MAX_FS_HZ)
@@ -70,13 +68,36 @@ def parse_payload(data: bytes, field: str | None = None) -> Payload:
     """`field` is the dotted path to the samples in a JSON payload, such as `sensors.0.ecg`."""
     if len(data) > MAX_PAYLOAD_BYTES:
         raise MalformedPayloadError(f"it is over {MAX_PAYLOAD_BYTES} bytes")
-    if not field and b'"samples"' in data:
-        with suppress(ValidationError):
-            native = _Native.model_validate_json(data)
-            if native.samples:
-                payload = Payload(samples=_as_array(native.samples), seq=native.seq, fs=native.fs)
-                return _with_pulse(payload, native.pulse, _as_array)
-    return _parse_any(data, field)
+    return (None if field else _parse_native(data)) or _parse_any(data, field)
+
+
+def _parse_native(data: bytes) -> Payload | None:
+    if data.count(b'"samples"') != 1 or b"\\" in data:
+        return None
+    data, leads = _without_rows(data)
+    try:
+        native = _Native.model_validate_json(data)
+    except ValidationError:
+        return None
+    if not native.samples:
+        return None
+    samples = np.array(native.samples, np.float64).reshape(-1, leads)
+    return _with_pulse(Payload(samples, seq=native.seq, fs=native.fs), native.pulse, _as_array)
+
+
+def _without_rows(data: bytes) -> tuple[bytes, int]:
+    """Samples in rows of one length as a single list, which is twice as quick to read; and that
+    length. Any other payload is returned as it is, with 1."""
+    head, _, rest = data.partition(b"[[")
+    rows, found, tail = rest.partition(b"]]")
+    if found and head.endswith((b'"samples":', b'"samples": ')):
+        marks = rows.translate(None, b"0123456789.-+eE ") + b"],["
+        commas = marks.index(b"]")
+        row = b"," * commas + b"],["
+        if commas < MAX_LEADS and marks == row * (len(marks) // len(row)):
+            numbers = rows.replace(b"], [", b",").replace(b"],[", b",")
+            return b"%s[%s]%s" % (head, numbers, tail), commas + 1
+    return data, 1
 
 
 def _parse_any(data: bytes, field: str | None) -> Payload:
@@ -124,9 +145,9 @@ def _with_pulse(payload: Payload, node: Any, read: Callable[[Any], F64]) -> Payl
     with suppress(MalformedPayloadError):
         pulse = read(node)
         if len(pulse) == len(payload.samples) and pulse.shape[1] <= MAX_PULSES:
-            return replace(payload, pulse=pulse)
+            return payload._replace(pulse=pulse)
     fault = f"its pulse is not a row of 1 to {MAX_PULSES} numbers for each instant of its samples"
-    return replace(payload, pulse_fault=fault)
+    return payload._replace(pulse_fault=fault)
 
 
 def _facts(top: dict[str, Any]) -> dict[str, Any]:

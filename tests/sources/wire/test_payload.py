@@ -2,7 +2,7 @@ import json
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from sources.wire.payload import MalformedPayloadError, parse_payload
@@ -51,6 +51,7 @@ def test_field_points_anywhere(field, expected):
     "text",
     [
         *("", "online", "[]", "[true]", "[1e999]", "[[1,2],[3]]", '{"ecg":[1,', '{"a":1,"b":2}'),
+        *('{"samples":[[1,2]5,[3,4]]}', '{"samples":[[1,2],5[3,4]]}', '{"samples":[[1,2],[3,4]}'),
         *('{"spo2":98}', '{"fs":5,"ecg":1}', '{"seq":"7","ecg":1}'),
         pytest.param("[" * 100_000, id="deep"),
         pytest.param("1," * 140_000, id="large"),
@@ -88,6 +89,12 @@ NATIVE = st.fixed_dictionaries(
 
 @settings(max_examples=300)
 @given(NATIVE)
+@example({"samples": [[1, 2], [3], [4, 5, 6]]})
+@example({"samples": [[1], [], [2]]})
+@example({"samples": [[1] * 13]})
+@example({"pulse": [[1, 2], [3, 4]], "samples": [[5, 6], [7, 8]]})
+@example({"samples": [[5, 6], [7, 8]], "pulse": [[1], [3]]})
+@example({"samples": [5, 6], "pulse": [[1, 2], [3, 4]]})
 def test_native_payload_reads_the_same_with_a_field_of_its_own(document):
     def read(document):
         try:
