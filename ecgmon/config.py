@@ -1,48 +1,33 @@
 """The configuration file. Its keys are a promise: add to them, and never change their meaning."""
 
-import codecs
 import socket
 import tomllib
 from pathlib import Path
 from typing import Annotated, Any, get_args
 
 from pydantic import (
-    AfterValidator,
-    BaseModel,
-    ConfigDict,
     Field,
     ValidationError,
-    ValidationInfo,
 )
 from pydantic_core import ErrorDetails
 
 from monitor.errors import InputError
 from monitor.features.series import FeatureSettings
+from monitor.links.tables import FilePath, Table, read_text
 from monitor.pipeline.display import REMINDER_S
 from monitor.pipeline.hub import AUDIO_PAUSE_S
-from monitor.pipeline.message import EVENT_TYPES, MessageType
 from monitor.settings import MAX_LIMIT_BPM, MIN_LIMIT_BPM, Settings
+from sinks.jsonl import JsonlTable
+from sinks.mqtt.table import MqttTable
+from sinks.webhook import WebhookTable
 
 VERSION = 1
-MAX_FILE_BYTES = 1_000_000
 
 
-def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
-    if not str(path).isprintable():
-        raise ValueError("a path cannot hold control characters; write a backslash as \\\\")
-    folder: Path = (info.context or {}).get("folder", Path())
-    return folder / (path.expanduser() if path.parts[:1] == ("~",) else path)
-
-
-FilePath = Annotated[Path, Field(strict=False), AfterValidator(_beside_the_file)]
 Rate = Annotated[float, Field(ge=MIN_LIMIT_BPM, le=MAX_LIMIT_BPM)]
 
 
-class _Table(BaseModel):
-    model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False)
-
-
-class LimitsTable(_Table):
+class LimitsTable(Table):
     """The alarm settings. `Settings` checks them, so that their ranges are stated once."""
 
     brady_bpm: Rate = Settings.brady_bpm
@@ -53,10 +38,10 @@ class LimitsTable(_Table):
     vt_bpm: float = Settings.vt_bpm
     pause_s: float = Settings.pause_s
     asystole_s: float = Settings.asystole_s
-    alarms_off: list[str] = []
+    alarms_off: list[str] = Field(default=[])
 
 
-class _SourceKey(_Table):
+class _SourceKey(Table):
     source: str | None = None
 
 
@@ -64,65 +49,49 @@ class BedTable(LimitsTable, _SourceKey):
     """Only the keys that are given count; the rest come from `[limits]`."""
 
 
-class AlarmsTable(_Table):
+class AlarmsTable(Table):
     audio_pause_s: float = Field(default=AUDIO_PAUSE_S, ge=1, le=600)
     reminder_s: float = Field(default=REMINDER_S, ge=1, le=3600)
 
 
-class AnalysisTable(_Table):
+class AnalysisTable(Table):
     models: FilePath | None = None
     rr_window_beats: int = FeatureSettings.rr_window_beats
     pwave_window_beats: int = FeatureSettings.pwave_window_beats
     features_every_s: float = Field(default=FeatureSettings.every_s, ge=1, le=3600)
 
 
-class FeedTable(_Table):
+class FeedTable(Table):
     host: str = Field(default="127.0.0.1", min_length=1)
     port: int = Field(default=8765, ge=0, le=65_535)
     token_file: FilePath | None = None
     view_token_file: FilePath | None = None
     cert_file: FilePath | None = None
     key_file: FilePath | None = None
-    allowed_hosts: list[str] = []
-    allowed_origins: list[str] = []
+    allowed_hosts: list[str] = Field(default=[])
+    allowed_origins: list[str] = Field(default=[])
     max_clients: int = Field(default=64, ge=1, le=1000)
 
 
-class JournalTable(_Table):
+class JournalTable(Table):
     retention_days: float = Field(default=30, gt=0, le=36_500)
 
 
-class RecordingTable(_Table):
+class RecordingTable(Table):
     hours: float = Field(default=24, gt=0, le=8_760)
     max_gb: float = Field(default=20, ge=0.001, le=1_000)
 
 
-class MqttTable(_Table):
-    url: str
-    types: list[MessageType] = ["vitals"]
-    read_only: bool = False
+class CentralTable(Table):
+    daemons: list[Annotated[str, Field(min_length=1, max_length=64)]] = Field(default=[])
 
 
-class WebhookTable(_Table):
-    url: str
-    token_file: FilePath | None = None
-
-
-class JsonlTable(_Table):
-    path: FilePath
-    types: list[MessageType] = Field(default=list(EVENT_TYPES))
-
-
-class CentralTable(_Table):
-    daemons: list[Annotated[str, Field(min_length=1, max_length=64)]] = []
-
-
-class Config(_Table):
+class Config(Table):
     version: int = Field(default=VERSION, ge=1)
     name: str | None = Field(default=None, min_length=1, max_length=64)
     data_dir: FilePath | None = None
-    sources: list[str] = []
-    beds: dict[str, BedTable] = {}
+    sources: list[str] = Field(default=[])
+    beds: dict[str, BedTable] = Field(default={})
     limits: LimitsTable = LimitsTable()
     alarms: AlarmsTable = AlarmsTable()
     analysis: AnalysisTable = AnalysisTable()
@@ -182,26 +151,6 @@ def load_config(
     return config.model_copy(update=changes)
 
 
-def read_text(path: Path) -> str:
-    """A small text file, as any editor saves it. Errors leave naming it to the caller."""
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{error.strerror}; check the path and its permissions") from None
-    if len(data) > MAX_FILE_BYTES:
-        raise InputError("it is over 1 MB; check that it is the right file")
-    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        text = data.decode("utf-16" if wide else "utf-8-sig")
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"line {line} is not UTF-8; save the file as UTF-8") from None
-    if "\0" in text:
-        raise InputError("it is not UTF-8 text; save the file as UTF-8")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
-
-
 def _parse(text: str) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
@@ -247,9 +196,9 @@ def _explain(error: ErrorDetails) -> str:
     return f"{key}{' ' if rule.startswith('should') else ': '}{rule}{given}"
 
 
-def _table_at(location: tuple[int | str, ...]) -> type[_Table]:
+def _table_at(location: tuple[int | str, ...]) -> type[Table]:
     if not location:
         return Config
     annotation = Config.model_fields[str(location[0])].annotation
     choices = get_args(annotation) or (annotation,)
-    return next(c for c in choices if isinstance(c, type) and issubclass(c, _Table))
+    return next(c for c in choices if isinstance(c, type) and issubclass(c, Table))

@@ -5,11 +5,26 @@ import os
 from collections.abc import Collection
 from pathlib import Path
 
-from monitor.pipeline.message import Message
+from pydantic import Field
+
+from monitor.errors import InputError
+from monitor.links.tables import FilePath
+from monitor.pipeline.message import EVENT_TYPES, Message, MessageType
 from monitor.pipeline.sink import Sink
+from sinks.output import OutputTable, Surroundings
 from sinks.threads import detached
 
 _RETRY_S = 1.0
+
+
+class JsonlTable(OutputTable):
+    path: FilePath
+    types: list[MessageType] = Field(default=list(EVENT_TYPES))
+
+    def make(self, daemon: Surroundings) -> Sink:
+        if self.path.is_dir() or not self.path.parent.is_dir():
+            raise InputError(f"jsonl.path: {self.path} should be a file in a folder that exists")
+        return JsonLines(self.path, self.types)
 
 
 class JsonLines(Sink):

@@ -9,10 +9,12 @@ from http.client import HTTPException
 from urllib.error import HTTPError
 from urllib.parse import urlsplit
 
-from monitor.errors import InputError
+from monitor.errors import InputError, naming
+from monitor.links.tables import FilePath, read_token
 from monitor.pipeline.message import Message
-from monitor.pipeline.sink import Sender
+from monitor.pipeline.sink import Sender, Sink
 from sinks.hosts import is_loopback
+from sinks.output import OutputTable, Surroundings
 from sinks.threads import detached
 
 TIMEOUT_S = 5.0
@@ -24,6 +26,16 @@ _CONFLICTS_IN_TURN = 4
 MOST_CONFLICTS = 100
 """Some servers answer 409 for ever to an event that they have already."""
 _MOST_SET_ASIDE = 1_000
+
+
+class WebhookTable(OutputTable):
+    url: str
+    token_file: FilePath | None = None
+
+    def make(self, daemon: Surroundings) -> Sink:
+        token = read_token(self.token_file, "webhook.token_file")
+        with naming("webhook.url"):
+            return Webhook(self.url, token)
 
 
 class _NoRedirects(urllib.request.HTTPRedirectHandler):

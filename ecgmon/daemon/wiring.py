@@ -1,29 +1,27 @@
 """The sources and sinks that a configuration names. Making them starts nothing."""
 
-import hashlib
 import os
 import ssl
-import uuid
 from pathlib import Path
 from typing import TYPE_CHECKING
 from urllib.parse import quote, urlsplit
 
-from ecgmon.config import Config, FeedTable, RecordingTable, WebhookTable, read_text
+from ecgmon.config import Config, FeedTable, RecordingTable
 from monitor.errors import InputError, naming
-from monitor.links.broker import parse_broker
+from monitor.links.tables import read_token
 from monitor.pipeline.hub import Hub
 from monitor.pipeline.sink import Sink
 from monitor.stream import Source
 from sinks.commands import Execute
 from sinks.feed.access import TOKEN_VARIABLE, VIEW_TOKEN_VARIABLE, Access
-from sinks.jsonl import JsonLines
+from sinks.output import OutputTable, Surroundings
 from sources import SCHEMES, Scheme, open_source
-
-_SCHEMES = SCHEMES | {"sim": Scheme("simulators:open_source", "sim:SCENARIO")}
 
 if TYPE_CHECKING:
     from sinks.recording.recorder import Recorder
     from sinks.recording.review import Review
+
+_SCHEMES = SCHEMES | {"sim": Scheme("simulators:open_source", "sim:SCENARIO")}
 
 
 def make_hub(config: Config) -> Hub:
@@ -56,8 +54,8 @@ def open_sources(config: Config) -> dict[str, Source]:
 
 
 def make_access(feed: FeedTable) -> Access:
-    token = _read_token(feed.token_file, "feed.token_file") or os.environ.get(TOKEN_VARIABLE)
-    view_token = _read_token(feed.view_token_file, "feed.view_token_file")
+    token = read_token(feed.token_file, "feed.token_file") or os.environ.get(TOKEN_VARIABLE)
+    view_token = read_token(feed.view_token_file, "feed.view_token_file")
     return Access(
         host=feed.host,
         port=feed.port,
@@ -72,30 +70,8 @@ def make_access(feed: FeedTable) -> Access:
 
 def make_outputs(config: Config, hub: Hub, execute: Execute, data_dir: Path) -> list[Sink]:
     """The sinks that exist only when configured."""
-    sinks: list[Sink] = []
-    if jsonl := config.jsonl:
-        if jsonl.path.is_dir() or not jsonl.path.parent.is_dir():
-            raise InputError(f"jsonl.path: {jsonl.path} should be a file in a folder that exists")
-        sinks.append(JsonLines(jsonl.path, jsonl.types))
-    if mqtt := config.mqtt:
-        from sinks.mqtt.sink import MqttSink
-
-        with naming("mqtt.url"):
-            broker = parse_broker(mqtt.url)
-            machine = _machine(data_dir)
-            sinks.append(
-                MqttSink(
-                    broker,
-                    hub,
-                    execute,
-                    types=mqtt.types,
-                    read_only=mqtt.read_only,
-                    machine=machine,
-                )
-            )
-    if config.webhook:
-        sinks.append(_make_webhook(config.webhook))
-    return sinks
+    daemon = Surroundings(hub=hub, execute=execute, data_dir=data_dir)
+    return [table.make(daemon) for _, table in config if isinstance(table, OutputTable)]
 
 
 def make_recording(
@@ -108,29 +84,6 @@ def make_recording(
 
     recorder = Recorder(data_dir, hours=table.hours, max_bytes=table.max_gb * 1e9)
     return recorder, Review(recorder)
-
-
-def _machine(data_dir: Path) -> str:
-    """Differs between any two daemons, even on cloned disks, and is the same after a restart."""
-    return hashlib.sha256(f"{uuid.getnode()} {data_dir.absolute()!r}".encode()).hexdigest()[:6]
-
-
-def _make_webhook(webhook: WebhookTable) -> Sink:
-    from sinks.webhook import Webhook
-
-    token = _read_token(webhook.token_file, "webhook.token_file")
-    with naming("webhook.url"):
-        return Webhook(webhook.url, token)
-
-
-def _read_token(path: Path | None, key: str) -> str | None:
-    if path is None:
-        return None
-    with naming(key):
-        token = read_text(path).strip()
-        if not (token and token.isascii() and token.isprintable()):
-            raise InputError(f"{path} should hold one line of ASCII text")
-    return token
 
 
 def _tls_context(feed: FeedTable) -> ssl.SSLContext | None:
