@@ -76,7 +76,7 @@ class Message:
         if not isinstance(self.fields.get("samples"), np.ndarray):
             return _encode(self.fields)
         head = dict(self.fields)
-        traces = {
+        traces: Fields = {
             name: head.pop(name).astype(np.float64).round(3).tolist()
             for name in ("samples", "pulse")
             if name in head
