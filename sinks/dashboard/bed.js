@@ -3,11 +3,13 @@
 
 import { acknowledgeButton, caption, isHeldBack, isSounding, mark } from "./alarms.js";
 import { isTechnical } from "./catalogue.js";
+import { xAt } from "./chart.js";
 import { $, element, setText, syncChildren, toast } from "./dom.js";
 import { drawEntropy } from "./entropy.js";
 import { History } from "./history.js";
 import { Numbers } from "./numbers.js";
 import { PatientControls } from "./patient.js";
+import { Review } from "./review.js";
 import { SettingsDialog, switchedOff } from "./settings.js";
 import { Sweep } from "./sweep.js";
 import { drawTrends } from "./trends.js";
@@ -28,13 +30,19 @@ export class BedView {
   #editing = false;
   #refreshedAt = 0;
   #chartedAt = 0;
+  #marked = NaN;
 
   constructor(link) {
     this.link = link;
-    this.history = new History(link);
+    this.review = new Review(link);
+    this.history = new History(link, (moment) => this.review.jump(moment));
     this.patient = new PatientControls(link);
     this.settings = new SettingsDialog(link);
     $("#bed-numbers").append(this.#numbers.node);
+    $("#freeze").onclick = () => this.review.freeze(this.#beats);
+    for (const chart of document.querySelectorAll("#trends svg")) {
+      chart.onclick = ({ clientX }) => this.review.jump({ time: new Date(xAt(chart, clientX)).toISOString() });
+    }
     $("#span").onchange = () => this.refresh();
     $("#remove").onclick = () =>
       link.ask({ type: "remove_bed", bed: this.bed.name }).catch((error) => toast(`Not removed: ${error.message}`));
@@ -50,6 +58,7 @@ export class BedView {
     if (this.bed) this.bed.features = null;
     [this.bed, this.#beats, this.#stored] = [bed, [], []];
     this.history.open(bed?.name, bed?.stay);
+    this.review.open(bed);
     this.patient.open(bed);
     this.settings.open(bed);
     this.#setEditing(false, "");
@@ -85,6 +94,7 @@ export class BedView {
     this.#numbers.update(bed);
     this.#showAlarms();
     this.patient.update(bed);
+    this.review.update(serverTime);
     const off = switchedOff(bed);
     setText($("#bed-off"), off.length ? `Switched off: ${off.join(", ")}` : "");
     $("#bed-standby").hidden = !bed.standby;
@@ -100,15 +110,16 @@ export class BedView {
     }
     const now = performance.now();
     if (now - this.#refreshedAt > REFRESH_MS) this.refresh();
-    if (!this.#chartedAt || now - this.#chartedAt > CHARTS_MS) {
-      this.#chartedAt = now;
+    if (!this.#chartedAt || now - this.#chartedAt > CHARTS_MS || !Object.is(this.#marked, this.review.time)) {
+      [this.#chartedAt, this.#marked] = [now, this.review.time];
       drawEntropy(bed.vitals?.t - bed.features?.t > FEATURES_STALE_S ? null : bed.features);
-      drawTrends(this.#stored, bed.trend.rows, Number($("#span").value), serverTime);
+      drawTrends(this.#stored, bed.trend.rows, Number($("#span").value), serverTime, this.#marked);
     }
   }
 
   draw(now) {
     this.#sweep.draw(this.bed.trace, this.#beats, now);
+    this.review.draw();
   }
 
   #showAlarms() {

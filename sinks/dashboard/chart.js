@@ -4,6 +4,7 @@
 import { $, setText } from "./dom.js";
 
 const MARGIN = { left: 32, right: 6, top: 10, bottom: 20 };
+const domains = new WeakMap();
 
 function shape(tag, attributes, text = "") {
   const node = document.createElementNS("http://www.w3.org/2000/svg", tag);
@@ -24,12 +25,13 @@ function roundTicks(low, high, count = 3) {
 
 /**
  * `series` are `{ points: [[x, y]], className, area }`, where a null y breaks the line.
- * `ticks` are `[x, label]`, and the y axis covers `include` as well as the points.
+ * `ticks` are `[x, label]`, and the y axis covers `include` as well as the points. `mark` is an x.
  */
-export function drawChart(figure, { series, domain, ticks, include = [], value = "", empty }) {
+export function drawChart(figure, { series, domain, ticks, include = [], value = "", mark, empty }) {
   const svg = $("svg", figure);
   const { clientWidth: width, clientHeight: height } = svg;
   const values = series.flatMap(({ points }) => points.map(([, y]) => y)).filter(Number.isFinite);
+  domains.set(svg, domain);
   setText($("b", figure), value);
   svg.ariaLabel = $("figcaption", figure).textContent;
   if (!values.length) {
@@ -53,7 +55,15 @@ export function drawChart(figure, { series, domain, ticks, include = [], value =
       nodes.push(shape("path", { class: `line ${className}`, d: line }));
     }
   }
+  if (mark >= domain[0] && mark <= domain[1]) nodes.push(shape("path", { class: "reviewed", d: `M${xOf(mark)} 0V${bottom}` }));
   svg.replaceChildren(...nodes);
+}
+
+/** The x of a chart that is under a place on the screen. */
+export function xAt(svg, clientX) {
+  const [[low, high], { left, width }] = [domains.get(svg), svg.getBoundingClientRect()];
+  const share = (clientX - left - MARGIN.left) / (width - MARGIN.left - MARGIN.right);
+  return low + Math.min(1, Math.max(0, share)) * (high - low);
 }
 
 function unbroken(points) {

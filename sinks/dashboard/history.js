@@ -34,8 +34,10 @@ export class History {
   #shown = null;
   #stay;
 
-  constructor(link) {
+  /** `onJump` is given an alarm's moment, to show in the recording. */
+  constructor(link, onJump) {
     this.link = link;
+    this.onJump = onJump;
     $("#earlier").onclick = () => {
       this.#limit += PAGE;
       this.refresh();
@@ -64,12 +66,15 @@ export class History {
     const reply = await this.link.ask({ type: "get_history", bed, stay, limit: this.#limit }).catch((error) => error);
     if (bed !== this.#name || stay !== this.#stay) return;
     if (reply instanceof Error) return setText($("#history p"), `Not up to date: ${reply.message}`);
-    const make = () =>
-      element("li", {}, element("button", { type: "button" }, ...["b", "time", "span", "small"].map((tag) => element(tag))));
+    const make = () => {
+      const summary = element("button", { type: "button" }, ...["b", "time", "span", "small"].map((tag) => element(tag)));
+      return element("li", {}, summary, element("button", { type: "button", className: "jump" }, "Review"));
+    };
     syncChildren($("#history ol"), reply.alarms, (alarm) => alarm.id, make, (item, alarm) => {
       const texts = [title(alarm), when(alarm.time), alarm.reason, outcome(alarm)];
       item.dataset.priority = alarm.priority;
       item.firstChild.onclick = () => this.#openStrip(bed, alarm);
+      item.lastChild.onclick = () => this.onJump({ time: alarm.time, t: alarm.t, stay: reply.stay, label: title(alarm) });
       texts.forEach((text, n) => setText(item.firstChild.children[n], text));
     });
     setText($("#history p"), reply.alarms.length ? "" : "No alarms so far");

@@ -128,6 +128,7 @@ addEventListener("hashchange", update);
 addEventListener("resize", update);
 addEventListener("keydown", ({ key }) => {
   if (key === "Escape" && $("dialog[open]")) $("dialog[open]").close();
+  else if (key === "Escape" && bedView.review.isOpen) bedView.review.close();
   else if (key === "Escape") location.hash = "";
 });
 flashInStep();

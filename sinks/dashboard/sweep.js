@@ -9,6 +9,8 @@ import { FS, KEPT } from "./trace.js";
 const BAR_PX = 16;
 const RESCALE_MS = 500;
 const TILE_LANE_PX = 95;
+/** Paper has room for every lead, except above a review. */
+const PAPER_LANE_PX = 50;
 /** The pulse has this share of a lead's room, and none in a lower canvas than this. */
 const PULSE_SHARE = 0.55;
 const PULSE_NEEDS_PX = 80;
@@ -83,7 +85,7 @@ export class Sweep {
   #rescale(trace, now) {
     const top = this.paper ? 20 : 4;
     const pulse = trace.pulseName !== null && this.#height >= PULSE_NEEDS_PX ? PULSE_SHARE : 0;
-    const fitting = this.paper ? Infinity : Math.max(1, Math.floor(this.#height / TILE_LANE_PX - pulse));
+    const fitting = Math.max(1, Math.floor(this.#height / (this.paper ? PAPER_LANE_PX : TILE_LANE_PX) - pulse));
     const count = Math.min(trace.names.length, fitting);
     const room = (this.#height - top - 4) / (count + pulse);
     const usual = this.paper ? this.#mm * MM_PER_MV : 0.62 * room;

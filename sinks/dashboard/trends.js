@@ -26,7 +26,8 @@ export class RecentTrend {
   }
 }
 
-export function drawTrends(stored, recent, hours, now) {
+/** `mark` is the time under review, or NaN. */
+export function drawTrends(stored, recent, hours, now, mark) {
   const start = now - hours * 60 * MINUTE_MS;
   const journal = stored.map((row) => ({ ...row, at: Date.parse(row.time) }));
 
@@ -51,7 +52,7 @@ export function drawTrends(stored, recent, hours, now) {
   }
   const draw = (id, className, points, include, value, empty = "Nothing yet") => {
     const series = [{ className, points, area: true }];
-    drawChart($(id), { series, domain: [start, now], ticks, include, value, empty });
+    drawChart($(id), { series, domain: [start, now], ticks, include, value, mark, empty });
   };
 
   const rates = pointsOf("hr");

@@ -9,14 +9,19 @@ from concurrent.futures import ThreadPoolExecutor
 from subprocess import PIPE
 from urllib.parse import quote
 
+import numpy as np
 import pytest
 from paho.mqtt.publish import multiple
 from playwright.sync_api import expect, sync_playwright
+
+from monitor.signal.conditioning import DELAY, Conditioner
 
 VF = "sim:vf?bed=a&onset=10&speed=5"
 GREEN_PIXELS = """canvas => canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height)
     .data.filter((value, n, data) => n % 4 == 1 && value > 200 && data[n - 1] < 100).length"""
 BLUE_PIXELS = GREEN_PIXELS.replace("== 1", "== 2").replace("n - 1", "n - 2")
+INK_PIXELS = """canvas => canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height)
+    .data.filter((value, n) => n % 4 == 1 && value < 60).length"""
 # Headless Chromium may play without a gesture, so the block that a desktop has is put back.
 AUDIO = """
     window.bursts = 0;
@@ -276,3 +281,106 @@ def test_page_says_starting_until_the_beds_are_monitored(visit, tmp_path):
         finally:
             daemon.kill()
     expect(page.locator("#lost h2")).to_have_text("No connection to the monitor")
+
+
+def test_review_at_a_station_scrolls_jumps_and_measures_beside_the_live_trace(
+    start, broker, device, ecg, visit, until
+):
+    broker.restart("allow_anonymous true", "max_packet_size 20000")
+    config = f"name = 'd'\nmqtt.url = '{broker.url}'\n[recording]"
+    daemon = start("run", f"{broker.url}/ecg/+?bed=a", config=config)
+    until(lambda: "subscribed" in daemon.log)
+    central, board = start("central", "--mqtt", broker.url), device("ecg/a")
+    samples = ecg("vf", 50)
+    samples[: 20 * 250] = np.arange(20 * 250)[:, None] % 200 < 25  # 1 mV for 0.1 s in each 0.8 s.
+    for block in np.split(samples[: 60 * 250], 60):
+        board.send(block)
+    board.play(samples[60 * 250 :])
+    page = visit(f"{central.url}#bed=a")
+    page.locator("#blocked").click()
+    paper, place = page.locator("#review canvas"), page.locator("#review-place")
+    until(lambda: page.locator("#leads canvas").evaluate(GREEN_PIXELS) > 200)
+
+    def position():
+        paper.evaluate("() => new Promise((r) => requestAnimationFrame(() => setTimeout(r)))")
+        return float(place.input_value())
+
+    page.keyboard.press("f")
+    expect(page.locator("#review header")).to_contain_text(re.compile(r"NOT LIVE.*a · .* s ago"))
+    until(lambda: place.get_attribute("min") == "0")
+    began, box = position(), paper.bounding_box()
+    page.keyboard.press("ArrowLeft")
+    assert position() == pytest.approx(began - 1)
+    drag(page, box["x"] + 200, box["x"] + 500, box["y"] + 80)  # A second is 100 px.
+    page.mouse.wheel(0, -200)
+    until(lambda: position() == pytest.approx(began - 6))
+
+    page.keyboard.press("Home")
+    page.get_by_role("button", name="Calipers").click()
+    drag(page, box["x"] + 80 + 405, box["x"] + 80 + 485.2, box["y"] + 80)
+    expect(page.locator("#measured")).to_have_text(re.compile(r"^800 ms · 75 bpm · .0.00 mV"))
+    drag(page, box["x"] + 80 + 405, box["x"] + 80 + 477.2, box["y"] + 80)
+    shown = Conditioner(250, 2).push(samples)[0][DELAY:, 0]
+    rise_mv = shown[1213] - shown[1193]
+    expect(page.locator("#measured")).to_have_text(f"80 ms · +{rise_mv:.2f} mV in ECG1")
+    assert paper.evaluate(INK_PIXELS) > 500 and paper.evaluate(GREEN_PIXELS) == 0
+
+    alarm = daemon.client().ask("get_history", bed="a")["alarms"]
+    raised_t = next(each["t"] for each in alarm if each["kind"] == "vf")
+    page.locator("#history li", has_text="V-FIB").last.get_by_text("Review").click()
+    until(lambda: position() < raised_t < position() + (box["width"] - 80) / 100)
+    page.locator("#trend-hr svg").click(position={"x": 40, "y": 20})
+    expect(page.locator("#review-note")).to_contain_text("does not go back to")
+
+    bursts = page.evaluate("bursts")
+    until(lambda: page.evaluate("bursts") > bursts)
+    for live in ("#bed-alarms", "#alarming", "#leads", "#vitals .hr"):
+        expect(page.locator(live)).to_be_in_viewport(ratio=0.99)
+    expect(page.locator("#bed-alarms")).to_contain_text("V-FIB")
+
+    board.stop()
+    assert daemon.client().ask("discharge", bed="a")["ok"]
+    expect(page.locator("#review")).to_be_hidden()
+    page.get_by_label("Stay").select_option("1")
+    page.locator("#history li", has_text="V-FIB").last.get_by_text("Review").click()
+    expect(page.locator("#review header")).to_contain_text(re.compile("DISCHARGED PATIENT.*ago"))
+    page.get_by_role("button", name="Freeze").click()
+    expect(page.locator("#review-note")).to_contain_text("no ECG of this stay")
+    assert paper.evaluate(INK_PIXELS) == 0
+
+
+def test_without_a_recording_a_finger_can_freeze_and_measure_and_is_told_why_no_more(
+    start, visit, until
+):
+    page = visit(f"{start('run', 'sim:sinus?bed=a&speed=4').url}#bed=a", 390, 800)
+    expect(page.locator("#vitals .hr")).to_have_text(re.compile(r"\d+"))
+    paper, place = page.locator("#review canvas"), page.locator("#review-place")
+    until(lambda: page.get_by_role("button", name="Freeze").click() or place.is_enabled())
+    expect(page.locator("#review-note")).to_contain_text(re.compile(r"Only the \d+ s.*is off"))
+    screen, box = page.context.new_cdp_session(page), paper.bounding_box()
+
+    def swipe(*xs):
+        for type_, x in zip(("touchStart", "touchMove", "touchMove"), xs, strict=True):
+            point = {"x": box["x"] + x, "y": box["y"] + 80}
+            screen.send("Input.dispatchTouchEvent", {"type": type_, "touchPoints": [point]})
+        screen.send("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
+
+    began = float(place.input_value())
+    swipe(100, 150, 180)
+    until(lambda: float(place.input_value()) < began)
+    page.get_by_role("button", name="Calipers").click()
+    box = paper.bounding_box()
+    swipe(100, 150, 180)  # A second is 80 px.
+    expect(page.locator("#measured")).to_contain_text("1000 ms · 60 bpm")
+    page.keyboard.press("Shift+K")
+    expect(page.locator("#measured")).to_contain_text("1040 ms · 58 bpm")
+    page.keyboard.press("Escape")
+    expect(page.locator("#review")).to_be_hidden()
+    expect(page.locator("#bed")).to_be_visible()
+
+
+def drag(page, from_x, to_x, y):
+    page.mouse.move(from_x, y)
+    page.mouse.down()
+    page.mouse.move(to_x, y, steps=2)
+    page.mouse.up()
