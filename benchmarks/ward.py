@@ -1,12 +1,13 @@
 """Feeds a ward through a real Mosquitto into one daemon, with the journal on and five viewers.
 
-    python benchmarks/ward.py [--lead-in 0] [--together] BEDS...
+    python benchmarks/ward.py [--lead-in 0] [--together] [--recording] BEDS...
 
 Each bed sends two leads at 250 Hz in 0.2 s messages, and goes into VF at its own time in the minute
 after the lead-in. A lead-in of 300 s fills the entropy windows first. One viewer times the alarms,
 one takes every event, two watch 32 traces each, and one asks for every trace, never reads, and
 comes back whenever it is dropped. All is on this machine's loopback, so the broker, publisher and
 viewers compete with the daemon. Each number of beds is a run of its own, and a row of the table.
+With --recording each is run again with `[recording]`, and what that kept is counted.
 """
 
 import argparse
@@ -30,6 +31,8 @@ from websockets.frames import Frame, Opcode
 
 from simulators import simulate
 from sinks.feed.viewer import STALL_S
+from sinks.recording import schema
+from sinks.recording.reader import read_beds, read_stays
 
 HOST = "127.0.0.1"
 FS, BLOCK = 250, 50
@@ -188,7 +191,7 @@ async def measure(port: int, send: Callable[[], np.ndarray]) -> str:
     return " | ".join(map(str, cells))
 
 
-def run(beds: int, patients: list[list[bytes]], together: bool) -> str:
+def run(beds: int, patients: list[list[bytes]], together: bool, recording: bool) -> str:
     broker_port, port = free_port(), free_port()
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
@@ -198,6 +201,9 @@ def run(beds: int, patients: list[list[bytes]], together: bool) -> str:
         )
         source = f"mqtt://{HOST}:{broker_port}/ecg/+?max_beds={beds}"
         daemon = ["run", source, "--port", str(port), "--data-dir", str(folder / "data")]
+        if recording:
+            (folder / "ward.toml").write_text("[recording]\n")
+            daemon += ["--config", str(folder / "ward.toml")]
         output = stack.enter_context(log.open("w"))
         for command in (
             [shutil.which("mosquitto") or "/usr/sbin/mosquitto", "-c", str(config)],
@@ -209,7 +215,20 @@ def run(beds: int, patients: list[list[bytes]], together: bool) -> str:
             if process.poll() is not None:
                 sys.exit(log.read_text())
             time.sleep(0.1)
-        return asyncio.run(measure(port, lambda: publish(broker_port, beds, patients, together)))
+        row = asyncio.run(measure(port, lambda: publish(broker_port, beds, patients, together)))
+        if not recording:
+            return row
+        process.terminate()
+        process.wait()
+        return f"{row} | {recorded(folder / 'data', beds, len(patients[0]) - SKIPS)}"
+
+
+def recorded(data_dir: Path, beds: int, messages_each: int) -> str:
+    path, sent_s = data_dir / schema.FILE, beds * messages_each * BLOCK / FS
+    stays = [stay for bed in read_beds(path) for stay in read_stays(path, bed)]
+    kept_s = sum(chunk.duration_s for s in stays for _, chunk in s.chunks(s.first, s.last))
+    daily_mb = path.stat().st_size / kept_s * 86_400 / 1e6
+    return f"recorded {kept_s:.0f} of {sent_s:.0f} s, {daily_mb:.0f} MB for a bed's day"
 
 
 def main() -> None:
@@ -217,11 +236,13 @@ def main() -> None:
     parser.add_argument("beds", type=int, nargs="+")
     parser.add_argument("--lead-in", type=int, default=0, metavar="SECONDS")
     parser.add_argument("--together", action="store_true", help="all beds send in one burst")
+    parser.add_argument("--recording", action="store_true", help="also run with [recording]")
     options = parser.parse_args()
     patients = [messages(patient, options.lead_in) for patient in range(PATIENTS)]
     print(HEADINGS)
     for beds in options.beds:
-        print(run(beds, patients, options.together), flush=True)
+        for recording in (False, True)[: 1 + options.recording]:
+            print(run(beds, patients, options.together, recording), flush=True)
 
 
 if __name__ == "__main__":
