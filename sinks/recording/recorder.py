@@ -75,8 +75,9 @@ class Recorder(Sink):
 
     async def flush(self, bed: str) -> None:
         """Return once the bed's samples so far are on disk, or an attempt has failed."""
-        self._wake.set()
-        await self._wanted.setdefault(bed, asyncio.Event()).wait()
+        if any(name == bed for name, _ in self._buffers):
+            self._wake.set()
+            await self._wanted.setdefault(bed, asyncio.Event()).wait()
 
     def close(self) -> None:
         super().close()

@@ -23,6 +23,8 @@ from sinks.threads import detached
 
 REQUESTS_PER_S, BURST = 10, 30
 """For all clients together, since every answer takes time from the analysis."""
+_REQUEST_S = 10.0
+"""A request for more than this counts as several."""
 _READERS = 4
 _FLUSH_S, _READ_S = 1.0, 2.0
 """Over MQTT an acknowledgement waits behind this question, so it is given up soon."""
@@ -39,7 +41,7 @@ class Review:
         self._allowance, self._asked_at = float(BURST), time.monotonic()
 
     async def answer(self, command: GetEcg, current_stay: int) -> Fields:
-        self._admit()
+        self._admit(max(1.0, command.seconds / _REQUEST_S))
         stay = command.stay or current_stay
         if command.position is None and stay == current_stay:
             with suppress(TimeoutError):
@@ -52,13 +54,13 @@ class Review:
         except (sqlite3.Error, OSError, InputError) as error:
             raise CommandError(f"the recording cannot be read: {error}") from None
 
-    def _admit(self) -> None:
+    def _admit(self, requests: float) -> None:
         now = time.monotonic()
         self._allowance = min(BURST, self._allowance + (now - self._asked_at) * REQUESTS_PER_S)
         self._asked_at = now
-        if self._allowance < 1:
-            raise CommandError(f"over {REQUESTS_PER_S} requests a second for ECG; ask again later")
-        self._allowance -= 1
+        if self._allowance < requests:
+            raise CommandError("too much ECG is being asked for; ask again in a second")
+        self._allowance -= requests
 
     def _read(self, command: GetEcg, number: int, *, closed: bool) -> Fields:
         if not self._readers.acquire(blocking=False):  # Or threads would gather on a dead disk.

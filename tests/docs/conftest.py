@@ -13,4 +13,5 @@ def _scratch(tmp_path, monkeypatch):
 @pytest.fixture
 def ward(start):
     """A daemon with the bed that the examples speak of, which goes into VT."""
-    return start("run", "sim:vt?bed=icu-1&onset=10&duration=15&rest=15&speed=30")
+    source = "sim:vt?bed=icu-1&onset=10&duration=15&rest=15&speed=30"
+    return start("run", source, config="[recording]")

@@ -30,6 +30,7 @@ from sinks.commands import (
     Command,
     CommandError,
     GetAlarms,
+    GetEcg,
     GetSnapshot,
     Pause,
     RemoveBed,
@@ -226,6 +227,8 @@ class Central:
             raise CommandError("no bed with this name is being monitored")
         else:
             daemon, bed = picture.routes[command.bed]
+            if isinstance(command, GetEcg) and daemon.alive and daemon.run is None:
+                raise CommandError(f"daemon {daemon.name} is too old to record; upgrade it")
             if daemon.alive and bed in daemon.described:
                 return await self._ask(daemon, command.model_copy(update={"bed": bed}))
             if not (isinstance(command, RemoveBed) and self.hub.ward.beds[command.bed].removable):

@@ -38,28 +38,34 @@ def test_an_export_replays_with_the_red_alarms_that_were_live(ward, device, ecg,
         sender.seq += 10 * (index == 200)  # Two seconds are lost.
         sender.send(block)
     client.expect(type="vitals", t=71.0)
+    live, beats = red(client.heard), [m for m in client.heard if m["type"] == "beat"]
+    assert client.ask("discharge", bed="a")["ok"]
+    for block in np.split(ecg("sinus")[: 15 * 250], 75):
+        sender.send(block)
+    client.expect(type="vitals", t=86.0)
     daemon.process.terminate()
     daemon.process.wait()
-    live = red(client.heard)
     assert {"vt", "vf"} <= {kind for kind, _ in live}
 
     history = "history", "--data-dir", daemon.data_dir
     for out in (tmp_path / "a.hea", tmp_path / "a.edf"):
-        ecgmon(*history, "--ecg", "a", "--out", out)
+        ecgmon(*history, "--ecg", "a", "--stay", 1, "--out", out)
         replayed = red(map(json.loads, ecgmon("replay", out, "--json").splitlines()))
         assert replayed == [(kind, pytest.approx(t, abs=1)) for kind, t in live]
-    beats = [event for event in client.heard if event["type"] == "beat"]
     kept = wfdb.rdann(str(tmp_path / "a"), "qrs")
     assert kept.sample[: len(beats)] / 250 == pytest.approx([b["t"] for b in beats], abs=0.004)
 
-    ecgmon(*history, "--report", tmp_path / "a.html", "--bed", "a", "--stay", "current")
+    ecgmon(*history, "--report", tmp_path / "a.html", "--bed", "a", "--stay", 1)
     page = (tmp_path / "a.html").read_text()
     vf = client.expect(type="alarm", kind="vf")
     assert "a, stay 1" in page and vf["reason"] in page
+    ecgmon(*history, "--report", tmp_path / "a.html")
+    page = (tmp_path / "a.html").read_text()
+    assert "a, stay 2" in page and vf["reason"] not in page
 
 
 def test_a_kill_loses_under_ten_seconds_and_the_next_daemon_carries_on(start):
-    daemon = start("run", "sim:sinus?bed=a", config=RECORDING)
+    daemon = start("run", "sim:sinus?bed=a&pulse=1", config=RECORDING)
     path, client = daemon.data_dir / schema.FILE, daemon.client()
     client.expect(type="vitals", t=10.0)
     daemon.process.send_signal(signal.SIGKILL)
@@ -71,7 +77,7 @@ def test_a_kill_loses_under_ten_seconds_and_the_next_daemon_carries_on(start):
     client = daemon.client()
     vitals = client.expect(type="vitals")
     reply = client.ask("get_ecg", bed="a", at=vitals["time"], t=0, seconds=0)
-    assert reply["first"] == 0 and reply["position"] > 10
+    assert reply["first"] == 0 and reply["position"] > 10 and reply["pulse_names"]
     began = datetime.fromisoformat(reply["parts"][-1]["time"])
     assert 0 < (datetime.fromisoformat(vitals["time"]) - began).total_seconds() < 30
 
