@@ -8,11 +8,14 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar, cast
 
-from numba.core import compiler, types
+from numba.core import compiler
 from numba.core.caching import FunctionCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.registry import CPUDispatcher
+from numba.core.types.misc import unliteral
 from numba.core.typing import make_concrete_template
+
+from monitor import _lanes
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
@@ -42,7 +45,8 @@ class _Cache(FunctionCache):  # type: ignore[misc]
     and would run old code after a change to any file but the kernel's own."""
 
     def _index_key(self, signature: object, codegen: object) -> tuple[object, ...]:
-        ingredients = _digest(__file__), *_ingredients(self._py_func)  # This file has the options.
+        # This file has the options, and `_lanes` has operations that are not kernels.
+        ingredients = _digest(__file__), _digest(_lanes.__file__), *_ingredients(self._py_func)
         return *super()._index_key(signature, codegen), repr(ingredients)
 
     def load_overload(self, signature: object, context: object) -> object:
@@ -99,7 +103,7 @@ class _Kernel(CPUDispatcher):  # type: ignore[misc]
 
     def get_call_template(self, args: object, kws: object) -> tuple[object, ...]:
         parameters, given = self._compiler.fold_argument_types(args, kws)
-        arguments = tuple(map(types.unliteral, given))
+        arguments = tuple(map(unliteral, given))
         signatures = [self._as_callee(arguments).signature]
         return make_concrete_template(self.__name__, self, signatures), parameters, arguments, {}
 

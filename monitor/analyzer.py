@@ -3,7 +3,6 @@
 import functools
 import math
 from dataclasses import replace
-from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,10 +17,10 @@ from monitor.rhythm import periodicity, spectrum
 from monitor.settings import Settings
 from monitor.signal.conditioning import RATE_HZ, Conditioner
 from monitor.signal.framing import HOP, HOP_S
-from monitor.signal.leads import Leads
 from monitor.stream import MAX_FS_HZ, MAX_LEADS, MAX_PULSES, MIN_FS_HZ
 from monitor.waveform_analysis import WaveformAnalysis
 
+_FLOAT64 = np.dtype(np.float64)
 _SLICE = 1 << 16
 """A huge block is conditioned this many samples at a time, to bound the memory used."""
 
@@ -76,10 +75,13 @@ class Analyzer:
         samples = _as_samples(block, "a block", self._leads, "leads")
         if pulse is not None:
             pulse = self._as_pulse(pulse, len(samples))
-        events: list[Event] = []
-        for start in range(0, len(samples), _SLICE):
-            rows = slice(start, start + _SLICE)
-            self._analyse(samples[rows], None if pulse is None else pulse[rows], events)
+        if len(samples) <= _SLICE:
+            events = self._analyse(samples, pulse)
+        else:
+            events = []
+            for start in range(0, len(samples), _SLICE):
+                rows = slice(start, start + _SLICE)
+                events += self._analyse(samples[rows], None if pulse is None else pulse[rows])
         if len(samples):
             self._samples += len(samples)
             self._last[0] = samples[-1]
@@ -87,12 +89,11 @@ class Analyzer:
 
     def finish(self) -> list[Event]:
         """End a recording, and return the beats of its last half second, still in the filters."""
-        events: list[Event] = []
-        if not self._finished:
-            self._finished = True
-            self._analyse(
-                self._last.repeat(math.ceil((LAG_S + HOP_S) * self._fs), axis=0), None, events
-            )
+        if self._finished:
+            return []
+        self._finished = True
+        held = self._last.repeat(math.ceil((LAG_S + HOP_S) * self._fs), axis=0)
+        events = self._analyse(held, None)
         end_s = self._samples / self._fs
         return [event for event in events if isinstance(event, Beat) and event.t < end_s]
 
@@ -134,17 +135,18 @@ class Analyzer:
             raise ValueError(f"pulse must have the block's {rows} rows; got {len(samples)}")
         return samples
 
-    def _analyse(self, samples: F64, pulse: F64 | None, events: list[Event]) -> None:
+    def _analyse(self, samples: F64, pulse: F64 | None) -> list[Event]:
         if self._analysis.pulse:
             self._analysis.pulse.push(pulse, len(samples))
         trace, status = self._conditioner.push(samples)
-        for start in range(0, len(trace), HOP):
-            events += self._analysis.step(trace[start : start + HOP], status[start : start + HOP])
+        return self._analysis.push(trace, status)
 
 
 def _as_samples(block: ArrayLike, name: str, width: int, columns: str) -> F64:
-    plain = type(block) is np.ndarray and block.dtype == np.float64
-    samples = cast(F64, block) if plain else _as_floats(block, name, width)
+    if type(block) is np.ndarray and block.dtype is _FLOAT64:
+        samples: F64 = block
+    else:
+        samples = _as_floats(block, name, width)
     if samples.ndim == 1:
         first, samples = samples, np.full((len(samples), width), np.nan)
         samples[:, 0] = first
@@ -174,11 +176,9 @@ def warm_up() -> None:
     phase_s = np.arange(6 * RATE_HZ)[:, None] / RATE_HZ % 0.8
     qrs = np.exp(-(((phase_s - 0.3) / 0.015) ** 2))
     t_wave = np.exp(-((phase_s - 0.55) ** 2) / 0.004)
-    trace, status = Conditioner(RATE_HZ, 1).push(qrs + 0.3 * t_wave)
+    trace, status = Conditioner(RATE_HZ, 1, multiple=HOP).push(qrs + 0.3 * t_wave)
     analysis = WaveformAnalysis(1, Settings(), load_models())
-    for start in range(0, len(trace), HOP):
-        analysis.step(trace[start : start + HOP], status[start : start + HOP])
+    analysis.push(trace, status)
     analysis.history.for_display(0)
-    Leads(1).activity_mv()
     for stage in (beat_analysis, periodicity, pulse_analysis, pwave, spectrum, templates):
         stage.warm_up()

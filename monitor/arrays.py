@@ -8,3 +8,5 @@ F64 = NDArray[np.float64]
 I64 = NDArray[np.int64]
 U8 = NDArray[np.uint8]
 Bools = NDArray[np.bool_]
+Records = NDArray[np.void]
+"""With named fields. A kernel takes an array of one record far sooner than the record itself."""

@@ -1,4 +1,4 @@
-"""One hop of conditioned trace in, its events out: the order in which the stages run."""
+"""Conditioned trace in, events out: the order in which the stages run in each hop."""
 
 from dataclasses import replace
 
@@ -9,11 +9,11 @@ from monitor.alarms.rules.technical import TechnicalAlarms
 from monitor.alarms.rules.ventricular import VentricularAlarms
 from monitor.arrays import F32, U8
 from monitor.beat_analysis import BeatAnalysis
-from monitor.beats.detection import LAG_S, LIKELY, Candidate, PeakPicker
+from monitor.beats.detection import LAG_S, LIKELY, Candidate
+from monitor.beats.scanner import Scanner
 from monitor.beats.tracker import SURE_BEAT, BeatTracker
 from monitor.events import AlarmKind, Event
 from monitor.models.store import Models
-from monitor.models.waveform import WaveformNetwork
 from monitor.pulse_analysis import PulseAnalysis
 from monitor.rhythm.atrial import EcgView
 from monitor.rhythm.ventricular import VentricularEvidence
@@ -40,9 +40,10 @@ class WaveformAnalysis:
         self.now_s = 0.0
         self._hops = 0
         self._leads = Leads(leads)
-        self._network = WaveformNetwork(models.networks["waveform"], leads)
-        self._picker = PeakPicker()
         self._beats = BeatTracker(self.history, self._leads, models.judges)
+        self._scanner = Scanner(
+            self.history, self._leads, models.networks["waveform"], self._beats.usual.height_mv
+        )
         self._evidence = VentricularEvidence(
             self.history, self._leads, self._beats.usual, models.judges
         )
@@ -58,19 +59,20 @@ class WaveformAnalysis:
         """From now on there are this many pulse channels, of which nothing is known."""
         self.pulse = PulseAnalysis(fs, channels, samples_so_far, self.alarms)
 
-    def step(self, trace: F32, status: U8) -> list[Event]:
-        """Advance by one hop; both arrays are (HOP, leads)."""
+    def push(self, trace: F32, status: U8) -> list[Event]:
+        """Advance by a whole number of hops; both arrays are (n * HOP, leads)."""
+        for rhythm, candidate in self._scanner.scan(trace, status):
+            self._step(rhythm, candidate)
+        return self.alarms.take_events()
+
+    def _step(self, rhythm: list[float], candidate: Candidate | None) -> None:
         self._hops += 1
         self.now_s = self.alarms.now_s = now_s = self._hops / HOPS_PER_S
         leads = self._leads
-        self.history.append(trace, status)
-        leads.choose(status)
-        reading = self._network.read(trace, leads.use, self._beats.usual.height_mv)
-        leads.rate(reading.leads)
-        ventricular, fibrillation, atrial, sinus = reading.rhythm.tolist()
+        ventricular, fibrillation, atrial, sinus = rhythm
 
         self._beats.on_hop(now_s)
-        if candidate := self._picker.pick(reading.beats):
+        if candidate:
             self._on_candidate(candidate, atrial, sinus)
         if self.pulse:
             unreadable = self._technical.has_cause or leads.quality < _POOR
@@ -94,7 +96,6 @@ class WaveformAnalysis:
                 wave_bpm=None if leads.fault else self._ventricular.wave_bpm,
                 pulse_bpm=self.pulse.bpm if self.pulse else None,
             )
-        return self.alarms.take_events()
 
     def _on_candidate(self, candidate: Candidate, atrial: float, sinus: float) -> None:
         quality = self._leads.quality
@@ -105,7 +106,9 @@ class WaveformAnalysis:
                 self._beats.interrupt(candidate.t, candidate.t)
         elif beat := self._beats.measure(candidate):
             self._asystole.on_beat(candidate.t, beat.rr_s)
-            view = EcgView(atrial, beat.p_presence, beat.classed.v, quality, sinus)
+            view = EcgView(
+                atrial, beat.p_presence, beat.classed.v, quality, sinus, beat.rr_is_doubtful
+            )
             event, rr_s = beat.event, beat.rr_s
             if self.pulse and self.pulse.on_beat(event):
                 event, rr_s = replace(event, rr_ms=None), None

@@ -96,13 +96,9 @@ def _from_strip(strip: Strip, patient: str, networks: Mapping[str, Arrays]) -> G
     recorder = _Recorder(networks, lambda: analysis.now_s)
     analysis: WaveformAnalysis = WaveformAnalysis(strip.leads, _SETTINGS, recorder.models)
     trace = np.ascontiguousarray(np.pad(strip.trace[: strip.leads].T, ((DELAY, 0), (0, 0))))
-    status = np.full((HOP, strip.leads), LIVE, np.uint8)
-    beats_s = [
-        event.t
-        for start in range(0, len(trace) - HOP + 1, HOP)
-        for event in analysis.step(trace[start : start + HOP], status)
-        if isinstance(event, Beat)
-    ]
+    trace = trace[: len(trace) // HOP * HOP]
+    events = analysis.push(trace, np.full(trace.shape, LIVE, np.uint8))
+    beats_s = [event.t for event in events if isinstance(event, Beat)]
 
     def frames(name: str) -> np.ndarray:
         described_s = recorder.times_s(name) - LAG_S

@@ -5,10 +5,10 @@ from numpy.random import Generator
 from scipy import fft, ndimage, signal
 
 from monitor.arrays import F32, F64
-from monitor.signal.conditioning import RATE_HZ
+from monitor.signal.conditioning import LOW_PASS_HZ, RATE_HZ
 
 _HIGH_PASS = signal.butter(2, 0.5, "highpass", fs=RATE_HZ)
-_LOW_PASS = signal.firwin(25, 42, window=("kaiser", 4), fs=RATE_HZ)
+_LOW_PASS = signal.firwin(25, LOW_PASS_HZ, window=("kaiser", 4), fs=RATE_HZ)
 
 
 def log_uniform(rng: Generator, low: float, high: float) -> float:

@@ -17,8 +17,8 @@ def _is_step(x: F32, status: U8) -> bool:
             return False
     height = 0.0
     for row in range(2 * BEFORE):
-        height = max(height, abs(x[row] - x[0]))
-    return bool(abs(x[2 * BEFORE + 5] - x[0]) > 0.3 * height)
+        height = max(height, float(abs(x[row] - x[0])))
+    return float(abs(x[2 * BEFORE + 5] - x[0])) > 0.3 * height
 
 
 @kernel
@@ -35,7 +35,9 @@ def is_artefact(trace: F32, status: U8, use: Bools) -> bool:
     """Whether the peak, `BEFORE` samples in, is in a gap or is a step on every lead in use."""
     if _is_missing(status):
         return True
+    steps = 0
     for lead in range(len(use)):
         if use[lead] and not _is_step(trace[:, lead], status[:, lead]):
             return False
-    return bool(use.any())
+        steps += use[lead]
+    return steps > 0

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor._jit import kernel
-from monitor.arrays import F32, F64
+from monitor.arrays import F32, Records
 from monitor.models.waveform import BEAT_OUTPUTS, CLASSES, LOOKAHEAD_FRAMES, OFFSET, QRS
 from monitor.signal.conditioning import DELAY_S
 from monitor.signal.framing import FRAME_S, HOP_FRAMES
@@ -23,7 +23,15 @@ REFRACTORY_S = 0.19
 _START_S = 0.1
 """Sooner than this, the start of the stream itself looks like a QRS."""
 
-_LAST_LIKELY, _LAST_PEAK = range(2)
+_STATE = np.dtype(
+    [
+        ("window", np.float32, (2 * _REACH + HOP_FRAMES, BEAT_OUTPUTS)),
+        ("likely_s", np.float64),
+        ("peak", np.float64, BEAT_OUTPUTS),
+    ],
+    align=True,
+)
+"""The latest frames; when the last likely peak was; the last peak, with its time for `OFFSET`."""
 
 
 class Candidate(NamedTuple):
@@ -37,39 +45,42 @@ class Candidate(NamedTuple):
 
 
 @kernel
-def _pick(new: F32, first_frame: int, window: F32, times_s: F64) -> int:
-    """Return the row of `window` that holds a new peak, or 0. A hop is too short for two beats."""
+def pick(state: np.void, hop: int, outputs: F32) -> bool:
+    """Take one hop's outputs, and say whether there is a new peak. A hop is too short for two."""
+    window, peak = state["window"], state["peak"]
     for row in range(len(window)):
-        source = window[row + HOP_FRAMES] if row < 2 * _REACH else new[row - 2 * _REACH]
         for column in range(BEAT_OUTPUTS):
-            window[row, column] = source[column]
-    found = 0
+            if row < 2 * _REACH:
+                window[row, column] = window[row + HOP_FRAMES, column]
+            else:
+                window[row, column] = outputs[row - 2 * _REACH, column]
+    found = False
     for row in range(_REACH, _REACH + HOP_FRAMES):
-        height = window[row, QRS]
-        if height < _POSSIBLE or height < window[row - _REACH : row + _REACH + 1, QRS].max():
+        height, topped = window[row, QRS], False
+        for other in range(row - _REACH, row + _REACH + 1):
+            topped |= height < window[other, QRS]
+        if height < _POSSIBLE or topped or (found and height <= peak[QRS]):
             continue
-        frame = first_frame + row - 2 * _REACH - LOOKAHEAD_FRAMES
-        t = (frame + 0.5 + min(max(window[row, OFFSET], -1.5), 1.5)) * FRAME_S - DELAY_S
-        if t < max(times_s[_LAST_LIKELY] + REFRACTORY_S, _START_S):
+        frame = hop * HOP_FRAMES + row - 2 * _REACH - LOOKAHEAD_FRAMES
+        t = (frame + 0.5 + min(max(float(window[row, OFFSET]), -1.5), 1.5)) * FRAME_S - DELAY_S
+        if t < max(state["likely_s"] + REFRACTORY_S, _START_S):
             continue
-        if not found or height > window[found, QRS]:
-            times_s[_LAST_PEAK], found = t, row
-            if height >= LIKELY:
-                times_s[_LAST_LIKELY] = t
+        for column in range(BEAT_OUTPUTS):
+            peak[column] = window[row, column]
+        peak[OFFSET], found = t, True
+        if height >= LIKELY:
+            state["likely_s"] = t
     return found
 
 
 class PeakPicker:
-    def __init__(self) -> None:
-        self._window = np.full((2 * _REACH + HOP_FRAMES, BEAT_OUTPUTS), -30, np.float32)
-        self._times_s = np.full(2, -np.inf)
-        self._frames = 0
+    """The kernel `pick` advances `state`."""
 
-    def pick(self, outputs: F32) -> Candidate | None:
-        """Take one hop's outputs."""
-        row = _pick(outputs, self._frames, self._window, self._times_s)
-        self._frames += HOP_FRAMES
-        if not row:
-            return None
-        peak = self._window[row].tolist()
-        return Candidate(float(self._times_s[_LAST_PEAK]), peak[QRS], peak[CLASSES:])
+    def __init__(self) -> None:
+        self.state: Records = np.zeros(1, _STATE)
+        self.state["window"], self.state["likely_s"] = -30, -np.inf
+        self._peak = self.state["peak"][0]
+
+    def latest(self) -> Candidate:
+        peak = self._peak.tolist()
+        return Candidate(peak[OFFSET], peak[QRS], peak[CLASSES:])

@@ -9,7 +9,8 @@ import math
 
 import numpy as np
 
-from monitor._jit import fast_kernel
+from monitor._jit import kernel
+from monitor._lanes import LANES, load, multiply_add, padded, spread, total
 from monitor.arrays import F32, F64, Bools
 
 BEFORE, AFTER = 32, 48
@@ -19,6 +20,8 @@ _TEMPLATES = 10
 _SLIDE = 6
 """Trace samples by which a beat may move either way to meet a template."""
 _POINTS = (BEFORE + AFTER - 2 * _SLIDE) // 2
+_ROOM = padded(_POINTS)
+"""A set of shapes is (shapes, leads, _ROOM), with zeros after the points."""
 _SAME_SHAPE = 0.9
 _MEMORY_BEATS = 300
 """A template's weight fades over this many beats, so a new dominant shape takes over."""
@@ -42,73 +45,71 @@ FEATURES = (
 )
 
 
-@fast_kernel
-def _shape(segment: F32, start: int, out: F32) -> None:
-    """Every second sample from `start` on, less the line between the two ends."""
-    for lead in range(len(out)):
-        first, last = segment[start, lead], segment[start + 2 * (_POINTS - 1), lead]
-        mean = np.float32(0)
-        for point in range(_POINTS):
-            line = first + (last - first) * np.float32(point / (_POINTS - 1))
-            out[lead, point] = segment[start + 2 * point, lead] - line
-            mean += out[lead, point] / np.float32(_POINTS)
-        for point in range(_POINTS):
-            out[lead, point] -= mean
+@kernel
+def _shifted(segment: F32, stride: int) -> F32:
+    """The shape at each shift: every second sample, less the line between the two ends."""
+    shapes = np.zeros((2 * _SLIDE // stride + 1, segment.shape[1], _ROOM), np.float32)
+    for shift in range(len(shapes)):
+        for lead in range(segment.shape[1]):
+            x, shape = segment[shift * stride :, lead], shapes[shift, lead]
+            slope, mean = (x[2 * (_POINTS - 1)] - x[0]) / (_POINTS - 1), 0.0
+            for point in range(_POINTS):
+                shape[point] = x[2 * point] - x[0] - slope * point
+                mean += shape[point]
+            for point in range(_POINTS):
+                shape[point] -= mean / _POINTS
+    return shapes
 
 
-@fast_kernel
-def _correlation(a: F32, b: F32) -> float:
-    ab = aa = bb = np.float32(0)
-    for point in range(len(a)):
-        ab += a[point] * b[point]
-        aa += a[point] * a[point]
-        bb += b[point] * b[point]
-    return float(ab) / (math.sqrt(aa) * math.sqrt(bb) + 1e-12)
+@kernel
+def _correlation(these: F32, this: int, those: F32, that: int, lead: int) -> float:
+    ab = aa = bb = spread(np.float32(0))
+    for first in range(0, _ROOM, LANES):
+        a, b = load(these, (this, lead, first)), load(those, (that, lead, first))
+        ab, aa, bb = multiply_add(a, b, ab), multiply_add(a, a, aa), multiply_add(b, b, bb)
+    return total(ab) / (math.sqrt(total(aa)) * math.sqrt(total(bb)) + 1e-12)
 
 
-@fast_kernel
-def _match(shifted: F32, template: F32, weights: F32) -> tuple[float, int]:
-    """The best weighted correlation over the shifts, and which shift gives it."""
+@kernel
+def _match(shifted: F32, shapes: F32, index: int, weights: F32) -> tuple[float, int]:
+    """The best weighted correlation with a template over the shifts, and which shift gives it."""
     best, where = -1.0, 0
     for shift in range(len(shifted)):
-        total = 0.0
+        match = 0.0
         for lead in range(len(weights)):
             if weights[lead]:
-                total += weights[lead] * _correlation(shifted[shift, lead], template[lead])
-        if total > best:
-            best, where = total, shift
+                match += weights[lead] * _correlation(shifted, shift, shapes, index, lead)
+        if match > best:
+            best, where = match, shift
     return best, where
 
 
-@fast_kernel
+@kernel
 def _size_and_width(shape: F32, weights: F32) -> tuple[float, float]:
     """Logarithms of the RMS, and of the RMS over that of the slope, which grows with width."""
     size = width = 0.0
     for lead in range(len(weights)):
         power = slope = 1e-12
         for point in range(1, _POINTS):
-            power += shape[lead, point] ** 2
-            slope += (shape[lead, point] - shape[lead, point - 1]) ** 2
+            value, change = shape[lead, point], shape[lead, point] - shape[lead, point - 1]
+            power, slope = power + value * value, slope + change * change
         size += weights[lead] * 0.5 * math.log(power)
         width += weights[lead] * 0.5 * math.log(power / slope)
     return size, width
 
 
-@fast_kernel
+@kernel
 def _compare(
     segment: F32, weights: F32, v: float, q: float, early: float, shapes: F32, stats: F64, out: F64
 ) -> None:
-    shifted = np.empty((_SLIDE + 1, len(weights), _POINTS), np.float32)
-    for shift in range(len(shifted)):
-        _shape(segment, 2 * shift, shifted[shift])
-
+    shifted = _shifted(segment, 2)
     own, own_match, own_shift, spare = -1, -1.0, _SLIDE // 2, 0
-    for index in range(_TEMPLATES):
+    for index in range(len(shapes)):
         stats[index, _WEIGHT] *= 1 - 1 / _MEMORY_BEATS
         if stats[index, _WEIGHT] < 1e-6:
             stats[index, _WEIGHT] = 0
         else:
-            match, shift = _match(shifted, shapes[index], weights)
+            match, shift = _match(shifted, shapes, index, weights)
             if match > own_match:
                 own, own_match, own_shift = index, match, shift
         if stats[index, _WEIGHT] < stats[spare, _WEIGHT]:
@@ -117,7 +118,7 @@ def _compare(
         own, own_shift = spare, _SLIDE // 2
         stats[own, _WEIGHT] = stats[own, _COUNT] = 0
     stats[own, _WEIGHT] += 1
-    stats[own, _COUNT] = min(stats[own, _COUNT] + 1, _LEARNING_BEATS)
+    stats[own, _COUNT] = min(stats[own, _COUNT] + 1, float(_LEARNING_BEATS))
     rate = 1 / stats[own, _COUNT]
     for column, value in ((_V, v), (_Q, q), (_EARLY, early)):
         stats[own, column] += rate * (value - stats[own, column])
@@ -127,41 +128,49 @@ def _compare(
             shapes[own, lead, point] += rate * (beat[lead, point] - shapes[own, lead, point])
 
     # In bigeminy half the beats are ventricular, so being common is not enough to be dominant.
-    dominant, claim, total = own, 0.0, 0.0
-    for index in range(_TEMPLATES):
-        total += stats[index, _WEIGHT]
+    dominant, claim, weight = own, 0.0, 0.0
+    for index in range(len(shapes)):
+        weight += stats[index, _WEIGHT]
         if stats[index, _WEIGHT] * (1.05 - stats[index, _V]) > claim:
             dominant, claim = index, stats[index, _WEIGHT] * (1.05 - stats[index, _V])
-    match, shift = _match(shifted, shapes[dominant], weights)
+    match, shift = _match(shifted, shapes, dominant, weights)
     best_match = -1.0
     for lead in range(len(weights)):
         if weights[lead]:
-            best_match = max(best_match, _correlation(shifted[shift, lead], shapes[dominant, lead]))
+            best_match = max(best_match, _correlation(shifted, shift, shapes, dominant, lead))
     size, width = _size_and_width(beat, weights)
     usual_size, usual_width = _size_and_width(shapes[dominant], weights)
 
-    out[0], out[1] = own_match, stats[own, _WEIGHT] / total
+    out[0], out[1] = own_match, stats[own, _WEIGHT] / weight
     out[2], out[3], out[4] = stats[own, _V], stats[own, _Q], stats[own, _EARLY]
     out[5], out[6], out[7] = match, best_match, stats[dominant, _V]
     out[8], out[9], out[10] = size - usual_size, width - usual_width, width
 
 
-@fast_kernel
+@kernel
+def _slopes(shapes: F32) -> F32:
+    slopes = np.zeros((len(shapes), shapes.shape[1], _ROOM), np.float32)
+    for index in range(len(shapes)):
+        for lead in range(shapes.shape[1]):
+            for at in range(_POINTS - 2):
+                slopes[index, lead, at] = shapes[index, lead, at + 2] - shapes[index, lead, at]
+    return slopes
+
+
+@kernel
 def _likeness(segment: F32, use: Bools, shapes: F32, stats: F64) -> float:
-    shape, best = np.empty((len(use), _POINTS), np.float32), -1.0
-    for shift in range(2 * _SLIDE + 1):
-        _shape(segment, shift, shape)
-        for index in range(_TEMPLATES):
-            for lead in range(len(use)):
-                if use[lead] and stats[index, _COUNT] >= _FAMILIAR_BEATS:
-                    own, known = shape[lead], shapes[index, lead]
-                    best = max(best, _correlation(own[2:] - own[:-2], known[2:] - known[:-2]))
+    own, known, best = _slopes(_shifted(segment, 1)), _slopes(shapes), -1.0
+    for index in range(len(known)):
+        for lead in range(len(use)):
+            if use[lead] and stats[index, _COUNT] >= _FAMILIAR_BEATS:
+                for shift in range(len(own)):
+                    best = max(best, _correlation(own, shift, known, index, lead))
     return best
 
 
 class Templates:
     def __init__(self, leads: int) -> None:
-        self._shapes = np.zeros((_TEMPLATES, leads, _POINTS), np.float32)
+        self._shapes = np.zeros((_TEMPLATES, leads, _ROOM), np.float32)
         self._stats = np.zeros((_TEMPLATES, 5))
 
     def compare(

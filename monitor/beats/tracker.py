@@ -16,23 +16,24 @@ from monitor.models.store import Judge
 from monitor.signal.conditioning import DELAY, DETACHED_S, RATE_HZ
 from monitor.signal.framing import HOP_S
 from monitor.signal.history import History
-from monitor.signal.leads import Leads
+from monitor.signal.leads import READABLE, Leads
 
 SURE_BEAT = 1.5
-"""Log-odds."""
+"""Log-odds, about 82 %. Only such beats teach the usual QRS, or are believed in a poor signal."""
 _DOUBT = math.log(0.12 / 0.88)
 """A peak above this is reason not to call the heart still, even if it is no beat."""
 _SURE_TIMING = 0.5
 """In noisy ECG, a third of the intervals to or from a beat under this are wrong."""
 _STRANGER = -1.5
-_BORNE_OUT = 0.85
-_FAMILIAR = 0.9
-"""Correlations with one of the patient's shapes."""
+"""Log-odds that will do before the usual QRS is known, or an odd one might never be learned."""
+_BORNE_OUT, _FAMILIAR = 0.85, 0.9
+"""The correlation with one of the patient's shapes that makes a beat of a doubted peak, and of a
+faint one. The second is stricter, since a P wave taken for a beat hides asystole."""
 _WEAK_REFRACTORY_S, _EARLY = 0.3, 0.75
-"""A doubted peak is early within this time, or this share of the usual interval, of a beat."""
+"""A doubted peak is early within this time, or this share of the usual interval, of a beat. That
+is where T waves lie."""
 _SLOWEST_RR_S = 1.5
-_READABLE = 0.5
-"""The usual QRS is learned only from sure beats, on leads of at least this quality."""
+"""A longer interval may be a pause or a missed beat, and is left out of the usual one."""
 _T_WAVE_S = 0.45
 """So soon after the signal returns, a peak may be the T wave of a QRS that was not seen."""
 
@@ -82,56 +83,57 @@ class BeatTracker:
         else:
             self._lost_s = 0.0
 
-    def _is_no_qrs(self, shape: F32, segment: F32) -> bool:
-        """The safety rule behind the network: P waves and pacing spikes are never beats.
-
-        A change of gain makes a QRS faint too, but leaves it a shape that the patient has had.
-        """
-        use = self._leads.use
-        if self.usual.is_faint(shape, use):
-            return self._classifier.templates.likeness(segment, use) < _FAMILIAR
-        return self.usual.is_spike(shape, use)
-
-    def _is_borne_out(self, beat: Candidate, segment: F32) -> bool:
+    def _is_borne_out(self, beat: Candidate, likeness: float) -> bool:
         """Whether a peak that the network doubts is a beat even so. It must not be early; and must
         be likely, have a familiar shape, or be nearly likely in a patient who is not known yet."""
         if beat.t - max(self.last_s, 0) < max(_EARLY * self._usual_rr_s, _WEAK_REFRACTORY_S):
             return False
-        if beat.confidence >= LIKELY:
-            return True
-        is_stranger = not self.usual.height_mv.any() and self._leads.quality > _READABLE
-        if is_stranger and beat.confidence > _STRANGER:
-            return True
-        return self._classifier.templates.likeness(segment, self._leads.use) > _BORNE_OUT
+        is_stranger = not self.usual.is_known and self._leads.quality > READABLE
+        return (
+            beat.confidence >= LIKELY
+            or likeness > _BORNE_OUT
+            or (is_stranger and beat.confidence > _STRANGER)
+        )
+
+    def _accept(self, beat: Candidate, peak: int, segment: F32) -> bool:
+        """Whether the peak is a beat. The usual QRS learns from it if it surely is."""
+        use, span = self._leads.use, (peak - usual.BEFORE, peak + usual.AFTER)
+        trace = self._history.trace(*span)
+        if artefacts.is_artefact(trace, self._history.status(*span), use):
+            return False
+        shape = usual.describe(trace)
+        is_faint, is_spike = self.usual.compare(shape, use)
+        is_doubted = beat.confidence < 0
+        likeness = (
+            self._classifier.templates.likeness(segment, use) if is_faint or is_doubted else 0
+        )
+        # The safety rule behind the network: P waves and pacing spikes are never beats. A change
+        # of gain makes a QRS faint too, but leaves it a shape that the patient has had.
+        if likeness < _FAMILIAR if is_faint else is_spike:
+            return False
+        if is_doubted and not self._is_borne_out(beat, likeness):
+            if beat.confidence > _DOUBT:
+                self.last_doubt_s = beat.t
+            return False
+        if beat.confidence > SURE_BEAT:
+            self.usual.learn(shape, self._leads.readable)
+        return True
 
     def measure(self, beat: Candidate) -> Measured | None:
         """None if it turns out not to be a beat."""
+        if beat.t - self.last_s < REFRACTORY_S or 0 <= beat.t - self._returned_s < _T_WAVE_S:
+            return None
         leads, peak = self._leads, round(beat.t * RATE_HZ) + DELAY
-        span = peak - usual.BEFORE, peak + usual.AFTER
-        trace, status = self._history.trace(*span), self._history.status(*span)
-        shape = usual.describe(trace)
         segment = self._history.trace(peak - templates.BEFORE, peak + templates.AFTER)
-        if (
-            0 <= beat.t - self._returned_s < _T_WAVE_S
-            or artefacts.is_artefact(trace, status, leads.use)
-            or self._is_no_qrs(shape, segment)
-        ):
+        if not self._accept(beat, peak, segment):
             return None
-        if beat.t - self.last_s < REFRACTORY_S:
-            return None
-        if beat.confidence < 0 and not self._is_borne_out(beat, segment):
-            if beat.confidence > _DOUBT:
-                self.last_doubt_s = beat.t
-            return None
-        if beat.confidence > SURE_BEAT:
-            self.usual.learn(shape, leads.use & (leads.qualities > _READABLE))
         crosses_gap = self._gap_s[0] < beat.t and self._gap_s[1] > self.last_s
         rr_s = None if crosses_gap or self.last_s < 0 else beat.t - self.last_s
         weak = beat.confidence < _SURE_TIMING
         doubtful = weak or self._last_was_weak or self.last_doubt_s > self.last_s
         self.last_s, self._last_was_weak = beat.t, weak
         # Until some beats have been sure, their intervals are no measure of what is early.
-        if rr_s is not None and rr_s < _SLOWEST_RR_S and self.usual.height_mv.any():
+        if rr_s is not None and rr_s < _SLOWEST_RR_S and self.usual.is_known:
             self._usual_rr_s += 0.1 * (rr_s - self._usual_rr_s)
 
         classed = self._classifier.classify(beat, rr_s, segment, leads.weights, leads.quality)

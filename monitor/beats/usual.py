@@ -10,7 +10,7 @@ import numpy as np
 
 from monitor._jit import kernel
 from monitor.arrays import F32, F64, I64, Bools
-from monitor.signal.conditioning import RATE_HZ
+from monitor.signal.conditioning import LOW_PASS_HZ, RATE_HZ
 
 BEFORE, AFTER = 20, 90
 """The trace samples needed around a peak."""
@@ -35,7 +35,7 @@ _SPIKE_ROWS = np.arange(-8, 41)
 def _spike_basis() -> F64:
     """Orthonormal rows: a level, a drift, then an impulse as the conditioner's low-pass leaves it
     and that impulse's slope, which moves it between samples."""
-    impulse = np.sinc(2 * 42 * _SPIKE_ROWS / RATE_HZ) * np.exp(-((_SPIKE_ROWS / 9) ** 2))
+    impulse = np.sinc(2 * LOW_PASS_HZ * _SPIKE_ROWS / RATE_HZ) * np.exp(-((_SPIKE_ROWS / 9) ** 2))
     shapes = [np.ones(len(impulse)), _SPIKE_ROWS, impulse, np.gradient(impulse)]
     return np.ascontiguousarray(np.linalg.qr(np.transpose(shapes))[0].T)
 
@@ -51,18 +51,18 @@ def _describe(segment: F32, basis: F64) -> F32:
         low, high, slope, bend, top = x[0], x[0], 0.0, -1.0, BEFORE
         for row in range(2, 2 * BEFORE):
             low, high = min(low, x[row]), max(high, x[row])
-            slope = max(slope, abs(x[row + 2] - x[row - 2]))
+            slope = max(slope, float(abs(x[row + 2] - x[row - 2])))
             if row >= 8 and abs(2 * x[row] - x[row - 2] - x[row + 2]) > bend:
                 bend, top = abs(2 * x[row] - x[row - 2] - x[row + 2]), row
-        parts, energy = np.zeros(len(basis)), 0.0
+        energy = level = drift = spike = shift = 0.0
         for row in range(basis.shape[1]):
             value = float(x[top - 8 + row]) - float(x[top])
             energy += value * value
-            for part in range(len(basis)):
-                parts[part] += basis[part, row] * value
-        energy -= parts[0] ** 2 + parts[1] ** 2
+            level, drift = level + basis[0, row] * value, drift + basis[1, row] * value
+            spike, shift = spike + basis[2, row] * value, shift + basis[3, row] * value
+        energy -= level * level + drift * drift
         shape[lead, HEIGHT], shape[lead, STEEPNESS] = high - low + 1e-6, slope + 1e-6
-        shape[lead, BODY] = max(1 - (parts[2] ** 2 + parts[3] ** 2) / (energy + 1e-12), 0.005)
+        shape[lead, BODY] = max(1 - (spike * spike + shift * shift) / (energy + 1e-12), 0.005)
     return shape
 
 
@@ -72,7 +72,8 @@ def describe(segment: F32) -> F32:
 
 
 @kernel
-def _learn(shape: F32, readable: Bools, usual: F32, beats: I64, height_mv: F32) -> None:
+def _learn(shape: F32, readable: Bools, usual: F32, beats: I64, height_mv: F32) -> bool:
+    is_known = False
     for lead in range(len(shape)):
         if not readable[lead]:
             continue
@@ -87,42 +88,36 @@ def _learn(shape: F32, readable: Bools, usual: F32, beats: I64, height_mv: F32) 
             usual[lead, column] *= math.exp(change / beats[lead])
         if beats[lead] >= KNOWN_AFTER_BEATS:
             height_mv[lead] = usual[lead, HEIGHT]
+            is_known = True
+    return is_known
 
 
 @kernel
-def _is_faint(shape: F32, known: Bools, usual: F32) -> bool:
+def _compare(shape: F32, use: Bools, usual: F32, height_mv: F32) -> tuple[bool, bool]:
     now = before = 0.0
+    is_steep = has_body = False
     for lead in range(len(shape)):
-        if known[lead]:
-            if shape[lead, STEEPNESS] > _FAINT_ON_EACH * usual[lead, STEEPNESS]:
-                return False
+        if use[lead] and height_mv[lead] > 0:
             now, before = now + shape[lead, STEEPNESS], before + usual[lead, STEEPNESS]
-    return now < FAINT * before
-
-
-@kernel
-def _is_spike(shape: F32, known: Bools, usual: F32) -> bool:
-    for lead in range(len(shape)):
-        if known[lead] and shape[lead, BODY] > min(SPIKE_BODY, _LOST_BODY * usual[lead, BODY]):
-            return False
-    return bool(known.any())
+            is_steep |= shape[lead, STEEPNESS] > _FAINT_ON_EACH * usual[lead, STEEPNESS]
+            has_body |= shape[lead, BODY] > min(SPIKE_BODY, _LOST_BODY * usual[lead, BODY])
+    return now < FAINT * before and not is_steep, before > 0 and not has_body
 
 
 class UsualQrs:
     def __init__(self, leads: int) -> None:
         self.height_mv = np.zeros(leads, np.float32)
         """For each lead; 0 until it is known."""
+        self.is_known = False
+        """On any lead."""
         self._usual = np.ones((leads, 3), np.float32)
         self._beats = np.zeros(leads, np.int64)
 
     def learn(self, shape: F32, readable: Bools) -> None:
         """Take what `describe` made of a beat, on the leads that are `readable`."""
-        _learn(shape, readable, self._usual, self._beats, self.height_mv)
+        self.is_known |= _learn(shape, readable, self._usual, self._beats, self.height_mv)
 
-    def is_faint(self, shape: F32, use: Bools) -> bool:
-        """Whether the peak is far less steep than the usual QRS, as a P wave is."""
-        return _is_faint(shape, use & (self.height_mv > 0), self._usual)
-
-    def is_spike(self, shape: F32, use: Bools) -> bool:
-        """Whether on every lead the peak is a bare pacing spike, which the usual QRS is not."""
-        return _is_spike(shape, use & (self.height_mv > 0), self._usual)
+    def compare(self, shape: F32, use: Bools) -> tuple[bool, bool]:
+        """Whether the peak is faint: far less steep than the usual QRS, as a P wave is. And whether
+        on every lead it is a bare pacing spike, which the usual QRS is not."""
+        return _compare(shape, use, self._usual, self.height_mv)

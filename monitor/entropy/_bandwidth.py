@@ -23,27 +23,30 @@ def _leave_one_out(templates: F64, repeats: F64, widest: float, levels: int) -> 
     so one exponential a pair serves all the levels.
     """
     totals = np.zeros(levels)
-    terms, others = np.empty(repeats.size), repeats.copy()
+    terms, others = np.empty(repeats.size), np.empty(repeats.size)
     for i in range(repeats.size):
-        terms[:] = 0.0
-        for row in templates:
+        for j in range(terms.size):
+            terms[j], others[j] = 0.0, repeats[j]
+        for k in range(len(templates)):
             for j in range(terms.size):
-                terms[j] += (row[j] - row[i]) ** 2
+                offset = templates[k, j] - templates[k, i]
+                terms[j] += offset * offset
         others[i] -= 1
         if others[i] == 0:
             terms[i] = 1e300
         # Measured from the nearest neighbour, so that the sum of an outlier does not underflow.
-        nearest, rate = terms.min(), 0.5 / widest**2
+        nearest, rate = terms[i], 0.5 / (widest * widest)
+        for j in range(terms.size):
+            nearest = min(nearest, terms[j])
         for j in range(terms.size):
             terms[j] = math.exp((nearest - terms[j]) * rate)
         for level in range(levels):
             total = 0.0
             for j in range(terms.size):
                 total += others[j] * terms[j]
-                terms[j] = terms[j] ** 2 if terms[j] > NEGLIGIBLE else 0.0
+                terms[j] = terms[j] * terms[j] if terms[j] > NEGLIGIBLE else 0.0
             totals[level] += repeats[i] * (math.log(total) - nearest * rate)
             rate *= 2
-        others[i] += 1
     return totals
 
 

@@ -11,7 +11,7 @@ from monitor.arrays import F64
 MAX_LENGTH = 100_000
 """About a day of beats; its five billion pairs take some tens of seconds."""
 MAX_WINDOW = 50_000
-"""The pairs of such a window can still be counted in 32 bits."""
+"""About half a day of beats. Every push takes time in proportion to it."""
 MAX_INTEGER = 1_000_000
 """A histogram has a bin for each possible distance, so integers cannot be of any size."""
 MAX_MAGNITUDE = 1e15

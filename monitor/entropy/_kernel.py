@@ -6,8 +6,9 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from monitor._jit import fast_kernel
-from monitor.arrays import F64
+from monitor._jit import fast_kernel, kernel
+from monitor._lanes import LANES, aligned, load, multiply_add, padded, spread, store
+from monitor.arrays import F64, I64
 from monitor.entropy._bandwidth import NEGLIGIBLE, kernel_bandwidth
 from monitor.entropy._checks import (
     MAX_MAGNITUDE,
@@ -49,19 +50,18 @@ def _shared_table(sigmas: tuple[float, ...]) -> F64:
     One table serves every bed.
     """
     squares = np.r_[np.arange(_LOW_ROWS), np.arange(_HIGH_ROWS) * _LOW_ROWS]
-    return _factors(squares.astype(np.float64), np.array(sigmas))
+    return aligned(_factors(squares.astype(np.float64), np.array(sigmas)))
 
 
-@fast_kernel
+@kernel
 def _entropies(sums: F64, size: int, m: int, sigmas: F64) -> F64:
     """H(m + 1) − H(m), from the kernel sums over the pairs i < j at the two lengths."""
-    values = np.full(sigmas.size, np.nan)
-    n = size - m
-    if n >= 2:
-        for s in range(sigmas.size):
-            short = (2 * sums[0, s] + n + 1) / (n + 1) ** 2
-            long = (2 * sums[1, s] + n) / n**2
-            values[s] = math.log(short / long * math.sqrt(4 * math.pi) * sigmas[s])
+    values, n = np.empty(sigmas.size), size - m
+    for s in range(sigmas.size):
+        short = (2 * sums[0, s] + n + 1) / ((n + 1) * (n + 1))
+        long = (2 * sums[1, s] + n) / (n * n)
+        ratio = short / long if n >= 2 else math.nan
+        values[s] = math.log(ratio * math.sqrt(4 * math.pi) * sigmas[s])
     return values
 
 
@@ -120,55 +120,69 @@ def kernel_entropy(x: ArrayLike, m: int = 2, sigma: float | None = None) -> floa
     return float(kernen_profile(x, [as_real(sigma, "sigma", _MIN_SIGMA, MAX_MAGNITUDE)], m)[0])
 
 
-@fast_kernel
-def _sum_run(x: Codes, i: int, first: int, stop: int, length: int, table: F64, sigmas: F64) -> F64:
-    """The kernel between the template at `i` and those at `first` to `stop`, summed for each σ."""
-    sums, squares = np.zeros(sigmas.size), np.zeros(max(stop - first, 0), np.int64)
-    for k in range(length if squares.size else 0):
-        value, others = x[i + k], x[first + k :]
+@kernel
+def _square_distances(x: Codes, i: int, length: int, squares: I64) -> None:
+    """From the template at `i` to each of the first templates."""
+    for j in range(squares.size):
+        squares[j] = 0
+    for k in range(length):
+        value, others = x[i + k], x[k:]
         for j in range(squares.size):
             squares[j] += (others[j] - value) * (others[j] - value)
-    for square in squares:
-        low, high = (
-            np.uint64(square & (_LOW_ROWS - 1)),
-            np.uint64(_LOW_ROWS + (square >> _LOW_BITS)),
-        )
-        if square < _LOW_ROWS * _HIGH_ROWS:
-            for s in range(sigmas.size):
-                sums[s] += table[low, s] * table[high, s]
-        else:
-            for s in range(sigmas.size):
-                sums[s] += math.exp(-square / (2 * sigmas[s]) ** 2)
-    return sums
 
 
-@fast_kernel
+@kernel
+def _add_kernels(squares: I64, sign: float, table: F64, sigmas: F64, sums: F64) -> None:
+    """Add the kernel at each squared distance, times `sign`, to the sum for each σ."""
+    for first in range(0, sums.size, LANES):
+        part = spread(0.0)
+        for j in range(squares.size):
+            square = squares[j]
+            if square < _LOW_ROWS * _HIGH_ROWS:
+                low, high = square & (_LOW_ROWS - 1), _LOW_ROWS + (square >> _LOW_BITS)
+                part = multiply_add(load(table, (low, first)), load(table, (high, first)), part)
+            else:
+                for s in range(first, min(first + LANES, sigmas.size)):
+                    sums[s] += sign * math.exp(-square / (4 * sigmas[s] * sigmas[s]))
+        store(sums, (first,), multiply_add(spread(sign), part, load(sums, (first,))))
+
+
+@kernel
 def _slide(x: Codes, pushed: int, value: int, m: int, sums: F64, table: F64, sigmas: F64) -> None:
-    """Update `sums[0]`, over the window, and `sums[1]`, over this lap of it.
+    """Update the window's sums: `sums[1]` over the pairs within this lap, `sums[0]` over the rest.
 
     Adding and subtracting for ever would let rounding errors pile up. The lap's sums are only
     added to; when the lap is complete they cover the whole window, and take over.
     """
-    size = min(pushed, x.size)
+    size, squares = min(pushed, x.size), np.empty(x.size, np.int64)
     if size == x.size:
         for row in range(2):
-            leaving = _sum_run(x, 0, 1, size - m - row + 1, m + row, table, sigmas)
-            for s in range(sigmas.size):
-                sums[0, row, s] -= leaving[s]
+            templates = size + 1 - m - row
+            if templates > 1:
+                _square_distances(x, 0, m + row, squares[:templates])
+                _add_kernels(squares[1:templates], -1.0, table, sigmas, sums[0, row])
         size -= 1
         for j in range(size):
             x[j] = x[j + 1]
     x[size] = value
-    lap_start = size - pushed % x.size
     for row in range(2):
         newest = size + 1 - m - row
-        in_lap = _sum_run(x, newest, lap_start, newest, m + row, table, sigmas)
-        before = _sum_run(x, newest, 0, min(lap_start, newest), m + row, table, sigmas)
-        for s in range(sigmas.size):
-            sums[0, row, s] += in_lap[s] + before[s]
-            sums[1, row, s] += in_lap[s]
-            if (pushed + 1) % x.size == 0:
+        if newest > 0:
+            lap_start = min(size - pushed % x.size, newest)
+            _square_distances(x, newest, m + row, squares[:newest])
+            _add_kernels(squares[:lap_start], 1.0, table, sigmas, sums[0, row])
+            _add_kernels(squares[lap_start:newest], 1.0, table, sigmas, sums[1, row])
+        if (pushed + 1) % x.size == 0:
+            for s in range(sigmas.size):
                 sums[0, row, s], sums[1, row, s] = sums[1, row, s], 0.0
+
+
+@kernel
+def _slide_each(
+    x: Codes, pushed: int, values: I64, m: int, sums: F64, table: F64, sigmas: F64
+) -> None:
+    for index in range(values.size):
+        _slide(x, pushed + index, values[index], m, sums, table, sigmas)
 
 
 class SlidingKernEn:
@@ -178,8 +192,9 @@ class SlidingKernEn:
         self._values = np.zeros(as_window(window), np.int32)
         self._sigmas = _as_sigmas(sigmas)
         self._m = as_dimension(m)
-        self._table = _shared_table(tuple(self._sigmas))
-        self._sums = np.zeros((2, 2, self._sigmas.size))
+        room = padded(self._sigmas.size)
+        self._table = _shared_table(tuple(np.resize(self._sigmas, room)))
+        self._sums = np.zeros((2, 2, room))
         self._pushed = 0
 
     def push(self, value: int) -> None:
@@ -188,7 +203,13 @@ class SlidingKernEn:
         _slide(self._values, self._pushed, whole, self._m, self._sums, self._table, self._sigmas)
         self._pushed += 1
 
+    def _extend(self, values: I64) -> None:
+        """Push values that have been checked."""
+        sums, table = self._sums, self._table
+        _slide_each(self._values, self._pushed, values, self._m, sums, table, self._sigmas)
+        self._pushed += len(values)
+
     def profile(self) -> F64:
         """What `kernen_profile` gives for the values now in the window: one value for each σ."""
         size = min(self._pushed, self._values.size)
-        return _entropies(self._sums[0], size, self._m, self._sigmas)
+        return _entropies(self._sums[0] + self._sums[1], size, self._m, self._sigmas)

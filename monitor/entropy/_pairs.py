@@ -5,17 +5,16 @@ extended to m + 1. No matrix of pairs is ever held.
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from monitor._jit import kernel
-from monitor.arrays import F64
+from monitor.arrays import F64, I64
 from monitor.entropy._checks import as_dimension, as_window, is_whole
 
 Codes = NDArray[np.int32]
-Counts = NDArray[np.signedinteger[Any]]
+Counts = NDArray[np.int64]
 
 MAX_DISTINCT = 4000
 """Of a series that is not of integers, whose profile can have a point for every two values."""
@@ -85,12 +84,12 @@ def _count_run(
     if run.size <= m:
         return
     bins = scratch[: run.size - m]
-    bins[:] = 0
-    for k in range(m):
+    for j in range(bins.size):
+        bins[j] = 0
+    for k in range(m + 1):
         _raise_bins(bins, template[k], run[k:], table)
-    _tally(counts[0], bins, change)
-    _raise_bins(bins, template[m], run[m:], table)
-    _tally(counts[1], bins, change)
+        if k >= m - 1:
+            _tally(counts[k - m + 1], bins, change)
 
 
 @kernel
@@ -115,7 +114,7 @@ def _sum_log_matches(x: Codes, table: Codes, m: int, steps: F64) -> None:
     n = x.size - m + 1
     logs = np.log(np.maximum(np.arange(n + 1), 1))
     bins = np.empty(n, np.int32)
-    counts = np.zeros(steps.size, np.int32)
+    counts = np.zeros(steps.size, np.int64)
     for i in range(n):
         bins[:] = 0
         for k in range(m):
@@ -153,6 +152,13 @@ def _slide(counts: Counts, state: Codes, size: int, value: int, m: int, max_lag:
     return size + 1
 
 
+@kernel
+def _slide_each(counts: Counts, state: Codes, size: int, values: I64, m: int, max_lag: int) -> int:
+    for index in range(values.size):
+        size = _slide(counts, state, size, values[index], m, max_lag)
+    return size
+
+
 class SlidingPairs:
     """The histogram of a sliding window of integers, which is indexed by distance.
 
@@ -163,7 +169,7 @@ class SlidingPairs:
         window = as_window(window)
         self.m = as_dimension(m)
         self.size = 0
-        self.counts: Counts = np.zeros((2, 1), np.int32)
+        self.counts: Counts = np.zeros((2, 1), np.int64)
         self._max_lag = max_lag or window
         self._state = np.zeros((2, window), np.int32)  # The values, and room for distances.
         self._low, self._high = 1, 0  # The values that `counts` has room for: none so far.
@@ -171,15 +177,21 @@ class SlidingPairs:
     def push(self, value: int) -> None:
         """Add a value that has been checked."""
         if not self._low <= value <= self._high:
-            self._make_room(value)
+            self._make_room(value, value)
         self.size = _slide(self.counts, self._state, self.size, value, self.m, self._max_lag)
 
-    def _make_room(self, value: int) -> None:
+    def extend(self, values: I64, low: int, high: int) -> None:
+        """Add values that have been checked, and lie from `low` to `high`."""
+        if low < self._low or high > self._high:
+            self._make_room(low, high)
+        self.size = _slide_each(self.counts, self._state, self.size, values, self.m, self._max_lag)
+
+    def _make_room(self, low: int, high: int) -> None:
         held = self._state[0, : self.size]
-        low, high = int(held.min(initial=value)), int(held.max(initial=value))
+        low, high = int(held.min(initial=low)), int(held.max(initial=high))
         margin = (high - low) // 4 + 8
         self._low, self._high = low - margin, high + margin
-        counts = np.zeros((2, self._high - self._low + 1), np.int32)
+        counts = np.zeros((2, self._high - self._low + 1), np.int64)
         used = min(counts.shape[1], self.counts.shape[1])
         counts[:, :used] = self.counts[:, :used]
         self.counts = counts

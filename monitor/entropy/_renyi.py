@@ -6,13 +6,15 @@ import numpy as np
 import pywt
 from numpy.typing import ArrayLike
 
-from monitor._jit import fast_kernel, kernel
+from monitor._jit import kernel
+from monitor._lanes import load, multiply_add, spread, total
 from monitor.arrays import F64
 from monitor.entropy._checks import MAX_MAGNITUDE, as_real, as_series, as_window
 
 _LEVELS = 8
 _WAVELET = pywt.Wavelet("db8")
-_FILTERS = np.array([_WAVELET.dec_lo, _WAVELET.dec_hi])
+_FILTERS = np.array([_WAVELET.rec_lo, _WAVELET.rec_hi])
+"""The taps that decompose, oldest first. There are as many as there are `LANES`."""
 _TAPS = _FILTERS.shape[1]
 _ROUNDING = 1e-13
 """A detail this small beside its approximation is the rounding error of a flat stretch."""
@@ -31,11 +33,11 @@ def _magnitude(approximation: float, detail: float) -> float:
 
 
 @kernel
-def _entropy(powers: float, total: float, q: float, normalize: bool) -> float:
+def _entropy(powers: float, sizes: float, q: float, normalize: bool) -> float:
     """From the sums over one level of |C|^q and of |C|."""
     if powers == 0:
         return math.nan
-    return (math.log(powers) - (q * math.log(total) if normalize else 0.0)) / (1 - q)
+    return (math.log(powers) - (q * math.log(sizes) if normalize else 0.0)) / (1 - q)
 
 
 def multiscale_renyi(x: ArrayLike, q: float = 1.7, *, normalize: bool = False) -> F64:
@@ -56,7 +58,7 @@ def multiscale_renyi(x: ArrayLike, q: float = 1.7, *, normalize: bool = False) -
     return values
 
 
-@fast_kernel
+@kernel
 def _push(kept: F64, pushed: int, value: float, q: float) -> None:
     """Work out, for each level, the one coefficient whose support ends at the new value.
 
@@ -69,54 +71,58 @@ def _push(kept: F64, pushed: int, value: float, q: float) -> None:
         approximation = detail = 0.0
         for k in range(_TAPS):
             below = kept[level - 1, 0, now - (k << (level - 1))]
-            approximation += _FILTERS[0, k] * below
-            detail += _FILTERS[1, k] * below
+            approximation += _FILTERS[0, _TAPS - 1 - k] * below
+            detail += _FILTERS[1, _TAPS - 1 - k] * below
         size = _magnitude(approximation, detail)
         kept[level, 0, now] = approximation
         kept[level, 1, now] = size**q
         kept[level, 2, now] = size
 
 
-@fast_kernel
-def _filter_at_edge(below: F64, end: int) -> tuple[float, float]:
-    approximation = detail = 0.0
-    for k in range(_TAPS):
-        i = end - k
-        while not 0 <= i < below.size:
-            i = -1 - i if i < 0 else 2 * below.size - 1 - i
-        approximation += _FILTERS[0, k] * below[i]
-        detail += _FILTERS[1, k] * below[i]
-    return approximation, detail
+@kernel
+def _push_each(kept: F64, pushed: int, values: F64, q: float) -> None:
+    for index in range(values.size):
+        _push(kept, pushed + index, values[index], q)
 
 
-@fast_kernel
+@kernel
+def _mirror(series: F64, size: int) -> None:
+    """Extend the `size` values that start at `_TAPS` by `_TAPS` on either side, symmetrically."""
+    for gone in range(_TAPS):  # A series that is shorter than that is mirrored again and again.
+        series[_TAPS - 1 - gone] = series[_TAPS + gone]
+        series[_TAPS + size + gone] = series[_TAPS + size - 1 - gone]
+
+
+@kernel
+def _filter(series: F64, first: int, band: int) -> float:
+    return total(multiply_add(load(series, (first,)), load(_FILTERS, (band, 0)), spread(0.0)))
+
+
+@kernel
 def _values(kept: F64, pushed: int, q: float, normalize: bool) -> F64:
     """Decompose the window, working out only the coefficients that feel one of its edges."""
-    values = np.full(_LEVELS, np.nan)
-    size = min(pushed, kept.shape[2])
-    if size == 0:
-        return values
+    count = size = min(pushed, kept.shape[2])
     oldest = pushed % kept.shape[2] - size  # A negative index wraps round the ring.
-    below = np.empty(size)
+    values, below, above = np.empty(_LEVELS), np.zeros(size + 3 * _TAPS), np.zeros(size + 3 * _TAPS)
     for i in range(size):
-        below[i] = kept[0, 0, oldest + i]
+        below[_TAPS + i] = kept[0, 0, oldest + i]
     for level in range(1, _LEVELS + 1):
-        above = np.empty((below.size + _TAPS - 1) // 2)
-        reach = (_TAPS - 1) * ((1 << level) - 1)
-        powers = total = 0.0
-        for i in range(above.size):
+        _mirror(below, count)
+        count, reach = (count + _TAPS - 1) // 2, (_TAPS - 1) * ((1 << level) - 1)
+        powers = sizes = 0.0
+        for i in range(count):
             end = ((i + 1) << level) - 1
             if reach <= end < size:
-                above[i] = kept[level, 0, oldest + end]
+                above[_TAPS + i] = kept[level, 0, oldest + end]
                 powers += kept[level, 1, oldest + end]
-                total += kept[level, 2, oldest + end]
+                sizes += kept[level, 2, oldest + end]
             else:
-                above[i], detail = _filter_at_edge(below, 2 * i + 1)
-                magnitude = _magnitude(above[i], detail)
+                above[_TAPS + i] = _filter(below, 2 * i + 2, 0)
+                magnitude = _magnitude(above[_TAPS + i], _filter(below, 2 * i + 2, 1))
                 powers += magnitude**q
-                total += magnitude
-        values[level - 1] = _entropy(powers, total, q, normalize)
-        below = above
+                sizes += magnitude
+        values[level - 1] = _entropy(powers, sizes, q, normalize)
+        below, above = above, below
     return values
 
 
@@ -140,6 +146,11 @@ class SlidingRenyi:
         checked = as_real(value, "value", -MAX_MAGNITUDE, MAX_MAGNITUDE)
         _push(self._kept, self._pushed, checked, self._q)
         self._pushed += 1
+
+    def _extend(self, values: F64) -> None:
+        """Push values that have been checked."""
+        _push_each(self._kept, self._pushed, values, self._q)
+        self._pushed += len(values)
 
     def values(self) -> F64:
         """What `multiscale_renyi` gives for the values now in the window."""

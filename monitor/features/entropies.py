@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,8 @@ REFRESH_S = 120.0
 That is done at a beat, not for an event, so that the beds of a ward do not all do it at once."""
 PROFILE_POINTS = 24
 M = 2
+_BATCH = 16
+"""The sliding entropies take up to this many values at once, which is less than any window."""
 
 _SIGMAS = 0.5 * 2 ** (np.arange(16) / 3)
 """In grid steps, from the floor of the bandwidth to beyond what atrial fibrillation needs."""
@@ -60,6 +63,7 @@ class EntropySeries:
         self._pairs = SlidingPairs(self._window, M)
         self._kernen = entropy.SlidingKernEn(self._window, _SIGMAS, M)
         self._renyi = entropy.SlidingRenyi(self._window)
+        self._waiting_ms: list[float] = []
         self._refreshed_n = 0
         self._bandwidth = math.nan
         self._slow = dict.fromkeys(("mdisten", "information", "fisher"))
@@ -82,9 +86,9 @@ class EntropySeries:
         self._sum += step - leaving
         self._sum_of_squares += step * step - leaving * leaving
         self._steps.append(step)
-        self._pairs.push(step)
-        self._kernen.push(step)
-        self._renyi.push(float(value_ms))
+        self._waiting_ms.append(value_ms)
+        if len(self._waiting_ms) == _BATCH:
+            self._catch_up()
         self._added_t = t
         n = len(self._steps)
         due = n >= MIN_VALUES and (n >= 2 * self._refreshed_n or t - self._refreshed_t >= REFRESH_S)
@@ -101,6 +105,7 @@ class EntropySeries:
         if n < MIN_VALUES:
             unknown = ("mean_ms", "sd_ms", "sampen", "kernen", "renyi", "disten", "trend")
             return fields | dict.fromkeys((*unknown, *self._slow))
+        self._catch_up()
         sd = math.sqrt(n * self._sum_of_squares - self._sum**2) / n
         sampen, kernen = self._describe_sampen(sd), self._describe_kernen(sd)
         return fields | {
@@ -113,6 +118,15 @@ class EntropySeries:
             "trend": self._describe_trend(sampen["total"], kernen["value"], held_s),
             **self._slow,
         }
+
+    def _catch_up(self) -> None:
+        if self._waiting_ms:
+            steps = list(islice(reversed(self._steps), len(self._waiting_ms)))[::-1]
+            array = np.array(steps, np.int64)
+            self._pairs.extend(array, min(steps), max(steps))
+            self._kernen._extend(array)
+            self._renyi._extend(np.array(self._waiting_ms, np.float64))
+            self._waiting_ms.clear()
 
     def _describe_sampen(self, sd: float) -> dict[str, Any]:
         profile = profile_of(self._pairs.counts)

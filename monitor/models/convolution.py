@@ -2,23 +2,50 @@
 
 A layer with dilation d adds to each step a linear map of the rectified steps 2d, d and 0 ago.
 Each layer remembers its own input, so a new step costs the same however long the stream is.
+
+A network's weights are packed into one array in the order of their use. Each kernel takes the row
+`at` which its weights start, and returns the row at which the next ones do.
 """
+
+import functools
+from collections.abc import Mapping
 
 import numpy as np
 
-from monitor._jit import fast_kernel
+from monitor._jit import kernel
+from monitor._lanes import LANES, add, aligned, load, multiply_add, padded, rectified, spread, store
 from monitor.arrays import F32
 
 TAPS = 3
 
 
-def aligned(array: F32) -> F32:
-    """A copy that starts on a cache line, so that no vector load straddles two."""
-    room = np.empty(array.size + 16, np.float32)
-    start = -room.ctypes.data % 64 // room.itemsize
-    copy = room[start : start + array.size].reshape(array.shape)
-    copy[...] = array
-    return copy
+def pack(weights: Mapping[str, F32], shapes: Mapping[str, tuple[int, ...]]) -> F32:
+    """The named maps and stacks, which must have these shapes, since the kernels check no bounds.
+
+    For each `LANES` outputs of a map there is a row of biases, and then a row for each input.
+    """
+    rows = []
+    for name, shape in shapes.items():
+        weight, bias = weights[f"{name}_weight"], weights[f"{name}_bias"]
+        if weight.shape != shape or bias.shape != shape[:-1]:
+            raise ValueError(f"{name}_weight should have {shape[-2]} rows of {shape[-1]}")
+        outputs, inputs = shape[-2:]
+        maps = np.concatenate((bias[..., None], weight), axis=-1).reshape(-1, outputs, 1 + inputs)
+        maps = np.pad(maps, ((0, 0), (0, padded(outputs) - outputs), (0, inputs % 2)))
+        rows.append(maps.reshape(-1, LANES, maps.shape[-1]).swapaxes(1, 2).reshape(-1, LANES))
+    return _shared(np.concatenate(rows, dtype=np.float32).tobytes())
+
+
+@functools.lru_cache(maxsize=8)
+def _shared(packed: bytes) -> F32:
+    """One copy serves every bed, and so stays in the processor's cache."""
+    return aligned(np.frombuffer(packed, np.float32).reshape(-1, LANES))
+
+
+def stack_shape(weights: F32) -> tuple[int, int, int]:
+    """The shape that a stack of this depth and width must have."""
+    layers, width, _ = weights.shape
+    return layers, padded(width), TAPS * padded(width)
 
 
 def new_history(weights: F32, steps: int) -> F32:
@@ -27,71 +54,66 @@ def new_history(weights: F32, steps: int) -> F32:
     return np.zeros((layers, 2**layers + steps, width), np.float32)
 
 
-@fast_kernel
-def _add_five(weights: F32, x: F32, out: F32) -> None:
-    """Five steps by two outputs at a time, which keeps all ten sums in vector registers."""
-    for o in range(0, len(weights), 2):
-        a0 = a1 = a2 = a3 = a4 = b0 = b1 = b2 = b3 = b4 = np.float32(0)
-        for k in range(weights.shape[1]):
-            a, b = weights[o, k], weights[o + 1, k]
-            a0, b0 = a0 + a * x[0, k], b0 + b * x[0, k]
-            a1, b1 = a1 + a * x[1, k], b1 + b * x[1, k]
-            a2, b2 = a2 + a * x[2, k], b2 + b * x[2, k]
-            a3, b3 = a3 + a * x[3, k], b3 + b * x[3, k]
-            a4, b4 = a4 + a * x[4, k], b4 + b * x[4, k]
-        for step, total in enumerate((a0, a1, a2, a3, a4)):
-            out[step, o] += total
-        for step, total in enumerate((b0, b1, b2, b3, b4)):
-            out[step, o + 1] += total
+@kernel
+def add_linear(weights: F32, at: int, x: F32, out: F32) -> int:
+    """Add a linear map of `x` to `out`, for one step or for five.
+
+    `x` has an even number of columns, and `out` a whole number of `LANES`.
+    """
+    inputs = x.shape[1]
+    for first in range(0, out.shape[1], LANES):
+        a = b = c = d = e = load(weights, (at, 0))
+        at += 1
+        if len(x) == 1:  # Two sums, since each addition has to wait for the one before.
+            b = load(out, (0, first))
+            for pair in range(inputs // 2):
+                k = 2 * pair
+                a = multiply_add(load(weights, (at + k, 0)), spread(x[0, k]), a)
+                b = multiply_add(load(weights, (at + k + 1, 0)), spread(x[0, k + 1]), b)
+            store(out, (0, first), add(a, b))
+        else:
+            for k in range(inputs):
+                weight = load(weights, (at + k, 0))
+                a = multiply_add(weight, spread(x[0, k]), a)
+                b = multiply_add(weight, spread(x[1, k]), b)
+                c = multiply_add(weight, spread(x[2, k]), c)
+                d = multiply_add(weight, spread(x[3, k]), d)
+                e = multiply_add(weight, spread(x[4, k]), e)
+            store(out, (0, first), add(a, load(out, (0, first))))
+            store(out, (1, first), add(b, load(out, (1, first))))
+            store(out, (2, first), add(c, load(out, (2, first))))
+            store(out, (3, first), add(d, load(out, (3, first))))
+            store(out, (4, first), add(e, load(out, (4, first))))
+        at += inputs
+    return at
 
 
-@fast_kernel
-def add_linear(weights: F32, bias: F32, x: F32, out: F32) -> None:
-    """Add `x @ weights.T + bias` to `out`."""
-    blocked = len(x) == 5 and len(weights) % 2 == 0
-    if blocked:
-        _add_five(weights, x, out)
-    for step in range(len(x)):
-        for o in range(len(weights)):
-            total = bias[o]
-            if not blocked:
-                for k in range(weights.shape[1]):
-                    total += weights[o, k] * x[step, k]
-            out[step, o] += total
+@kernel
+def zeros(steps: int, width: int) -> F32:
+    return np.zeros((steps, width), np.float32)
 
 
-@fast_kernel
-def linear(weights: F32, bias: F32, x: F32) -> F32:
-    """`x @ weights.T + bias` for x of shape (steps, inputs)."""
-    out = np.zeros((len(x), len(weights)), np.float32)
-    add_linear(weights, bias, x, out)
-    return out
-
-
-@fast_kernel
-def rectify(x: F32) -> None:
-    """Replace negative values by zero, in place."""
-    for step in range(len(x)):
-        for channel in range(x.shape[1]):
-            x[step, channel] = max(x[step, channel], np.float32(0))
-
-
-@fast_kernel
-def advance(weights: F32, biases: F32, history: F32, position: int, x: F32) -> None:
-    """Pass steps `position`... through a stack with dilations 1, 2, 4..., in place."""
+@kernel
+def advance(weights: F32, at: int, history: F32, position: int, x: F32) -> int:
+    """Pass steps `position`... through a stack with dilations 1, 2, 4..., and rectify them."""
     steps, width = x.shape
     taps = np.empty((steps, TAPS * width), np.float32)
-    for layer in range(len(weights)):
+    for layer in range(len(history)):
         dilation = 1 << layer
         size = 2 * dilation + steps
         now = (position - 1) % size
         for step in range(steps):
             now = now + 1 if now + 1 < size else 0
-            for channel in range(width):
-                history[layer, np.uint64(now), channel] = max(x[step, channel], np.float32(0))
-            for tap in range(TAPS):
-                then = now - (TAPS - 1 - tap) * dilation
-                row = np.uint64(then if then >= 0 else then + size)
-                for channel in range(width):
-                    taps[step, np.uint64(tap * width + channel)] = history[layer, row, channel]
-        add_linear(weights[layer], biases[layer], taps, x)
+            middle = now - dilation if now >= dilation else now - dilation + size
+            oldest = middle - dilation if middle >= dilation else middle - dilation + size
+            for first in range(0, width, LANES):
+                newest = rectified(load(x, (step, first)))
+                store(history, (layer, now, first), newest)
+                store(taps, (step, first), load(history, (layer, oldest, first)))
+                store(taps, (step, width + first), load(history, (layer, middle, first)))
+                store(taps, (step, 2 * width + first), newest)
+        at = add_linear(weights, at, taps, x)
+    for step in range(steps):
+        for first in range(0, width, LANES):
+            store(x, (step, first), rectified(load(x, (step, first))))
+    return at

@@ -6,55 +6,57 @@ from collections.abc import Mapping
 import numpy as np
 
 from monitor._jit import kernel
+from monitor._lanes import LANES
 from monitor.arrays import F32, F64
-from monitor.models.convolution import advance, linear, new_history, rectify
+from monitor.models.convolution import add_linear, advance, new_history, pack, stack_shape, zeros
 
 LAGS = 3
 CHANNELS = 1 + 2 * LAGS
 
 
 @kernel
+def _describe(rr_s: float, recent: F64, out: F32) -> None:
+    level = math.log(min(max(rr_s, 0.2), 3.0))
+    out[0] = 3 * (level + 0.3)
+    for lag in range(LAGS - 1, -1, -1):
+        if not math.isnan(recent[lag]):
+            change = math.asinh(20 * (level - recent[lag])) / 1.5
+            out[1 + lag] = change
+            out[1 + LAGS + lag] = 1.5 * abs(change) - 1
+        recent[lag] = recent[lag - 1] if lag else level
+
+
+@kernel
 def describe_intervals(rr_s: F64, recent: F64) -> F32:
     """For each interval: its logarithm, and its signed and unsigned change from `LAGS` earlier
     ones. `recent` carries those between calls, and is NaN at the start of a stream."""
-    out = np.zeros((len(rr_s), CHANNELS), np.float32)
+    out = zeros(len(rr_s), CHANNELS)
     for index in range(len(rr_s)):
-        level = math.log(min(max(rr_s[index], 0.2), 3.0))
-        out[index, 0] = 3 * (level + 0.3)
-        for lag in range(LAGS - 1, -1, -1):
-            if not np.isnan(recent[lag]):
-                change = math.asinh(20 * (level - recent[lag])) / 1.5
-                out[index, 1 + lag] = change
-                out[index, 1 + LAGS + lag] = 1.5 * abs(change) - 1
-            recent[lag] = recent[lag - 1] if lag else level
+        _describe(rr_s[index], recent, out[index])
     return out
 
 
 @kernel
-def _read(
-    rr_s: float, position: int, weights: tuple[F32, ...], recent: F64, near: F32, far: F32
-) -> float:
-    stem_w, stem_b, near_w, near_b, far_w, far_b, out_w, out_b = weights
-    x = linear(stem_w, stem_b, describe_intervals(np.full(1, rr_s), recent))
-    advance(near_w, near_b, near, position, x)
-    rectify(x)
-    advance(far_w, far_b, far, position, x)
-    rectify(x)
-    return float(linear(out_w, out_b, x)[0, 0])
+def _read(rr_s: float, position: int, weights: F32, recent: F64, near: F32, far: F32) -> float:
+    described, x, out = zeros(1, CHANNELS + CHANNELS % 2), zeros(1, near.shape[2]), zeros(1, LANES)
+    _describe(rr_s, recent, described[0])
+    at = add_linear(weights, 0, described, x)
+    at = advance(weights, at, near, position, x)
+    at = advance(weights, at, far, position, x)
+    add_linear(weights, at, x, out)
+    return float(out[0, 0])
 
 
 class IntervalNetwork:
     """The state of the network for one stream."""
 
     def __init__(self, weights: Mapping[str, F32]) -> None:
-        self._weights = tuple(
-            weights[f"{name}_{part}"]
-            for name in ("stem", "near", "far", "out")
-            for part in ("weight", "bias")
-        )
+        near, far = weights["near_weight"], weights["far_weight"]
+        _, width, inputs = shape = stack_shape(near)
+        stacks = {"near": shape, "far": (len(far), width, inputs)}
+        self._weights = pack(weights, {"stem": (width, CHANNELS), **stacks, "out": (1, width)})
         self._recent = np.full(LAGS, np.nan)
-        self._near = new_history(weights["near_weight"], 1)
-        self._far = new_history(weights["far_weight"], 1)
+        self._near, self._far = new_history(near, 1), new_history(far, 1)
         self._count = 0
 
     def read(self, rr_s: float) -> float:

@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from monitor._lanes import aligned
 from monitor.arrays import F64
 from monitor.errors import InputError
-from monitor.models.convolution import aligned
+from monitor.models.intervals import IntervalNetwork
 from monitor.models.trees import Trees
-from monitor.models.waveform import OUTPUTS, STEM_FRAMES
+from monitor.models.waveform import STEM_FRAMES, new_network
 from monitor.signal.framing import CHANNELS, SIZE
 
 FORMAT_VERSION = 3
@@ -72,11 +73,9 @@ def _read_network(path: Path, version: int) -> Arrays:
     arrays = read_arrays(path)
     if path.stem == "waveform":
         arrays = _upgraded(arrays) if version == 1 else arrays
-        if arrays["stem_weight"].shape[1:] != (STEM_FRAMES * CHANNELS,):
-            raise ValueError(f"stem_weight should have {STEM_FRAMES * CHANNELS} columns")
-    for name, rows in OUTPUTS.items():  # The kernels write these without checking bounds.
-        if name in arrays and len(arrays[name]) != rows:
-            raise ValueError(f"{name} should have {rows} rows")
+        new_network(arrays, 1)  # Refuses wrong shapes.
+    elif path.stem == "intervals":
+        IntervalNetwork(arrays)
     return {name: aligned(array) for name, array in arrays.items()}
 
 

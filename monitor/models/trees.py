@@ -1,25 +1,50 @@
 """Inference for boosted decision trees, held as flat arrays."""
 
-import numpy as np
+import math
 
-from monitor._jit import kernel
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor._jit import fast_kernel, kernel
 from monitor.arrays import F64, I64
 
 FEATURE, LEFT, RIGHT, IF_NAN = range(4)
 """Columns of a node. A leaf's feature is -1."""
+Links = NDArray[np.uint32]
+_NONE = np.empty((0, 0))
+
+
+@fast_kernel
+def _dot(a: F64, b: F64) -> float:
+    total = 0.0
+    for index in range(len(a)):
+        total += a[index] * b[index]
+    return total
 
 
 @kernel
-def _sum_leaves(roots: I64, nodes: I64, values: F64, features: F64) -> float:
+def _sum_leaves(
+    roots: Links, links: Links, depth: int, values: F64, projection: F64, features: F64
+) -> float:
+    """All trees go down a level together, and a leaf leads to itself: no branch is mispredicted."""
+    outputs, inputs = projection.shape
+    kept = len(features) - inputs
+    read, nodes = np.empty(kept + outputs), np.empty(len(roots), np.uint32)
+    for index in range(kept):
+        read[index] = features[index]
+    for output in range(outputs):
+        read[kept + output] = _dot(projection[output], features[kept:])
+    for tree in range(len(roots)):
+        nodes[tree] = roots[tree]
+    for _ in range(depth):
+        for tree in range(len(roots)):
+            node = nodes[tree]
+            value = read[links[node, FEATURE]]
+            way = LEFT + (value > values[node]) + (IF_NAN - LEFT) * math.isnan(value)
+            nodes[tree] = links[node, np.uint32(way)]
     total = 0.0
-    for node in roots:
-        while nodes[node, FEATURE] >= 0:
-            value = features[nodes[node, FEATURE]]
-            if np.isnan(value):
-                node = nodes[node, IF_NAN]
-            else:
-                node = nodes[node, LEFT if value <= values[node] else RIGHT]
-        total += values[node]
+    for tree in range(len(roots)):
+        total += values[nodes[tree]]
     return total
 
 
@@ -37,21 +62,29 @@ class Trees:
     def __init__(self, roots: I64, nodes: I64, values: F64, projection: F64 | None = None) -> None:
         splits = np.flatnonzero(nodes[:, FEATURE] >= 0)
         children = nodes[splits, LEFT:]
-        # The kernel checks no bounds, and would never return from a cycle.
+        # The kernel checks no bounds, and a cycle would have no depth.
         if (
             len(values) != len(nodes)
             or np.any((children <= splits[:, None]) | (children >= len(nodes)))
             or np.any((roots < 0) | (roots >= len(nodes)))
         ):
             raise ValueError("the trees are malformed")
-        self._arrays = roots, nodes, values
-        self._projection = projection
+        links = np.arange(len(nodes))[:, None].repeat(IF_NAN + 1, axis=1)
+        links[:, FEATURE], links[splits] = 0, nodes[splits]
+        depth, level = 0, roots
+        while len(level := level[nodes[level, FEATURE] >= 0]):
+            depth, level = depth + 1, np.unique(nodes[level, LEFT:])
+        self._arrays = roots.astype(np.uint32), links.astype(np.uint32), depth, values
+        self._projection = _NONE if projection is None else np.array(projection.T, float, order="C")
         self._needs = int(nodes[:, FEATURE].max()) + 1
 
     def __call__(self, features: F64) -> float:
+        outputs, inputs = self._projection.shape
+        kept = len(features) - inputs
+        if kept < 0 or kept + outputs < self._needs:
+            needed = max(self._needs - outputs, 0) + inputs
+            raise ValueError(f"the trees need {needed} features; got {len(features)}")
         # Training may have left the projected features unused.
-        if self._projection is not None and self._needs > len(features) - len(self._projection):
-            features = project(features, self._projection)
-        if len(features) < self._needs:
-            raise ValueError(f"the trees need {self._needs} features; got {len(features)}")
-        return _sum_leaves(*self._arrays, features)
+        return _sum_leaves(
+            *self._arrays, self._projection if self._needs > kept else _NONE, features
+        )

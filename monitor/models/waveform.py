@@ -7,14 +7,14 @@ rates the rhythm. `ecgmon.training.networks` holds the twin that is trained.
 
 import math
 from collections.abc import Mapping
-from typing import NamedTuple
 
 import numpy as np
 
-from monitor._jit import fast_kernel
+from monitor._jit import kernel
+from monitor._lanes import LANES
 from monitor.arrays import F32, Bools
-from monitor.models.convolution import add_linear, advance, linear, new_history, rectify
-from monitor.signal.framing import CHANNELS, HOP_FRAMES, STATE_SIZE, make_frames
+from monitor.models.convolution import add_linear, advance, new_history, pack, stack_shape, zeros
+from monitor.signal.framing import CHANNELS, FRAME, HOP_FRAMES, STATE_SIZE, make_frame
 
 LOOKAHEAD_FRAMES = 8
 """Each output describes the frame this many frames ago."""
@@ -28,145 +28,103 @@ middle, and from `CLASSES` on, the logits of N, S, V and Q."""
 BEAT_OUTPUTS = CLASSES + 4
 VENTRICULAR, FIBRILLATION, ATRIAL, SINUS, RHYTHM_OUTPUTS = range(5)
 """Logits for a hop: VT or VF; VF alone; AF; each beat follows a P wave of its own."""
-OUTPUTS = {"beat_out_weight": BEAT_OUTPUTS, "rhythm_out_weight": RHYTHM_OUTPUTS}
+PEAK_MV = 0
+"""Beside its `QUALITY` from 0 to 1, a lead's rating for a hop has its largest excursion."""
+
+NetworkState = tuple[F32, F32, F32, F32, F32, F32]
 
 
-class NetworkOutput(NamedTuple):
-    """What the network makes of one hop. The next hop overwrites it."""
+def new_network(weights: Mapping[str, F32], leads: int) -> NetworkState:
+    """The packed weights, and the memory of one stream at its start."""
+    lead, beat, rhythm = (weights[f"{name}_weight"] for name in ("lead", "beat", "rhythm"))
+    shapes = {
+        "stem": (lead.shape[1], STEM_FRAMES * CHANNELS),
+        "lead": stack_shape(lead),
+        "lead_out": (2, lead.shape[1]),
+        "merge": (beat.shape[1], 2 * lead.shape[1]),
+        "beat": stack_shape(beat),
+        "beat_out": (BEAT_OUTPUTS, beat.shape[1]),
+        "pool": (rhythm.shape[1], beat.shape[1]),
+        "rhythm": stack_shape(rhythm),
+        "rhythm_out": (RHYTHM_OUTPUTS, rhythm.shape[1]),
+    }
+    return (
+        pack(weights, shapes),
+        np.zeros((leads, STATE_SIZE), np.float32),
+        np.zeros((leads, STEM_FRAMES - 1 + HOP_FRAMES, CHANNELS), np.float32),
+        np.stack([new_history(lead, HOP_FRAMES)] * leads),
+        new_history(beat, HOP_FRAMES),
+        new_history(rhythm, 1),
+    )
 
-    beats: F32
-    """(HOP_FRAMES, BEAT_OUTPUTS)"""
-    rhythm: F32
-    leads: F32
-    """Two rows: each lead's quality from 0 to 1, and its largest excursion in the hop in mV."""
 
-
-_Layer = tuple[F32, F32]
-
-
-@fast_kernel
-def _read_lead(
-    recent: F32, stem: _Layer, stack: _Layer, history: F32, position: int, out: F32
-) -> None:
-    windows = np.empty((HOP_FRAMES, STEM_FRAMES * CHANNELS), np.float32)
+@kernel
+def _windows(trace: F32, qrs_mv: float, gain: F32, frames: F32) -> tuple[F32, float]:
+    """For each new frame of one lead, the last `STEM_FRAMES`; and the hop's peak in mV."""
+    for frame in range(STEM_FRAMES - 1):
+        for channel in range(CHANNELS):
+            frames[frame, channel] = frames[frame + HOP_FRAMES, channel]
+    windows, peak_mv = zeros(HOP_FRAMES, STEM_FRAMES * CHANNELS), 0.0
     for step in range(HOP_FRAMES):
+        newest = frames[STEM_FRAMES - 1 + step]
+        peak_mv = max(peak_mv, make_frame(trace, step * FRAME, qrs_mv, gain, newest))
         for frame in range(STEM_FRAMES):
             for channel in range(CHANNELS):
-                windows[step, frame * CHANNELS + channel] = recent[step + frame, channel]
-    x = linear(stem[0], stem[1], windows)
-    advance(stack[0], stack[1], history, position, x)
+                windows[step, frame * CHANNELS + channel] = frames[step + frame, channel]
+    return windows, peak_mv
+
+
+@kernel
+def _fuse(x: F32, rating: F32, trusted: F32, fused: F32) -> None:
+    """Take one more lead into the mean, weighted by trust, and into the maximum beside it."""
+    width = x.shape[1]
     for step in range(HOP_FRAMES):
-        for channel in range(x.shape[1]):
-            out[step, channel] = max(x[step, channel], np.float32(0))
+        trust = math.exp(min(max(float(rating[step, TRUST]), -30.0), 30.0))
+        trusted[step, 0] += trust
+        share = np.float32(trust / trusted[step, 0])
+        for channel in range(width):
+            fused[step, channel] += share * (x[step, channel] - fused[step, channel])
+        for channel in range(width):
+            if x[step, channel] > fused[step, np.uint64(width + channel)]:
+                fused[step, np.uint64(width + channel)] = x[step, channel]
 
 
-@fast_kernel
-def _fuse(features: F32, trust: F32, use: Bools) -> F32:
-    """The mean over the leads in use, weighted by trust, beside their maximum."""
-    leads, steps, width = features.shape
-    fused = np.zeros((steps, 2 * width), np.float32)
-    for step in range(steps):
-        total = np.float32(0)
-        for lead in range(leads):
-            if use[lead]:
-                total += trust[lead, step]
-        for lead in range(leads):
-            if use[lead]:
-                share = trust[lead, step] / total
-                for channel in range(width):
-                    value = features[lead, step, channel]
-                    fused[step, channel] += share * value
-                    fused[step, width + channel] = max(fused[step, width + channel], value)
-    return fused
+@kernel
+def read_hop(
+    state: NetworkState, hop: int, trace: F32, use: Bools, qrs_mv: F32
+) -> tuple[F32, F32, F32]:
+    """Advance by a (HOP, leads) piece of trace, fusing the leads marked in `use`.
 
-
-@fast_kernel
-def _read_hop(
-    trace: F32,
-    use: Bools,
-    qrs_mv: F32,
-    hop: int,
-    maps: tuple[F32, ...],
-    stacks: tuple[F32, ...],
-    biases: tuple[F32, ...],
-    stack_biases: tuple[F32, ...],
-    gain: F32,
-    recent: F32,
-    lead_history: F32,
-    beat_history: F32,
-    rhythm_history: F32,
-    beats_out: F32,
-    rhythm_out: F32,
-    leads_out: F32,
-) -> None:
-    leads = len(use)
-    position = hop * HOP_FRAMES
-    features = np.empty((leads, HOP_FRAMES, len(maps[0])), np.float32)
-    trust = np.empty((leads, HOP_FRAMES), np.float32)
-    quality, peak_mv = leads_out[0], leads_out[1]
-    peaks, heights_mv = np.empty(HOP_FRAMES, np.float32), np.empty(HOP_FRAMES, np.float32)
-    for lead in range(leads):
-        frames = recent[lead]
-        for frame in range(STEM_FRAMES - 1):
-            for channel in range(CHANNELS):
-                frames[frame, channel] = frames[frame + HOP_FRAMES, channel]
-        heights_mv[:] = qrs_mv[lead]
-        make_frames(trace[:, lead], heights_mv, gain[lead], frames[STEM_FRAMES - 1 :], peaks)
-        stem, stack = (maps[0], biases[0]), (stacks[0], stack_biases[0])
-        _read_lead(frames, stem, stack, lead_history[lead], position, features[lead])
-        rating = linear(maps[1], biases[1], features[lead])
-        quality[lead] = peak_mv[lead] = 0
+    `qrs_mv` is the height of each lead's usual QRS, or 0 while that is unknown. The result has a
+    row of outputs for each frame, one for the hop, and a rating for each lead.
+    """
+    weights, gains, frames, lead_history, beat_history, rhythm_history = state
+    position, width, at = hop * HOP_FRAMES, lead_history.shape[3], 0
+    fused, trusted = zeros(HOP_FRAMES, 2 * width), zeros(HOP_FRAMES, 1)
+    ratings = zeros(len(gains), 2)
+    for lead in range(len(gains)):
+        windows, peak_mv = _windows(trace[:, lead], qrs_mv[lead], gains[lead], frames[lead])
+        x, rating = zeros(HOP_FRAMES, width), zeros(HOP_FRAMES, LANES)
+        at = add_linear(weights, 0, windows, x)
+        at = advance(weights, at, lead_history[lead], position, x)
+        at = add_linear(weights, at, x, rating)
+        ratings[lead, PEAK_MV] = peak_mv
         for step in range(HOP_FRAMES):
-            trust[lead, step] = math.exp(min(max(rating[step, TRUST], -30.0), 30.0))
-            quality[lead] += 1 / (1 + math.exp(-rating[step, QUALITY])) / HOP_FRAMES
-            peak_mv[lead] = max(peak_mv[lead], peaks[step])
+            ratings[lead, QUALITY] += 1 / (1 + math.exp(-rating[step, QUALITY])) / HOP_FRAMES
+        if use[lead]:
+            _fuse(x, rating, trusted, fused)
 
-    x = linear(maps[2], biases[2], _fuse(features, trust, use))
-    advance(stacks[1], stack_biases[1], beat_history, position, x)
-    rectify(x)
-    beats_out[:] = 0
-    add_linear(maps[3], biases[3], x, beats_out)
+    x, beats = zeros(HOP_FRAMES, beat_history.shape[2]), zeros(HOP_FRAMES, LANES)
+    at = add_linear(weights, at, fused, x)
+    at = advance(weights, at, beat_history, position, x)
+    at = add_linear(weights, at, x, beats)
 
-    pooled = np.zeros((1, x.shape[1]), np.float32)
+    pooled = zeros(1, x.shape[1])
     for step in range(HOP_FRAMES):
         for channel in range(x.shape[1]):
             pooled[0, channel] += x[step, channel] / np.float32(HOP_FRAMES)
-    y = linear(maps[4], biases[4], pooled)
-    advance(stacks[2], stack_biases[2], rhythm_history, hop, y)
-    rectify(y)
-    rhythm_out[:] = 0
-    add_linear(maps[5], biases[5], y, rhythm_out.reshape(1, -1))
-
-
-class WaveformNetwork:
-    """The state of the network for one stream."""
-
-    _MAPS = ("stem", "lead_out", "merge", "beat_out", "pool", "rhythm_out")
-    _STACKS = ("lead", "beat", "rhythm")
-
-    def __init__(self, weights: Mapping[str, F32], leads: int) -> None:
-        self._hop = 0
-        shapes = (HOP_FRAMES, BEAT_OUTPUTS), RHYTHM_OUTPUTS, (2, leads)
-        self._reading = NetworkOutput(*(np.zeros(shape, np.float32) for shape in shapes))
-        self._arrays = (
-            *(
-                tuple(weights[f"{name}_{part}"] for name in names)
-                for part in ("weight", "bias")
-                for names in (self._MAPS, self._STACKS)
-            ),
-            np.zeros((leads, STATE_SIZE), np.float32),
-            np.zeros((leads, STEM_FRAMES - 1 + HOP_FRAMES, CHANNELS), np.float32),
-            np.stack([new_history(weights["lead_weight"], HOP_FRAMES)] * leads),
-            new_history(weights["beat_weight"], HOP_FRAMES),
-            new_history(weights["rhythm_weight"], 1),
-            *self._reading,
-        )
-
-    def read(self, trace: F32, use: Bools, qrs_mv: F32) -> NetworkOutput:
-        """Advance by a (HOP, leads) piece of trace, fusing the leads marked in `use`.
-
-        `qrs_mv` is the height of each lead's usual QRS, or 0 while that is unknown.
-        """
-        _read_hop(trace, use, qrs_mv, self._hop, *self._arrays)  # type: ignore[arg-type]
-        self._hop += 1
-        return self._reading
+    x, rhythm = zeros(1, rhythm_history.shape[2]), zeros(1, LANES)
+    at = add_linear(weights, at, pooled, x)
+    at = advance(weights, at, rhythm_history, hop, x)
+    add_linear(weights, at, x, rhythm)
+    return beats, rhythm, ratings

@@ -13,6 +13,7 @@ WINDOW = 3 * RATE_HZ
 BINS = 120
 """Up to 40 Hz. The thesis keeps 375 bins, but the conditioned trace has nothing in the rest."""
 
+_BINS_PER_HZ = WINDOW // RATE_HZ
 _TAPER = np.hanning(WINDOW) ** 0.5
 
 
@@ -29,40 +30,49 @@ def _taper(window: F32, weights: F32, taper: F64) -> F64:
 
 
 @kernel
-def _blend(transforms: NDArray[np.complex128], weights: F32) -> F64:
-    spectrum, magnitudes, row = np.zeros(BINS), np.empty(BINS), 0
-    for weight in weights:
-        if weight:
+def _dominant(bins: F64) -> tuple[float, float]:
+    strongest = 2 * _BINS_PER_HZ
+    for k in range(2 * _BINS_PER_HZ, BINS):
+        if bins[k] > bins[strongest]:
+            strongest = k
+    low, high = math.floor(0.8 * strongest), math.ceil(1.2 * strongest)
+    near = power = 0.0
+    for k in range(_BINS_PER_HZ, BINS):
+        power += bins[k] * bins[k]
+        if low <= k <= high:
+            near += bins[k] * bins[k]
+    return strongest / _BINS_PER_HZ, near / (power + 1e-12)
+
+
+@kernel
+def _blend(transforms: NDArray[np.complex128], weights: F32, bins: F64) -> tuple[float, float]:
+    magnitudes, row = np.empty(BINS), 0
+    for k in range(BINS):
+        bins[k] = 0.0
+    for lead in range(len(weights)):
+        if weights[lead]:
             energy = 0.0
             for k in range(BINS):
-                power = transforms[row, k].real ** 2 + transforms[row, k].imag ** 2
+                value = transforms[row, k]
+                power = value.real * value.real + value.imag * value.imag
                 magnitudes[k] = math.sqrt(power)
                 energy += power
-            scale = weight / (math.sqrt(energy) + 1e-12)
+            scale = weights[lead] / (math.sqrt(energy) + 1e-12)
             for k in range(BINS):
-                spectrum[k] += scale * magnitudes[k]
+                bins[k] += scale * magnitudes[k]
             row += 1
-    return spectrum
+    return _dominant(bins)
 
 
-def magnitude_spectrum(window: F32, weights: F32) -> F64:
-    """Each lead's FFT magnitude at unit energy, averaged by `weights`."""
-    return _blend(np.fft.rfft(_taper(window, weights, _TAPER)), weights)
+def measure(window: F32, weights: F32, bins: F64) -> tuple[float, float]:
+    """Write to `bins` each lead's FFT magnitude at unit energy, averaged by `weights`.
 
-
-def dominant_hz(spectrum: F64) -> float:
-    """The strongest frequency from 2 Hz up."""
-    lowest = 2 * WINDOW // RATE_HZ
-    return (lowest + int(spectrum[lowest:].argmax())) * RATE_HZ / WINDOW
-
-
-def share_near(spectrum: F64, hz: float) -> float:
-    """The share of the power above 1 Hz that lies within a fifth of `hz`."""
-    power, at = spectrum**2, hz * WINDOW / RATE_HZ
-    near = power[math.floor(0.8 * at) : math.ceil(1.2 * at) + 1]
-    return float(near.sum() / (power[WINDOW // RATE_HZ :].sum() + 1e-12))
+    Return the strongest frequency from 2 Hz up, and the share of the power above 1 Hz that lies
+    within a fifth of that frequency.
+    """
+    return _blend(np.fft.rfft(_taper(window, weights, _TAPER)), weights, bins)
 
 
 def warm_up() -> None:
     """Compile or load the kernels, which run only once a rhythm looks ventricular."""
-    magnitude_spectrum(np.zeros((WINDOW, 1), np.float32), np.ones(1, np.float32))
+    measure(np.zeros((WINDOW, 1), np.float32), np.ones(1, np.float32), np.empty(BINS))

@@ -45,6 +45,8 @@ FEATURES = (
 last, where the judges of older model folders do not look."""
 
 ABSENT = -10.0
+_FLOOR = ABSENT / 2
+"""Lower log-odds from the network count as this in its running means."""
 _WORTH_JUDGING = -3.0
 """Below these log-odds from the network, and with no run of V beats, the judge is not asked."""
 _RUN_OVER_S = 1.4
@@ -90,6 +92,23 @@ class Verdict(NamedTuple):
     """The safety rule behind the network: a plain wave at the pace of VF, with no sure beats."""
 
 
+class _Wave(NamedTuple):
+    """The last 3 s of trace."""
+
+    hz: float
+    share: float
+    """Of the power, near `hz`."""
+    size_mv: float
+    period_s: float
+    repetition: float
+
+    @property
+    def is_oscillating(self) -> bool:
+        """Whether it is a plain wave at the pace of VF, and larger than the noise of asystole."""
+        in_band = _VF_HZ[0] <= self.hz <= _VF_HZ[1]
+        return in_band and self.size_mv > _VF_MV and self.share > _VF_SHARE
+
+
 _NOTHING = Verdict(ABSENT, ABSENT, None)
 
 
@@ -107,12 +126,16 @@ class VentricularEvidence:
         self._beats: deque[Measured] = deque(maxlen=JUDGED_BEATS)
         self._v_times_s: deque[float] = deque(maxlen=_KEPT_BEATS)
         self._run: Run | None = None
+        self._features = np.empty(len(FEATURES) + spectrum.BINS)
+        self._bins = self._features[len(FEATURES) :]
+        self._beats_described: list[float] = []
         self._sure_s = 0.0
         self._quality_3s = 0.6
-        self._mean_1s = self._mean_3s = self._fibrillation_3s = ABSENT / 2
+        self._mean_1s = self._mean_3s = self._fibrillation_3s = _FLOOR
 
     def add(self, beat: Measured, settings: Settings) -> None:
         self._beats.append(beat)
+        self._beats_described = []
         if beat.confidence > SURE_BEAT:
             self._sure_s = beat.event.t
         times_s = self._v_times_s
@@ -136,60 +159,67 @@ class VentricularEvidence:
 
     def weigh(self, now_s: float, ventricular: float, fibrillation: float) -> Verdict:
         """Take the network's log-odds for one hop."""
-        self._mean_1s += 0.2 * (max(ventricular, ABSENT / 2) - self._mean_1s)
-        self._mean_3s += 0.07 * (max(ventricular, ABSENT / 2) - self._mean_3s)
-        self._fibrillation_3s += 0.07 * (max(fibrillation, ABSENT / 2) - self._fibrillation_3s)
+        odds = ventricular if ventricular > _FLOOR else _FLOOR
+        vf_odds = fibrillation if fibrillation > _FLOOR else _FLOOR
+        self._mean_1s += 0.2 * (odds - self._mean_1s)
+        self._mean_3s += 0.07 * (odds - self._mean_3s)
+        self._fibrillation_3s += 0.07 * (vf_odds - self._fibrillation_3s)
         self._quality_3s += 0.07 * (self._leads.quality - self._quality_3s)
         if self._run and now_s - self._v_times_s[0] > _RUN_OVER_S:
             self._run = None
-        explained = self._is_explained(now_s)
+        explained = now_s - self._sure_s < _BEATING_S or self._is_flat()
         worth_judging = ventricular >= _WORTH_JUDGING or self._run
         if explained and not worth_judging:
             return _NOTHING
-        leads, end = self._leads, self._history.end
-        window = self._history.trace(end - spectrum.WINDOW, end)
-        bins = spectrum.magnitude_spectrum(window, leads.weights)
-        period_s, repetition = periodicity.repetition(window, leads.weights)
-        wave_hz, activity_mv = spectrum.dominant_hz(bins), leads.activity_mv().tolist()
-        heights_mv = self._usual.height_mv.tolist()
-        sizes = [mv / qrs_mv for mv, qrs_mv in zip(activity_mv, heights_mv, strict=True) if qrs_mv]
-        described = [
-            *(ventricular, self._mean_1s, self._mean_3s, fibrillation, self._fibrillation_3s),
-            *(leads.quality, min(wave_hz, _FLUTTER_HZ), min(max(activity_mv), _COARSE_MV)),
-            *self._describe_beats(now_s),
-            *(repetition, period_s if repetition > _REPEATS else 0.0, max(sizes, default=1.0)),
-        ]
+        wave = self._measure_wave()
         either = vf = ABSENT
         if worth_judging:
-            features = np.concatenate((described, bins))
-            either, vf = (self._judges[name](features) for name in ("ventricular", "fibrillation"))
-        regular_bpm = 60 / period_s if repetition > _REPEATS else None
-        oscillating = (
-            not explained
-            and _VF_HZ[0] <= wave_hz <= _VF_HZ[1]
-            and max(activity_mv) > _VF_MV
-            and spectrum.share_near(bins, wave_hz) > _VF_SHARE
-        )
+            either, vf = self._judge(now_s, ventricular, fibrillation, wave)
+        regular_bpm = 60 / wave.period_s if wave.repetition > _REPEATS else None
+        oscillating = not explained and wave.is_oscillating
         return Verdict(
-            either, vf, self._run, wave_hz, self._quality_3s, regular_bpm, explained, oscillating
+            either, vf, self._run, wave.hz, self._quality_3s, regular_bpm, explained, oscillating
         )
 
-    def _is_explained(self, now_s: float) -> bool:
-        if now_s - self._sure_s < _BEATING_S:
-            return True
-        limit_mv = np.maximum(_FLAT_SHARE * self._usual.height_mv, _FLAT_MV)
-        return bool(np.all(self._leads.activity_mv() < limit_mv))
+    def _is_flat(self) -> bool:
+        pairs = zip(self._leads.activity_mv.tolist(), self._usual.height_mv.tolist(), strict=True)
+        return all(mv < _FLAT_MV or mv < _FLAT_SHARE * qrs_mv for mv, qrs_mv in pairs)
+
+    def _measure_wave(self) -> _Wave:
+        leads, end = self._leads, self._history.end
+        window = self._history.trace(end - spectrum.WINDOW, end)
+        hz, share = spectrum.measure(window, leads.weights, self._bins)
+        size_mv = max(leads.activity_mv.tolist())
+        return _Wave(hz, share, size_mv, *periodicity.repetition(window, leads.weights))
+
+    def _judge(
+        self, now_s: float, ventricular: float, fibrillation: float, wave: _Wave
+    ) -> tuple[float, float]:
+        """The log-odds of VT or VF, and of VF alone."""
+        pairs = zip(self._leads.activity_mv.tolist(), self._usual.height_mv.tolist(), strict=True)
+        sizes = [size_mv / qrs_mv for size_mv, qrs_mv in pairs if qrs_mv]
+        period_s = wave.period_s if wave.repetition > _REPEATS else 0.0
+        features = self._features
+        features[: len(FEATURES)] = (
+            *(ventricular, self._mean_1s, self._mean_3s, fibrillation, self._fibrillation_3s),
+            *(self._leads.quality, min(wave.hz, _FLUTTER_HZ), min(wave.size_mv, _COARSE_MV)),
+            *self._describe_beats(now_s),
+            *(wave.repetition, period_s, max(sizes) if sizes else 1.0),
+        )
+        return self._judges["ventricular"](features), self._judges["fibrillation"](features)
 
     def _describe_beats(self, now_s: float) -> list[float]:
         beats = self._beats
-        if len(beats) < JUDGED_BEATS or now_s - beats[-1].event.t > 3:
+        if len(beats) < JUDGED_BEATS or now_s - beats[-1].event.t > _BEATING_S:
             return [np.nan] * 7
-        return [
-            sum(beat.classed.v for beat in beats) / JUDGED_BEATS,
-            min(beat.classed.v for beat in beats),
-            sum(beat.classed.template_v for beat in beats) / JUDGED_BEATS,
-            sum(beat.classed.match for beat in beats) / JUDGED_BEATS,
-            sum(beat.confidence for beat in beats) / JUDGED_BEATS,
-            beats[-1].event.t - beats[0].event.t,
-            now_s - beats[-1].event.t,
-        ]
+        if not self._beats_described:
+            v = [beat.classed.v for beat in beats]
+            self._beats_described = [
+                sum(v) / JUDGED_BEATS,
+                min(v),
+                sum([beat.classed.template_v for beat in beats]) / JUDGED_BEATS,
+                sum([beat.classed.match for beat in beats]) / JUDGED_BEATS,
+                sum([beat.confidence for beat in beats]) / JUDGED_BEATS,
+                beats[-1].event.t - beats[0].event.t,
+            ]
+        return [*self._beats_described, now_s - beats[-1].event.t]

@@ -10,7 +10,8 @@ import math
 
 import numpy as np
 
-from monitor._jit import fast_kernel, kernel
+from monitor._jit import kernel
+from monitor._lanes import LANES, load, multiply_add, padded, spread, total
 from monitor.arrays import F32, F64, I64, U8
 
 RATE_HZ = 250
@@ -28,7 +29,7 @@ DETACHED_S = 2.0
 _BASELINE_HZ = 0.5
 _MAINS_HZ = (50.0, 60.0)
 _NOTCH_WIDTH_HZ = 4.0
-_LOW_PASS_HZ = 42.0
+LOW_PASS_HZ = 42.0
 _LOW_PASS_SHARE = 0.42
 """Of the device's rate, at most: above half of it lie only mirror images of the signal."""
 _STUCK_S = 0.0005
@@ -66,10 +67,10 @@ def _notch(hz: float, fs: float) -> list[float]:
 @functools.lru_cache(maxsize=16)
 def _resampling_taps(fs: float) -> F64:
     """A Kaiser-windowed sinc for each fraction of a sample, oldest tap first."""
-    ages = np.arange(math.ceil(2 * DELAY_S * fs), -1, -1)
+    ages = np.arange(padded(math.ceil(2 * DELAY_S * fs) + 1))[::-1]
     offsets_s = (ages + np.arange(_PHASES + 1)[:, None] / _PHASES) / fs - DELAY_S
     inside = np.clip(1 - (offsets_s / DELAY_S) ** 2, 0, None)
-    cutoff_hz = min(_LOW_PASS_HZ, _LOW_PASS_SHARE * fs)
+    cutoff_hz = min(LOW_PASS_HZ, _LOW_PASS_SHARE * fs)
     taps = np.sinc(2 * cutoff_hz * offsets_s) * np.i0(4 * np.sqrt(inside)) * (inside > 0)
     return np.asarray(taps / taps.sum(axis=1, keepdims=True))
 
@@ -118,12 +119,13 @@ def _filter(value: float, sections: F64, state: F64) -> float:
     return value
 
 
-@fast_kernel
+@kernel
 def _resample(taps: F64, phase: int, filtered: F64, first: int) -> float:
-    total = 0.0
-    for tap in range(taps.shape[1]):
-        total += taps[phase, tap] * filtered[np.uint64(first + tap)]
-    return total if abs(total) > 1e-9 else 0.0
+    sums = spread(0.0)
+    for tap in range(0, taps.shape[1], LANES):
+        sums = multiply_add(load(taps, (phase, tap)), load(filtered, (first + tap,)), sums)
+    value = total(sums)
+    return value if abs(value) > 1e-9 else 0.0
 
 
 @kernel

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from monitor._jit import kernel
+from monitor._jit import fast_kernel, kernel
 from monitor.arrays import F32
 from monitor.signal.conditioning import RATE_HZ
 
@@ -36,50 +36,61 @@ _MAXIMA = _PEAKS + _PEAK_FRAMES
 STATE_SIZE = _MAXIMA + _MEAN_FRAMES
 
 
+@fast_kernel
+def _sum_of_maxima(state: F32) -> float:
+    total = 0.0
+    for slot in range(_MAXIMA, STATE_SIZE):
+        total += state[slot]
+    return total
+
+
 @kernel
-def make_frames(trace: F32, qrs_mv: F32, state: F32, frames: F32, peaks: F32) -> None:
-    """Fill `frames` (n, CHANNELS) and their `peaks` in mV from n * FRAME samples of one lead.
+def make_frame(trace: F32, first: int, qrs_mv: float, state: F32, frame: F32) -> float:
+    """Fill `frame` from the `FRAME` samples of one lead from `first` on; return their peak in mV.
 
-    `qrs_mv` is the height of the usual QRS at each frame, or 0 while that is unknown.
-    `state` is `STATE_SIZE` zeros at the start of a stream.
+    `qrs_mv` is the height of the usual QRS, or 0 while that is unknown. `state` is `STATE_SIZE`
+    zeros at the start of a stream.
     """
-    for frame in range(len(frames)):
-        peak = 0.0
-        for channel in range(GAIN_CHANGE):
-            value = trace[frame * FRAME + 2 * channel] - state[_LEVEL]
-            state[_LEVEL] += _DRIFT * value + 1e-20
-            frames[frame, channel] = value
-            peak = max(peak, abs(value))
-        peaks[frame] = peak
+    own_peak = 0.0
+    for channel in range(GAIN_CHANGE):
+        value = trace[first + 2 * channel] - state[_LEVEL]
+        state[_LEVEL] += _DRIFT * value + 1e-20
+        frame[channel] = value
+        own_peak = max(own_peak, float(abs(value)))
 
-        count = int(state[_COUNT])
-        state[_PEAKS + count % _PEAK_FRAMES] = peak
-        for slot in range(_PEAKS, _MAXIMA):
-            peak = max(peak, state[slot])
-        state[_MAXIMA + count % _MEAN_FRAMES] = peak
-        total = 0.0
-        for slot in range(_MAXIMA, STATE_SIZE):
-            total += state[slot]
-        scale = max(total / min(count + 1, _MEAN_FRAMES), 0.25 * peak, FLOOR_MV)
+    count, peak = int(state[_COUNT]), own_peak
+    state[_PEAKS + count % _PEAK_FRAMES] = peak
+    for slot in range(_PEAKS, _MAXIMA):
+        if state[slot] > peak:
+            peak = state[slot]
+    state[_MAXIMA + count % _MEAN_FRAMES] = peak
+    mean = _sum_of_maxima(state) / min(count + 1, _MEAN_FRAMES)
+    scale = max(max(mean, 0.25 * peak), FLOOR_MV)
 
-        for channel in range(GAIN_CHANGE):
-            value = 3 * frames[frame, channel] / scale
-            frames[frame, channel] = 2 * value / math.sqrt(1 + abs(value))
-        change = math.log(scale / state[_SCALE]) if count else 0.0
-        frames[frame, GAIN_CHANGE] = min(max(10 * change, -3.0), 3.0)
-        guessed = qrs_mv[frame] == 0
-        size = math.log(scale / (_GUESSED_QRS_MV if guessed else qrs_mv[frame]))
-        frames[frame, SIZE], frames[frame, SIZE_GUESSED] = min(max(size, -4.0), 2.0), guessed
-        state[_SCALE] = scale
-        # Wraps by a multiple of both ring sizes, so that float32 keeps counting exactly.
-        cycle = _PEAK_FRAMES * _MEAN_FRAMES
-        state[_COUNT] = count + 1 if count + 1 < 2 * cycle else cycle
+    for channel in range(GAIN_CHANGE):
+        value = 3 * frame[channel] / scale
+        frame[channel] = 2 * value / math.sqrt(1 + abs(value))
+    change = math.log(scale / state[_SCALE]) if count else 0.0
+    frame[GAIN_CHANGE] = min(max(10 * change, -3.0), 3.0)
+    guessed = qrs_mv == 0
+    size = math.log(scale / (_GUESSED_QRS_MV if guessed else qrs_mv))
+    frame[SIZE], frame[SIZE_GUESSED] = min(max(size, -4.0), 2.0), guessed
+    state[_SCALE] = scale
+    # Wraps by a multiple of both ring sizes, so that float32 keeps counting exactly.
+    cycle = _PEAK_FRAMES * _MEAN_FRAMES
+    state[_COUNT] = count + 1 if count + 1 < 2 * cycle else cycle
+    return own_peak
+
+
+@kernel
+def _frame_lead(trace: F32, qrs_mv: F32, state: F32, frames: F32) -> None:
+    for index in range(len(frames)):
+        make_frame(trace, index * FRAME, qrs_mv[index], state, frames[index])
 
 
 def frame_strip(trace: F32, qrs_mv: F32) -> F32:
     """The frames, (leads, n, CHANNELS), of a (leads, n * FRAME) strip that starts a stream."""
     frames = np.empty((len(trace), trace.shape[1] // FRAME, CHANNELS), np.float32)
-    peaks = np.empty(frames.shape[1], np.float32)
     for lead, heights_mv, out in zip(trace, qrs_mv, frames, strict=True):
-        make_frames(lead, heights_mv, np.zeros(STATE_SIZE, np.float32), out, peaks)
+        _frame_lead(lead, heights_mv, np.zeros(STATE_SIZE, np.float32), out)
     return frames

@@ -7,7 +7,7 @@ from monitor.arrays import F32, U8
 from monitor.signal.conditioning import DELAY, MISSING, RATE_HZ
 
 KEPT = 8 * RATE_HZ
-_SPARE = 2 * RATE_HZ
+_SPARE = 4 * RATE_HZ
 """Room to append into, so that the kept part moves only now and then."""
 
 
@@ -20,28 +20,38 @@ def _blank_missing(trace: F32, status: U8) -> F32:
     return shown
 
 
+@kernel
+def keep(kept: tuple[F32, U8], first: int, trace: F32, status: U8) -> None:
+    """Copy samples into a history's `arrays`, from the row `first` on."""
+    kept_trace, kept_status = kept
+    for lead in range(trace.shape[1]):
+        for row in range(len(trace)):
+            kept_trace[np.uint64(first + row), lead] = trace[row, lead]
+            kept_status[np.uint64(first + row), lead] = status[row, lead]
+
+
 class History:
     """Samples are addressed by their index in the trace; before the stream began they are zero."""
 
     def __init__(self, leads: int) -> None:
         self._trace = np.zeros((KEPT + _SPARE, leads), np.float32)
         self._status = np.zeros((KEPT + _SPARE, leads), np.uint8)
+        self.arrays = self._trace, self._status
         self._first = -KEPT
         self.end = 0
         """The index after the newest sample."""
 
-    def append(self, trace: F32, status: U8) -> None:
+    def make_room(self, rows: int) -> int:
+        """The row for the sample at `end`, with room for `rows`. `keep` them, then move `end`."""
         row = self.end - self._first
-        if row + len(trace) > len(self._trace):
+        if row + rows > KEPT + _SPARE:
             self._trace[:KEPT] = self._trace[row - KEPT : row]
             self._status[:KEPT] = self._status[row - KEPT : row]
             self._first, row = self.end - KEPT, KEPT
-        self._trace[row : row + len(trace)] = trace
-        self._status[row : row + len(trace)] = status
-        self.end += len(trace)
+        return row
 
     def trace(self, start: int, stop: int) -> F32:
-        """A view that holds until the next append."""
+        """A view that holds until room is next made."""
         return self._trace[start - self._first : stop - self._first]
 
     def status(self, start: int, stop: int) -> U8:

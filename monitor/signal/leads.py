@@ -5,9 +5,10 @@ from typing import Literal
 import numpy as np
 
 from monitor._jit import kernel
-from monitor.arrays import F32, I64, U8, Bools
+from monitor.arrays import F32, U8, Bools, Records
 from monitor.signal.conditioning import DETACHED_S, MISSING, RATE_HZ, STUCK
 from monitor.signal.framing import FLOOR_MV, HOPS_PER_S
+from monitor.stream import MAX_LEADS
 
 Fault = Literal["no_data", "leads_off"]
 _FAULTS: tuple[Fault | None, ...] = (None, "no_data", "leads_off")
@@ -18,101 +19,131 @@ _LOYALTY = 0.15
 """How much better another lead must be to take the place of one in use."""
 _PEAK_HOPS = 3 * HOPS_PER_S
 _SMOOTHING = 0.3
+READABLE = 0.5
+"""On a lead of better quality than this, the shape of a beat can be trusted and learned."""
+KEPT_HOPS = 8
+"""The leads may be rated up to this many hops before the rules look at them."""
+
+_MARKS, _FIGURES = ("use", "readable"), ("qualities", "weights", "activity_mv")
+_HOP = np.dtype(
+    [
+        *((name, np.uint8, MAX_LEADS) for name in _MARKS),  # numba allows no booleans here.
+        *((name, np.float32, MAX_LEADS) for name in _FIGURES),
+    ],
+    align=True,
+)
+_STATE = np.dtype(
+    [
+        ("hops", _HOP, KEPT_HOPS),
+        ("stuck", np.int64, MAX_LEADS),
+        ("peaks_mv", np.float32, (MAX_LEADS, _PEAK_HOPS)),
+    ],
+    align=True,
+)
 
 
 @kernel
-def _choose(status: U8, quality: F32, peaks: F32, stuck: I64, use: Bools) -> int:
-    """Update `stuck` and `use`, and return the index of the fault."""
+def choose(state: np.void, hop: int, status: U8) -> int:
+    """Mark the leads to use in a hop, and return the index of the fault."""
+    before, now = state["hops"][(hop - 1) % KEPT_HOPS], state["hops"][hop % KEPT_HOPS]
     best = second = -1
     best_score = second_score = -1.0
     detached = False
-    for lead in range(len(use)):
-        missing = 0
-        for flag in status[:, lead]:
-            if flag == MISSING:
+    for lead in range(status.shape[1]):
+        missing, stuck = 0, state["stuck"][lead]
+        for row in range(len(status)):
+            if status[row, lead] == MISSING:
                 missing += 1
             else:
-                stuck[lead] = stuck[lead] + 1 if flag == STUCK else 0
-        was_used, use[lead] = use[lead], False
+                stuck = stuck + 1 if status[row, lead] == STUCK else 0
+        state["stuck"][lead] = stuck
         if missing > _MAX_MISSING:
             continue
-        if stuck[lead] >= DETACHED_S * RATE_HZ:
+        if stuck >= DETACHED_S * RATE_HZ:
             detached = True
             continue
-        size = 0.0
-        for hop in range(_PEAK_HOPS):
-            size = max(size, min(peaks[hop, lead] / FLOOR_MV, 1.0))
-        score = quality[lead] * size + _LOYALTY * was_used
+        peak_mv = 0.0
+        for slot in range(_PEAK_HOPS):
+            peak_mv = max(peak_mv, float(state["peaks_mv"][lead, slot]))
+        size = min(peak_mv / FLOOR_MV, 1.0)
+        score = before["qualities"][lead] * size + _LOYALTY * before["use"][lead]
         if best < 0 or score > best_score:
             second, second_score = best, best_score
             best, best_score = lead, score
         elif second < 0 or score > second_score:
             second, second_score = lead, score
-    if best < 0:
-        return 2 if detached else 1
-    use[best] = True
-    if second >= 0:
-        use[second] = True
-    return 0
+    for lead in range(status.shape[1]):
+        now["use"][lead] = (lead == best) | (lead == second)
+    return 0 if best >= 0 else 2 if detached else 1
 
 
 @kernel
-def _rate(ratings: F32, hop: int, use: Bools, quality: F32, peaks: F32, weights: F32) -> float:
-    new_quality, peak_mv = ratings[0], ratings[1]
-    best = total = 0.0
-    for lead in range(len(use)):
-        peaks[hop % _PEAK_HOPS, lead] = peak_mv[lead]
-        quality[lead] += _SMOOTHING * (new_quality[lead] - quality[lead])
-        weights[lead] = (quality[lead] ** 2 + 0.01) * use[lead]
-        total += weights[lead]
-        best = max(best, quality[lead] * use[lead])
-    for lead in range(len(use)):
-        weights[lead] = weights[lead] / total if total else 1 / len(use)
-    return best
-
-
-@kernel
-def _activity(peaks: F32, use: Bools) -> F32:
+def _activity(peaks_mv: F32) -> float:
     """The largest peak that a third of the hops reach."""
-    activity = np.zeros(len(use), np.float32)
-    for lead in range(len(use)):
-        for hop in range(_PEAK_HOPS if use[lead] else 0):
+    activity = 0.0
+    for slot in range(len(peaks_mv)):
+        if peaks_mv[slot] > activity:
             reaching = 0
             for other in range(_PEAK_HOPS):
-                reaching += peaks[other, lead] >= peaks[hop, lead]
+                reaching += peaks_mv[other] >= peaks_mv[slot]
             if 3 * reaching >= _PEAK_HOPS:
-                activity[lead] = max(activity[lead], peaks[hop, lead])
+                activity = peaks_mv[slot]
     return activity
 
 
+@kernel
+def rate(state: np.void, hop: int, ratings: F32) -> float:
+    """Take each lead's peak in mV and its quality in a hop; return the quality of the best."""
+    before, now = state["hops"][(hop - 1) % KEPT_HOPS], state["hops"][hop % KEPT_HOPS]
+    qualities, weights = now["qualities"], now["weights"]
+    best = total = 0.0
+    for lead in range(len(ratings)):
+        peaks_mv, used, quality = (
+            state["peaks_mv"][lead],
+            now["use"][lead],
+            before["qualities"][lead],
+        )
+        peaks_mv[hop % _PEAK_HOPS] = ratings[lead, 0]
+        qualities[lead] = quality + _SMOOTHING * (ratings[lead, 1] - quality)
+        now["readable"][lead] = used != 0 and qualities[lead] > READABLE
+        now["activity_mv"][lead] = _activity(peaks_mv) if used else 0.0
+        weights[lead] = (qualities[lead] * qualities[lead] + 0.01) * used
+        total += weights[lead]
+        best = max(best, float(qualities[lead] * used))
+    for lead in range(len(ratings)):
+        weights[lead] = weights[lead] / total if total else 1 / len(ratings)
+    return best
+
+
 class Leads:
-    """The state of every lead, advanced once a hop by `choose` and then `rate`."""
+    """The leads in one hop. The kernels `choose` and `rate` advance `state`, and may run ahead."""
 
     def __init__(self, leads: int) -> None:
-        self.use: Bools = np.zeros(leads, np.bool_)
+        self.state: Records = np.zeros(1, _STATE)
+        hops = self.state["hops"][0]
+        hops["qualities"] = 0.6
+        self._hops = [
+            [hop[name][:leads].view(np.bool_) for name in _MARKS]
+            + [hop[name][:leads] for name in _FIGURES]
+            for hop in hops
+        ]
+        self.use: Bools
         """The best two of the connected leads."""
-        self.weights = np.full(leads, 1 / leads, np.float32)
+        self.readable: Bools
+        """Those of them that are `READABLE`."""
+        self.qualities: F32
+        self.weights: F32
         """Each lead's say in the shape of a beat, by its quality; they sum to 1."""
-        self.quality = 0.0
-        """Of the best lead in use."""
-        self.fault: Fault | None = None
-        """Why no lead is in use."""
-        self.qualities = np.full(leads, 0.6, np.float32)
-        """Of each lead."""
-        self._peaks = np.zeros((_PEAK_HOPS, leads), np.float32)
-        self._stuck = np.zeros(leads, np.int64)
-        self._hops = 0
-
-    def choose(self, status: U8) -> None:
-        self.fault = _FAULTS[_choose(status, self.qualities, self._peaks, self._stuck, self.use)]
-
-    def rate(self, ratings: F32) -> None:
-        """Take two rows: each lead's quality in this hop, and its largest excursion in mV."""
-        self.quality = _rate(
-            ratings, self._hops, self.use, self.qualities, self._peaks, self.weights
-        )
-        self._hops += 1
-
-    def activity_mv(self) -> F32:
+        self.activity_mv: F32
         """For each lead in use, the size of the last 3 s, leaving out a few brief excursions."""
-        return _activity(self._peaks, self.use)
+        self.quality: float
+        """Of the best lead in use."""
+        self.fault: Fault | None
+        """Why no lead is in use."""
+        self.show(-1, 0, 0.0)
+
+    def show(self, hop: int, fault: int, quality: float) -> None:
+        """Turn to a hop, with what `choose` and `rate` returned for it."""
+        self.fault, self.quality = _FAULTS[fault], quality
+        arrays = self._hops[hop % KEPT_HOPS]
+        self.use, self.readable, self.qualities, self.weights, self.activity_mv = arrays

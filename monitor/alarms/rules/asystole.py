@@ -1,7 +1,5 @@
 """The asystole and pause alarms, which need the absence of beats to be believable."""
 
-import numpy as np
-
 from monitor.alarms.life_cycle import AlarmLifeCycle
 from monitor.beats.detection import LAG_S
 from monitor.beats.tracker import BeatTracker
@@ -80,9 +78,12 @@ class AsystoleAlarm:
         return now_s - self._quiet_s < _LOUD_S and self._quiet_s > self._beats.last_s + _LOUD_S
 
     def _hides_no_qrs(self) -> bool:
-        share = np.where(self._leads.qualities > CLEAN, CLEAN_SHARE, QUIET_SHARE)
-        limit_mv = np.maximum(share * self._beats.usual.height_mv, QUIET_MV)
-        return bool(np.all(self._leads.activity_mv() < limit_mv))
+        leads, usual_mv = self._leads, self._beats.usual.height_mv.tolist()
+        sizes = zip(leads.activity_mv.tolist(), usual_mv, leads.qualities.tolist(), strict=True)
+        return all(
+            mv < QUIET_MV or mv < (CLEAN_SHARE if quality > CLEAN else QUIET_SHARE) * qrs_mv
+            for mv, qrs_mv, quality in sizes
+        )
 
     def _pause(self, since_s: float, gap_s: float) -> None:
         self._paused_s = self._alarms.now_s

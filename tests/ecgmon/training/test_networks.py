@@ -1,12 +1,10 @@
-from copy import deepcopy
-
 import numpy as np
 import pytest
 
 from ecgmon.cli import main
 from ecgmon.training import building, cohort, corpus
 from monitor.models.intervals import LAGS, IntervalNetwork, describe_intervals
-from monitor.models.waveform import WaveformNetwork
+from monitor.models.waveform import BEAT_OUTPUTS, RHYTHM_OUTPUTS, new_network, read_hop
 from monitor.signal.framing import HOP, frame_strip
 
 torch = pytest.importorskip("torch", reason="install the `train` extra")
@@ -21,10 +19,11 @@ def test_the_live_waveform_network_equals_its_twin(use):
     qrs_mv = np.array([0, 2.5], np.float32)  # Unknown on one lead, and known on the other.
     frames = torch.from_numpy(frame_strip(trace.T, qrs_mv[:, None].repeat(500, axis=1)))[None]
     beats, rhythm, _ = twin(frames, torch.tensor(use)[None, :, None].expand(1, 2, 500))
-    live = WaveformNetwork(networks.export(twin), 2)
-    readings = [deepcopy(live.read(hop, np.array(use), qrs_mv)) for hop in np.split(trace, 100)]
-    assert np.vstack([r.beats for r in readings]) == pytest.approx(beats[0].numpy(), abs=1e-4)
-    assert np.vstack([r.rhythm for r in readings]) == pytest.approx(rhythm[0].numpy(), abs=1e-4)
+    live, hops = new_network(networks.export(twin), 2), enumerate(np.split(trace, 100))
+    outputs = [read_hop(live, hop, samples, np.array(use), qrs_mv)[:2] for hop, samples in hops]
+    live_beats, live_rhythm = map(np.vstack, zip(*outputs, strict=True))
+    assert live_beats[:, :BEAT_OUTPUTS] == pytest.approx(beats[0].numpy(), abs=1e-4)
+    assert live_rhythm[:, :RHYTHM_OUTPUTS] == pytest.approx(rhythm[0].numpy(), abs=1e-4)
 
 
 def test_the_live_interval_network_equals_its_twin():

@@ -1,15 +1,15 @@
 import numpy as np
 import pytest
 
-from monitor.models.convolution import advance, new_history
+from monitor.models.convolution import advance, new_history, pack, stack_shape
 
 
 @pytest.mark.parametrize("steps", [1, 5])
 def test_streaming_equals_the_convolution_of_the_whole(steps):
     rng = np.random.default_rng(0)
-    weights = rng.normal(0, 0.2, (4, 8, 24)).astype(np.float32)
-    biases = rng.normal(0, 0.2, (4, 8)).astype(np.float32)
-    x = rng.normal(0, 1, (100, 8)).astype(np.float32)
+    weights = rng.normal(0, 0.1, (4, 32, 96)).astype(np.float32)
+    biases = rng.normal(0, 0.2, (4, 32)).astype(np.float32)
+    x = rng.normal(0, 1, (100, 32)).astype(np.float32)
 
     expected = x.astype(float)
     for layer in range(4):
@@ -18,6 +18,8 @@ def test_streaming_equals_the_convolution_of_the_whole(steps):
         expected = expected + taps @ weights[layer].T + biases[layer]
 
     history = new_history(weights, steps)
+    packed = pack({"a_weight": weights, "a_bias": biases}, {"a": stack_shape(weights)})
     for position in range(0, 100, steps):
-        advance(weights, biases, history, position, x[position : position + steps])
-    assert x == pytest.approx(expected, abs=1e-4)
+        used = advance(packed, 0, history, position, x[position : position + steps])
+        assert used == len(packed)
+    assert x == pytest.approx(expected.clip(0), abs=1e-4)

@@ -1,0 +1,81 @@
+"""All that is done to every hop of trace before any rule looks at it, in one kernel."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from monitor._jit import kernel
+from monitor.arrays import F32, F64, U8, Records
+from monitor.beats.detection import Candidate, PeakPicker, pick
+from monitor.models.waveform import RHYTHM_OUTPUTS, NetworkState, new_network, read_hop
+from monitor.signal.framing import HOP
+from monitor.signal.history import History, keep
+from monitor.signal.leads import KEPT_HOPS, Leads, choose, rate
+
+_FAULT, _QUALITY, _RHYTHM = range(3)
+
+
+@kernel
+def _scan(
+    trace: F32,
+    status: U8,
+    start: int,
+    hop: int,
+    row: int,
+    history: tuple[F32, U8],
+    leads: Records,
+    network: NetworkState,
+    qrs_mv: F32,
+    picker: Records,
+    found: F64,
+) -> tuple[int, bool]:
+    """Fill a row of `found` for each hop from `start` on; say how many, and if a peak ended them.
+
+    It stops at a peak because a beat changes `qrs_mv`, which the network reads in the next hop.
+    """
+    hops, peak = 0, False
+    while start < len(trace) and hops < len(found) and not peak:
+        samples, flags = trace[start : start + HOP], status[start : start + HOP]
+        keep(history, row, samples, flags)
+        found[hops, _FAULT] = choose(leads[0], hop, flags)
+        use = leads[0]["hops"][hop % KEPT_HOPS]["use"]
+        beats, rhythm, ratings = read_hop(network, hop, samples, use, qrs_mv)
+        found[hops, _QUALITY] = rate(leads[0], hop, ratings)
+        for column in range(RHYTHM_OUTPUTS):
+            found[hops, _RHYTHM + column] = rhythm[0, column]
+        peak = pick(picker[0], hop, beats)
+        start, row, hop, hops = start + HOP, row + HOP, hop + 1, hops + 1
+    return hops, peak
+
+
+class Scanner:
+    """Keeps the trace, chooses and rates the leads, runs the network and picks its peaks.
+
+    `qrs_mv` is the height of each lead's usual QRS. It may be changed only at a hop with a peak.
+    """
+
+    def __init__(
+        self, history: History, leads: Leads, weights: Mapping[str, F32], qrs_mv: F32
+    ) -> None:
+        self._history, self._leads, self._picker = history, leads, PeakPicker()
+        self._found = np.zeros((KEPT_HOPS, _RHYTHM + RHYTHM_OUTPUTS))
+        network = new_network(weights, len(qrs_mv))
+        self._state = history.arrays, leads.state, network, qrs_mv, self._picker.state, self._found
+        self._hop = 0
+
+    def scan(self, trace: F32, status: U8) -> Iterator[tuple[list[float], Candidate | None]]:
+        """For each hop: the network's logits for the rhythm, and the new peak if there is one.
+
+        Waiting hops are worked out together, but the history and leads show the one just given.
+        """
+        history, start = self._history, 0
+        while start < len(trace):
+            row = history.make_room(KEPT_HOPS * HOP)
+            hops, peak = _scan(trace, status, start, self._hop, row, *self._state)
+            start += hops * HOP
+            last = self._hop + hops
+            for fault, quality, *rhythm in self._found[:hops].tolist():
+                self._leads.show(self._hop, int(fault), quality)
+                self._hop += 1
+                history.end += HOP
+                yield rhythm, self._picker.latest() if peak and self._hop == last else None
