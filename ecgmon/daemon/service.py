@@ -25,12 +25,15 @@ log = logging.getLogger(__name__)
 Work = Callable[[], Coroutine[None, None, None]]
 
 _QUEUED_LOG_LINES = 5_000
+_OBJECTS_BETWEEN_COLLECTIONS = 10_000
+"""More than one round of a large ward makes, so that what it soon drops is never searched."""
 
 
 def serve(hub: Hub, work: Work) -> None:
     """Run a daemon until SIGTERM or Ctrl-C."""
     hub.sinks += [_AlarmLog(), _Systemd()]
     gc.freeze()  # Or each full collection would walk all of numba while alarms wait.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     with _log_in_background():
         run(hub, work, stop_on=(signal.SIGTERM, signal.SIGINT))
 
