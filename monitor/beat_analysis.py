@@ -2,6 +2,7 @@
 
 import functools
 import math
+from dataclasses import replace
 
 from monitor.alarms.life_cycle import AlarmLifeCycle
 from monitor.alarms.rules.atrial import AtrialAlarm
@@ -37,6 +38,8 @@ class BeatAnalysis:
         self._features_due_s += turn % math.ceil(self._features_every_s)
 
     def on_beat(self, beat: Beat, rr_s: float | None, ecg: EcgView | None) -> None:
+        if beat.label == "S" and "af" in self._alarms.on:  # In AF, no beat is premature.
+            beat = replace(beat, label="N")
         self._alarms.outbox.append(beat)
         self._series.add(beat.t, beat.rr_ms, beat.label, beat.p_ms)
         self._namer.on_beat(beat, ecg)

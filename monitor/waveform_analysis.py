@@ -40,7 +40,7 @@ class WaveformAnalysis:
         self.now_s = 0.0
         self._hops = 0
         self._leads = Leads(leads)
-        self._beats = BeatTracker(self.history, self._leads, models.judges)
+        self._beats = BeatTracker(self.history, self._leads, models)
         self._scanner = Scanner(
             self.history, self._leads, models.networks["waveform"], self._beats.usual.height_mv
         )

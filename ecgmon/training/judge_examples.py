@@ -158,8 +158,12 @@ def from_waveform(
     labelled: Labelled, networks: Mapping[str, Arrays], bank: NoiseBank, seed: int
 ) -> Gathered:
     rng = np.random.default_rng(seed)
-    pieces = [labelled.strip, *_spoiled(labelled, bank, rng), *_made_up(labelled, bank, rng)]
-    return merged([_from_strip(strip, labelled.patient, networks) for strip in pieces])
+    real = [labelled.strip, *_spoiled(labelled, bank, rng)]
+    gathered = [_from_strip(strip, labelled.patient, networks) for strip in real]
+    # A made-up narrow tachycardia has its beats marked N, however suddenly it starts.
+    for strip in _made_up(labelled, bank, rng):
+        gathered.append(_from_strip(strip, labelled.patient, networks) | {"s_beat": []})
+    return merged(gathered)
 
 
 def from_intervals(series: Tachogram, networks: Mapping[str, Arrays]) -> Gathered:

@@ -11,7 +11,7 @@ from sklearn.decomposition import PCA, FastICA
 from sklearn.ensemble import HistGradientBoostingClassifier
 
 from monitor.arrays import F64
-from monitor.beats import classes
+from monitor.beats import classes, supraventricular
 from monitor.models.store import Arrays
 from monitor.models.trees import project
 from monitor.rhythm import atrial, spectrum, ventricular
@@ -60,8 +60,9 @@ RECIPES = {
         unused="width|own_q|rr_s",
     ),
     "s_beat": Recipe(
-        classes.FEATURES,
-        rising="network_s|earliness.*|dominant_match|quality|confidence",
+        supraventricular.FEATURES,
+        rising="network_s|earl.*|run_onset|dominant_match|quality|confidence",
+        falling="sinus_p.*|spread",
         unused="own_.*|width.*|size_ratio|dominant_(best_match|v)|.*network_v|last_match|rr_s",
     ),
     "ventricular": Recipe(

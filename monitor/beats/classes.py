@@ -1,4 +1,4 @@
-"""Labels each beat N, S, V or Q from the network's view, the patient's templates and timing."""
+"""Labels each beat N, V or Q from the network's view, the patient's templates and timing."""
 
 import math
 from collections.abc import Mapping
@@ -50,9 +50,10 @@ class Classed(NamedTuple):
 
 class BeatClassifier:
     def __init__(self, leads: int, judges: Mapping[str, Judge]) -> None:
-        self._is_v, self._is_s = judges["v_beat"], judges["s_beat"]
+        self._is_v = judges["v_beat"]
         self.templates = templates.Templates(leads)
-        self._features = np.zeros(len(FEATURES))
+        self.features = np.zeros(len(FEATURES))
+        """Of the latest beat."""
         self._usual_log_rr = self._last_log_rr = math.nan
         self._last_earliness = 0.0
         self._last_beat = math.nan, math.nan
@@ -79,7 +80,7 @@ class BeatClassifier:
         n, s, v, q = [math.exp(min(max(logit, -30), 30)) for logit in beat.classes]
         total = n + s + v + q
         timing = self._timing(rr_s)
-        features = self._features
+        features = self.features
         odds = math.log(v / (n + s + q)), math.log(s / (n + v + q))
         features[:_TEMPLATE_FEATURES] = *odds, beat.confidence, quality, *timing
         self.templates.compare(
@@ -95,8 +96,7 @@ class BeatClassifier:
         in_run = self._last_label == "V" and quality > _CLEAN
         v_odds = self._is_v(features) - _ODDS_PER_QUALITY * max(_CLEAN - quality, 0)
         is_v = v_odds > (_V_IN_RUN_ODDS if in_run else _V_ODDS)
-        is_s = self._is_s(features) > 0
-        label: BeatLabel = "Q" if features[_OWN_Q] > 0.5 else "V" if is_v else "S" if is_s else "N"
+        label: BeatLabel = "Q" if features[_OWN_Q] > 0.5 else "V" if is_v else "N"
         self._last_label = label
         shape = float(features[_OWN_V]), float(features[_MATCH])
         return Classed(label, v / total, *shape, label == "V" and v_odds > _PLAINLY_V_ODDS)

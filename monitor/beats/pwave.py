@@ -1,34 +1,43 @@
 """Finds and measures the P wave before each beat.
 
-One beat is too noisy to show where a P wave starts and ends, so those are marked on a running
-average of the beats. Each new beat is then fitted to the average: how well it fits says
-whether it has the same P wave, and how far it must be stretched gives its own length.
+One beat is too noisy to show where a P wave starts and ends, so a network marks it on a running
+average of the beats, every few beats. Each new beat is fitted to the average: how well it fits
+says whether it has the same P wave, and how far it must be stretched gives its own length.
 Only ratios of amplitudes are used, so the units and polarity of a lead do not matter.
 """
 
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from monitor._jit import fast_kernel, kernel
+from monitor._jit import kernel
 from monitor.arrays import F32, F64, I64
-from monitor.beats.pwave_fit import dot, fit
-from monitor.beats.pwave_marks import QRS_ROWS, R_ROW, ROW_MS, ROWS, mark
-from monitor.events import BeatLabel
+from monitor.beats.pwave_average import R_ROW, ROW_MS, ROWS, TRUST, learn, line_up, new_average
+from monitor.beats.pwave_fit import MARGIN_ROWS, fit, likeness
+from monitor.models.pwave import Marks, PWaveNetwork
+from monitor.models.store import load_models
 
-_MEMORY_BEATS = 12
-_R_ERROR_ROWS = 12
-"""How far a detector's mark may move about the QRS complex."""
-_NOISE_ROWS = (65, 110)
-_STRETCH_TRUST = 0.5
+_MARK_EVERY_BEATS = 8
+_MARKS_RATE = 0.25
+_SAME_PLACE_ROWS = 4
+"""New marks this near the last are averaged with them, so that the lengths do not jump."""
+_MIN_ODDS = -3.0
+"""The network's log-odds of a P wave. It doubts real ones that are small or far from the QRS, so
+it refuses only a plain lack of them, and the fit decides the rest."""
+_STRETCH_TRUST = 0.4
 """Much of one beat's stretch is noise, so its length goes only this far from the average's."""
 _LENGTH_MS = (40.0, 220.0)
 _PRESENCE_RATE = 0.3
 """Five beats carry 83 % of the weight."""
 _MIN_LIKENESS = 0.35
-_MIN_PRESENCE = 0.5
-"""Below this, a beat that fits does so by chance."""
+_MIN_PRESENCE, _RETURN_PRESENCE = 0.5, 0.6
+"""Below the first, a beat that fits does so by chance. Lost P waves need the second to return."""
+_SINUS_PACE = 0.3
+"""A second, slower average leaves out the early beats, and so keeps the sinus P wave."""
+_USUAL_ROWS = (70, 105)
+_NO_MARKS = Marks(-math.inf, math.nan, math.nan)
 
 
 class PWave(NamedTuple):
@@ -38,147 +47,99 @@ class PWave(NamedTuple):
     """None when the beat has no P wave like those before it."""
     presence: float
     """How alike the P waves of the last few beats are, from 0 to 1; 0.5 before any are seen."""
-
-
-@fast_kernel
-def _slopes(segment: F32, shift: int) -> F64:
-    """The smoothed slope of each lead, `shift` rows on. A slope does not see baseline wander."""
-    slopes = np.zeros((segment.shape[1], ROWS))
-    for lead in range(len(slopes)):
-        x = segment[:, lead]
-        for row in range(ROWS):
-            i = min(max(row + shift, 3), ROWS - 4)
-            near = (x[i + 1] - x[i - 1]) + (x[i + 2] - x[i - 2])
-            slopes[lead, row] = near + 0.5 * (x[i + 3] - x[i - 3])
-    return slopes
-
-
-@fast_kernel
-def _qrs_shift(beat: F64, average: F64, quality: F32) -> int:
-    """How many rows later than the average's this beat's QRS complex lies."""
-    best, best_shift = 0.0, 0
-    for shift in range(-_R_ERROR_ROWS, _R_ERROR_ROWS + 1):
-        score = 0.0
-        for lead in range(len(beat)):
-            usual, own = average[lead, R_ROW - QRS_ROWS :], beat[lead, R_ROW - QRS_ROWS + shift :]
-            for i in range(2 * QRS_ROWS):
-                score += quality[lead] * usual[i] * own[i]
-        if score > best:
-            best, best_shift = score, shift
-    return best_shift
-
-
-@fast_kernel
-def _log_misfit(beat: F64, average: F64) -> float:
-    """The log power of what the average of one lead leaves unexplained around the P wave."""
-    first, stop = _NOISE_ROWS
-    total = power = 0.0
-    for i in range(first, stop):
-        total += beat[i] - average[i]
-        power += (beat[i] - average[i]) ** 2
-    # The floor keeps the figure finite for a signal with no noise at all.
-    return math.log(max(power - total**2 / (stop - first), 1e-8 * dot(beat, beat)))
-
-
-@kernel
-def _prepare(
-    segment: F32, quality: F32, average: F64, log_noise: F64, seen: I64
-) -> tuple[F64, F64, F64]:
-    """The beat lined up with the average; how much each lead counts; how fast each should learn."""
-    beat = _slopes(segment, 0)
-    shift = _qrs_shift(beat, average, quality)
-    if shift:
-        beat = _slopes(segment, shift)
-
-    weights, rates = np.zeros(len(beat)), np.zeros(len(beat))
-    for lead in range(len(beat)):
-        if not (quality[lead] > 0 and 0 < dot(beat[lead], beat[lead]) < math.inf):
-            beat[lead] = 0.0
-            continue
-        seen[lead] += 1
-        rates[lead] = 1 / min(seen[lead], _MEMORY_BEATS)
-        if seen[lead] > 1:
-            misfit = _log_misfit(beat[lead], average[lead])
-            excess = misfit - log_noise[lead] if seen[lead] > 2 else 0.0
-            log_noise[lead] = misfit - (1 - rates[lead]) * excess
-            # A lead counts inversely to its noise, and a noisy beat moves the average less.
-            weights[lead] = quality[lead] * math.exp(-max(log_noise[lead], misfit - 2))
-            rates[lead] *= math.exp(min(-0.6 * excess, 0.6))
-    return beat, weights, rates
-
-
-@kernel
-def _compare(beat: F64, average: F64, weights: F64, rr_ms: float) -> tuple[float, float]:
-    """The beat's likeness to the average's P wave, 0 if that has none, and its length."""
-    onset, end, qrs = mark(average, weights, rr_ms)
-    usual_ms = (end - onset) * ROW_MS
-    if not _LENGTH_MS[0] <= usual_ms <= _LENGTH_MS[1]:
-        return 0.0, math.nan
-    # The foot of the QRS complex repeats in any rhythm, so the fit keeps clear of it.
-    stop = min(int(end) + 1, qrs - 2)
-    likeness, stretch = fit(beat, average, weights, int(onset), stop)
-    return likeness, usual_ms * (1 + _STRETCH_TRUST * stretch)
+    sinus_likeness: float = math.nan
+    """Of this beat's P wave to that of the beats that were not early, from -1 to 1."""
 
 
 @kernel
 def _follow(
-    segment: F32, quality: F32, rr_ms: float, average: F64, log_noise: F64, seen: I64
-) -> tuple[float, float]:
-    """`_compare` a beat, then learn from it. Both are NaN while no lead can be trusted."""
-    beat, trust, rates = _prepare(segment, quality, average, log_noise, seen)
-    found = _compare(beat, average, trust, rr_ms) if trust.any() else (math.nan, math.nan)
+    segment: F32, quality: F32, averages: F32, state: F64, rows: I64, is_early: bool
+) -> tuple[float, float, float]:
+    """`fit` a beat to the running average and liken it to the sinus one, each over its own rows;
+    then learn from it. All are NaN while no lead can be trusted."""
+    running, sinus, trust = averages[0], averages[1], state[TRUST]
+    beat, _ = line_up(segment, quality, running, state)
+    alike = stretch = sinus_alike = math.nan
+    total = 0.0
     for lead in range(len(beat)):
-        for row in range(ROWS):
-            average[lead, row] += rates[lead] * (beat[lead, row] - average[lead, row])
-    return found
+        total += trust[lead]
+    if total > 0:
+        first, stop = rows[0, 0], rows[0, 1]
+        alike, stretch = fit(beat, running, trust, first, stop) if first < stop else (0.0, 0.0)
+        sinus_alike = likeness(beat, sinus, trust, rows[1, 0], rows[1, 1])
+    learn(beat, running, state, 1.0)
+    if not is_early:
+        learn(beat, sinus, state, _SINUS_PACE)
+    return alike, stretch, sinus_alike
 
 
 class PWaveDelineator:
     """Follows the P waves of one bed, beat by beat."""
 
-    def __init__(self, leads: int) -> None:
+    def __init__(self, leads: int, weights: Mapping[str, F32]) -> None:
         self._leads = leads
+        self._network = PWaveNetwork(weights)
         self.reset()
 
     def reset(self) -> None:
         """Forget every beat so far, as after a gap."""
-        self._average = np.zeros((self._leads, ROWS))
-        self._log_noise = np.zeros(self._leads)
-        self._seen = np.zeros(self._leads, np.int64)
-        self._presence = 0.5
-        self._rr_ms = 800.0
-        self._intervals = 0
+        average, self._state = new_average(self._leads)
+        self._averages = np.array([average, average])
+        self._rows = np.array([(0, 0), _USUAL_ROWS], np.int64)
+        self._marks = _NO_MARKS
+        self._beats = 0
+        self._has_p_waves = True
+        self.presence = 0.5
 
-    def measure(
-        self, segment: F32, *, rr_ms: float | None, label: BeatLabel, weights: F32
-    ) -> PWave:
-        """Take one beat: `(ROWS, leads)` of the conditioned trace, with the R peak at `R_ROW`.
+    def measure(self, segment: F32, weights: F32, *, is_early: bool = False) -> PWave:
+        """Take a beat that is not ventricular: `(ROWS, leads)` of the conditioned trace, with the
+        R peak at `R_ROW`, and the quality of each lead.
 
-        `weights` is the quality of each lead. A ventricular beat says nothing of the atria, and
-        the first beat has nothing to be compared with: neither has a length or moves `presence`.
+        The first two beats only start the average: neither has a length or moves `presence`.
         """
         if segment.shape != (ROWS, self._leads) or weights.shape != (self._leads,):
             raise ValueError(f"expected a ({ROWS}, {self._leads}) segment and a weight a lead")
-        if label == "V":
-            return PWave(length_ms=None, presence=self._presence)
-        if rr_ms is not None and rr_ms > 0:
-            self._intervals += 1
-            self._rr_ms += (min(rr_ms, 1500) - self._rr_ms) / min(self._intervals, _MEMORY_BEATS)
-        likeness, fitted_ms = _follow(
-            segment, weights, self._rr_ms, self._average, self._log_noise, self._seen
+        alike, stretch, sinus_alike = _follow(
+            segment, weights, self._averages, self._state, self._rows, is_early
+        )
+        if math.isnan(alike):
+            return PWave(None, self.presence)
+        marks = self._marks
+        self._beats += 1
+        if self._beats < _MARK_EVERY_BEATS or self._beats % _MARK_EVERY_BEATS == 0:
+            self._mark(is_early=is_early)
+        if marks is _NO_MARKS:
+            return PWave(None, self.presence)
+        self.presence += _PRESENCE_RATE * (alike - self.presence)
+        self._has_p_waves = self.presence > (
+            _MIN_PRESENCE if self._has_p_waves else _RETURN_PRESENCE
         )
         length_ms = None
-        if not math.isnan(likeness):
-            self._presence += _PRESENCE_RATE * (likeness - self._presence)
-            if likeness > _MIN_LIKENESS and self._presence > _MIN_PRESENCE:
-                length_ms = fitted_ms
-        return PWave(length_ms=length_ms, presence=self._presence)
+        if alike > _MIN_LIKENESS and self._has_p_waves:
+            length_ms = ROW_MS * (marks.end_row - marks.onset_row) * (1 + _STRETCH_TRUST * stretch)
+        return PWave(length_ms, self.presence, sinus_alike)
+
+    def _mark(self, *, is_early: bool) -> None:
+        last, marks = self._marks, self._network.mark(self._averages[0], self._state[TRUST])
+        if (
+            abs(marks.onset_row - last.onset_row + marks.end_row - last.end_row) / 2
+            < _SAME_PLACE_ROWS
+        ):
+            onset = last.onset_row + _MARKS_RATE * (marks.onset_row - last.onset_row)
+            end = last.end_row + _MARKS_RATE * (marks.end_row - last.end_row)
+            marks = Marks(marks.odds, onset, end)
+        self._marks, self._rows[0] = marks, 0
+        length_ms = ROW_MS * (marks.end_row - marks.onset_row)
+        if marks.odds > _MIN_ODDS and _LENGTH_MS[0] <= length_ms <= _LENGTH_MS[1]:
+            first, stop = round(marks.onset_row), round(marks.end_row) + 1
+            self._rows[0] = max(first, MARGIN_ROWS), min(stop, R_ROW)
+            if not is_early and first < R_ROW:
+                self._rows[1] = self._rows[0]
 
 
 def warm_up() -> None:
-    """Compile or load every kernel: some run only once a P wave has been seen."""
-    rows = np.arange(ROWS)[:, None] - R_ROW
-    beat = np.exp(-((rows / 4) ** 2)) + 0.1 * np.exp(-(((rows + 38) / 7) ** 2))
-    delineator, weights = PWaveDelineator(1), np.ones(1, np.float32)
+    """Compile or load every kernel: the network runs only from the second beat on."""
+    delineator = PWaveDelineator(1, load_models().p_wave_network)
+    beat = np.exp(-(((np.arange(ROWS, dtype=np.float32)[:, None] - R_ROW) / 4) ** 2))
     for _ in range(2):
-        delineator.measure(beat.astype(np.float32), rr_ms=800.0, label="N", weights=weights)
+        delineator.measure(beat, np.ones(1, np.float32))

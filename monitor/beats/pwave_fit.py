@@ -4,75 +4,101 @@ import math
 
 import numpy as np
 
-from monitor._jit import fast_kernel, kernel
-from monitor.arrays import F64
+from monitor._jit import fast_kernel
+from monitor.arrays import F32, F64
+from monitor.beats.pwave_average import dot
 
-_PR_CHANGE_ROWS = 3
+PR_CHANGE_ROWS = 3
 """Any more freedom, and fibrillation waves find a place where they fit."""
+MARGIN_ROWS = PR_CHANGE_ROWS + 2
+"""The fit reads this far on either side of its rows."""
 _MAX_STRETCH = 0.3
 
 
 @fast_kernel
-def _excerpt(beat: F64, weights: F64, first: int, stop: int) -> F64:
-    """Some rows of every lead, smoothed, centred, weighted and laid end to end."""
-    size = stop - first
-    excerpt = np.empty(len(beat) * size)
+def _smoothed(beat: F32, trust: F64, first: int, stop: int) -> F32:
+    """Some rows of every lead, with `PR_CHANGE_ROWS` on either side, smoothed and weighted."""
+    smooth = np.empty((len(beat), stop - first + 2 * PR_CHANGE_ROWS), np.float32)
     for lead in range(len(beat)):
-        x, part, mean = beat[lead, first - 2 :], excerpt[lead * size :], 0.0
-        for i in range(size):
-            part[i] = x[i] + x[i + 1] + x[i + 2] + x[i + 3] + x[i + 4]
-            mean += part[i] / size
-        for i in range(size):
-            part[i] = (part[i] - mean) * math.sqrt(weights[lead])
-    return excerpt
+        x, weight = beat[lead, first - MARGIN_ROWS :], np.float32(math.sqrt(trust[lead]))
+        for i in range(smooth.shape[1]):
+            smooth[lead, i] = weight * (x[i] + x[i + 1] + x[i + 2] + x[i + 3] + x[i + 4])
+    return smooth
 
 
 @fast_kernel
-def dot(a: F64, b: F64) -> float:
-    total = 0.0
-    for i in range(a.size):
-        total += a[i] * b[i]
-    return total
+def _excerpt(smooth: F32, shift: int, out: F32) -> None:
+    """Write the rows `shift` on from the middle to `out`, each lead centred, end to end."""
+    size = len(out) // len(smooth)
+    for lead in range(len(smooth)):
+        x, part, total = smooth[lead, PR_CHANGE_ROWS + shift :], out[lead * size :], np.float32(0)
+        for i in range(size):
+            total += x[i]
+        for i in range(size):
+            part[i] = x[i] - total / np.float32(size)
 
 
 @fast_kernel
-def _remove(part: F64, whole: F64) -> float:
+def _remove(part: F32, whole: F32) -> float:
     """Take from `whole` the multiple of `part` that fits it best, and return the multiple."""
     power = dot(part, part)
-    multiple = dot(part, whole) / power if power > 0 else 0.0
-    for i in range(whole.size):
+    multiple = np.float32(dot(part, whole) / power if power > 0 else 0.0)
+    for i in range(len(whole)):
         whole[i] -= multiple * part[i]
-    return multiple
+    return float(multiple)
 
 
-@kernel
-def fit(beat: F64, average: F64, weights: F64, first: int, stop: int) -> tuple[float, float]:
-    """The likeness of a beat to the average over some rows, and the share by which it is longer.
-
-    Unlike a correlation, the likeness is 1 only if the sizes agree too. That tells fibrillation
-    from P waves: its waves cancel in the average, and are then much larger than it.
-    """
-    usual = _excerpt(average, weights, first, stop)
-    likeness, own = 0.0, usual
-    for shift in range(-_PR_CHANGE_ROWS, _PR_CHANGE_ROWS + 1):
-        tried = _excerpt(beat, weights, first + shift, stop + shift)
-        score = 2 * dot(usual, tried) / (dot(usual, usual) + dot(tried, tried))
-        if score > likeness:
-            likeness, own = score, tried
-    if likeness == 0:
-        return 0.0, 0.0
-    # To first order, a later and longer wave is the usual one plus multiples of these two.
-    later = _excerpt(average, weights, first - 1, stop - 1)
-    ahead = _excerpt(average, weights, first + 1, stop + 1)
-    longer, size = np.empty(later.size), stop - first
-    for i in range(later.size):
-        later[i] = (later[i] - ahead[i]) / 2
-        longer[i] = later[i] * (i % size - (size - 1) / 2)
-    for lead in range(len(beat)):
-        _remove(np.ones(size), longer[lead * size : (lead + 1) * size])
+@fast_kernel
+def _stretch(smooth: F32, usual: F32, own: F32) -> float:
+    """To first order, a later and longer wave is the usual one plus multiples of two others."""
+    later, longer = np.empty_like(usual), np.empty_like(usual)
+    _excerpt(smooth, -1, later)
+    _excerpt(smooth, 1, longer)
+    size = len(usual) // len(smooth)
+    for first in range(0, len(usual), size):
+        mean = 0.0
+        for i in range(first, first + size):
+            later[i] = (later[i] - longer[i]) / 2
+            longer[i] = later[i] * (i - first - (size - 1) / 2)
+            mean += longer[i] / size
+        for i in range(first, first + size):
+            longer[i] -= mean
     _remove(usual, later)
     _remove(usual, longer)
     _remove(later, longer)
     gain = _remove(usual, own)
-    stretch = _remove(longer, own) / max(gain, 0.5)
-    return min(likeness, 1.0), min(max(stretch, -_MAX_STRETCH), _MAX_STRETCH)
+    return min(max(_remove(longer, own) / max(gain, 0.5), -_MAX_STRETCH), _MAX_STRETCH)
+
+
+@fast_kernel
+def _best_fit(smooth: F32, own_smooth: F32) -> tuple[float, F32, F32]:
+    """The best likeness over the PR intervals, with the two excerpts that give it.
+
+    Unlike a correlation, the likeness is 1 only if the sizes agree too. That tells fibrillation
+    from P waves: its waves cancel in the average, and are then much larger than it.
+    """
+    usual = np.empty(len(smooth) * (smooth.shape[1] - 2 * PR_CHANGE_ROWS), np.float32)
+    own = np.empty_like(usual)
+    _excerpt(smooth, 0, usual)
+    found, best, power = -1.0, 0, dot(usual, usual)
+    for shift in range(-PR_CHANGE_ROWS, PR_CHANGE_ROWS + 1):
+        _excerpt(own_smooth, shift, own)
+        score = 2 * dot(usual, own) / (power + dot(own, own))
+        if score > found:
+            found, best = score, shift
+    _excerpt(own_smooth, best, own)
+    return min(found, 1.0), usual, own
+
+
+@fast_kernel
+def likeness(beat: F32, average: F32, trust: F64, first: int, stop: int) -> float:
+    """The likeness of a beat to an average over some rows, from -1 to 1."""
+    return _best_fit(_smoothed(average, trust, first, stop), _smoothed(beat, trust, first, stop))[0]
+
+
+@fast_kernel
+def fit(beat: F32, average: F32, trust: F64, first: int, stop: int) -> tuple[float, float]:
+    """The same likeness but at least 0, and the share by which the beat's wave is longer."""
+    smooth = _smoothed(average, trust, first, stop)
+    found, usual, own = _best_fit(smooth, _smoothed(beat, trust, first, stop))
+    return (found, _stretch(smooth, usual, own)) if found > 0 else (0.0, 0.0)

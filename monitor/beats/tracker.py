@@ -1,7 +1,6 @@
 """Turns each detected QRS into a whole beat: its interval, its class and its P wave."""
 
 import math
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +9,10 @@ from monitor.arrays import F32
 from monitor.beats import artefacts, pwave, templates, usual
 from monitor.beats.classes import BeatClassifier, Classed
 from monitor.beats.detection import LIKELY, REFRACTORY_S, Candidate
-from monitor.beats.pwave_marks import R_ROW, ROWS
+from monitor.beats.pwave_average import R_ROW, ROWS
+from monitor.beats.supraventricular import SupraventricularClassifier
 from monitor.events import Beat
-from monitor.models.store import Judge
+from monitor.models.store import Models
 from monitor.signal.conditioning import DELAY, DETACHED_S, RATE_HZ
 from monitor.signal.framing import HOP_S
 from monitor.signal.history import History
@@ -51,11 +51,12 @@ class Measured(NamedTuple):
 
 
 class BeatTracker:
-    def __init__(self, history: History, leads: Leads, judges: Mapping[str, Judge]) -> None:
+    def __init__(self, history: History, leads: Leads, models: Models) -> None:
         self._history, self._leads = history, leads
         count = len(leads.use)
-        self._classifier = BeatClassifier(count, judges)
-        self._delineator = pwave.PWaveDelineator(min(count, 2))
+        self._classifier = BeatClassifier(count, models.judges)
+        self._supraventricular = SupraventricularClassifier(models.judges["s_beat"])
+        self._delineator = pwave.PWaveDelineator(min(count, 2), models.p_wave_network)
         self._pair = np.arange(min(count, 2))
         self._gap_s = (-math.inf, -math.inf)
         self._lost_s = self._usual_rr_s = 0.0
@@ -137,16 +138,20 @@ class BeatTracker:
             self._usual_rr_s += 0.1 * (rr_s - self._usual_rr_s)
 
         classed = self._classifier.classify(beat, rr_s, segment, leads.weights, leads.quality)
-        p_wave = self._measure_p_wave(peak, rr_s, classed)
+        is_early = self._supraventricular.is_early(rr_s, is_v=classed.label == "V")
+        p_wave = self._measure_p_wave(peak, classed, is_early=is_early)
+        is_s = self._supraventricular.is_s(self._classifier.features, p_wave)
         event = Beat(
             t=round(beat.t, 3),
-            label=classed.label,
+            label="S" if is_s and classed.label == "N" else classed.label,
             rr_ms=None if rr_s is None else round(1000 * rr_s),
             p_ms=None if p_wave.length_ms is None else round(p_wave.length_ms),
         )
         return Measured(event, rr_s, classed, beat.confidence, p_wave.presence, doubtful)
 
-    def _measure_p_wave(self, peak: int, rr_s: float | None, classed: Classed) -> pwave.PWave:
+    def _measure_p_wave(self, peak: int, classed: Classed, *, is_early: bool) -> pwave.PWave:
+        if classed.label == "V":  # It says nothing of the atria.
+            return pwave.PWave(None, self._delineator.presence)
         segment = self._history.trace(peak - R_ROW, peak - R_ROW + ROWS)
         weights = self._leads.weights
         if len(weights) > 2:
@@ -154,5 +159,4 @@ class BeatTracker:
                 self._pair = np.sort(np.argsort(weights)[-2:])
                 self._delineator.reset()
             segment, weights = np.ascontiguousarray(segment[:, self._pair]), weights[self._pair]
-        rr_ms = None if rr_s is None else 1000 * rr_s
-        return self._delineator.measure(segment, rr_ms=rr_ms, label=classed.label, weights=weights)
+        return self._delineator.measure(segment, weights, is_early=is_early)

@@ -15,6 +15,7 @@ from monitor._lanes import aligned
 from monitor.arrays import F64
 from monitor.errors import InputError
 from monitor.models.intervals import IntervalNetwork
+from monitor.models.pwave import PWaveNetwork
 from monitor.models.trees import Trees
 from monitor.models.waveform import STEM_FRAMES, new_network
 from monitor.signal.framing import CHANNELS, SIZE
@@ -33,7 +34,7 @@ JUDGES = (
     "af_early_ecg",
     "af_confirm",
 )
-OPTIONAL_NETWORKS: tuple[str, ...] = ()
+OPTIONAL_NETWORKS: tuple[str, ...] = ("pwave",)
 OPTIONAL_JUDGES: tuple[str, ...] = ("af_outlook",)
 """Added in format 3. A folder that lacks one of these goes without it."""
 
@@ -50,6 +51,11 @@ class Models:
     judges: Mapping[str, Judge]
     patients: frozenset[str]
     """Everyone whose records went into training."""
+
+    @property
+    def p_wave_network(self) -> Arrays:
+        """A set that has none of its own borrows the shipped one."""
+        return self.networks.get("pwave") or load_models().networks["pwave"]
 
 
 def read_arrays(path: Path) -> Arrays:
@@ -76,6 +82,8 @@ def _read_network(path: Path, version: int) -> Arrays:
         new_network(arrays, 1)  # Refuses wrong shapes.
     elif path.stem == "intervals":
         IntervalNetwork(arrays)
+    elif path.stem == "pwave":
+        PWaveNetwork(arrays)
     return {name: aligned(array) for name, array in arrays.items()}
 
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from monitor.beats.pwave import PWaveDelineator
+from monitor.models import load_models
 
 MS = (np.arange(175) - 125) * 4.0
 
@@ -20,17 +21,18 @@ def fibrillating(n):
     return [beat(p_mv=0) + 0.03 * np.sin(2 * np.pi * phase) for phase in phases]
 
 
-def measure(beats, *, gains=(1,), noise_mv=0.003, rr_ms=850, label="N", delineator=None):
+def new_delineator(leads):
+    return PWaveDelineator(leads, load_models().p_wave_network)
+
+
+def measure(beats, *, gains=(1,), noise_mv=0.003, is_early=False, delineator=None):
     rng = np.random.default_rng(0)
-    delineator = delineator or PWaveDelineator(len(gains))
+    delineator = delineator or new_delineator(len(gains))
     weights = np.full(len(gains), 1 / len(gains), np.float32)
     segments = (
         (each[:, None] + rng.normal(0, noise_mv, (175, len(gains)))) * gains for each in beats
     )
-    return [
-        delineator.measure(s.astype(np.float32), rr_ms=rr_ms, label=label, weights=weights)
-        for s in segments
-    ]
+    return [delineator.measure(s.astype(np.float32), weights, is_early=is_early) for s in segments]
 
 
 @pytest.mark.parametrize("p_ms", [80, 110, 150])
@@ -62,7 +64,7 @@ def test_length_follows_each_beat():
 
 
 def test_a_t_wave_that_touches_the_p_wave_is_left_out():
-    waves = measure([beat(100) + 0.3 * bump(-270, 160)] * 20, rr_ms=480)
+    waves = measure([beat(100) + 0.3 * bump(-270, 160)] * 20)
     assert waves[-1].length_ms == pytest.approx(100, abs=15)
 
 
@@ -88,15 +90,16 @@ def test_one_artefact_does_not_spoil_the_average():
     assert waves[-1].length_ms == pytest.approx(waves[-3].length_ms, abs=5)
 
 
-def test_ventricular_beats_have_no_length_and_leave_presence_alone():
-    delineator = PWaveDelineator(1)
-    before = measure([beat()] * 10, delineator=delineator)[-1]
-    after = measure([beat(p_mv=0)] * 5, label="V", delineator=delineator)[-1]
-    assert (after.length_ms, after.presence) == (None, before.presence)
+def test_early_beats_do_not_replace_the_sinus_p_wave():
+    delineator = new_delineator(1)
+    assert measure([beat()] * 20, delineator=delineator)[-1].sinus_likeness > 0.9
+    last = measure([beat(p_mv=-0.15)] * 100, is_early=True, delineator=delineator)[-1]
+    assert last.presence > 0.9
+    assert last.sinus_likeness < 0
 
 
 def test_reset_forgets_every_beat():
-    delineator = PWaveDelineator(1)
+    delineator = new_delineator(1)
     measure(fibrillating(20), delineator=delineator)
     delineator.reset()
     assert measure([beat()] * 5, delineator=delineator) == measure([beat()] * 5)
@@ -104,4 +107,4 @@ def test_reset_forgets_every_beat():
 
 def test_segment_of_the_wrong_shape_is_refused():
     with pytest.raises(ValueError, match="segment"):
-        measure([beat()], delineator=PWaveDelineator(2))
+        measure([beat()], delineator=new_delineator(2))

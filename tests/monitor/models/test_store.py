@@ -55,3 +55,15 @@ def test_a_network_with_other_outputs_is_refused(folder):
     np.savez(folder / "waveform.npz", **network)
     with pytest.raises(InputError, match="rhythm_out_weight should have 4 rows"):
         load_models(folder)
+
+
+def test_a_p_wave_network_of_another_shape_is_refused(folder):
+    network = dict(read_arrays(folder / "pwave.npz"))
+    np.savez(folder / "pwave.npz", **network | {"place": network["place"][:, :8]})
+    with pytest.raises(InputError, match="place should be"):
+        load_models(folder)
+
+
+def test_a_folder_without_a_p_wave_network_borrows_the_shipped_one(folder):
+    (folder / "pwave.npz").unlink()
+    assert load_models(folder).p_wave_network is load_models().p_wave_network
