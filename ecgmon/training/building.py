@@ -1,6 +1,6 @@
 """Builds a model folder for each fold of patients, and a final one from everyone.
 
-1. Each set trains its two networks.
+1. Each set trains its networks.
 2. Every record is run through the networks of the fold that left its patient out.
 3. Each set fits its judges to what step 2 gathered from its own patients.
 """
@@ -18,6 +18,7 @@ import numpy as np
 from ecgmon.training import cohort, corpus, judge_examples
 from ecgmon.training.judges import Examples, fit_judge
 from ecgmon.training.noise import NoiseBank
+from ecgmon.training.pwave_examples import read_averages
 from ecgmon.validation.records import Record
 from monitor.models.store import JUDGES, NETWORKS, Arrays, read_arrays, save_models
 
@@ -27,8 +28,9 @@ Track = Callable[[Iterable[Future[Any]], str, int], Iterable[Future[Any]]]
 
 _DATABASES = {"waveform": cohort.WAVEFORM_DATABASES, "intervals": cohort.INTERVAL_DATABASES}
 _INTERVAL_STEP_SHARE = 0.1
-_RECIPES = {"waveform": 2, "intervals": 2}
+_RECIPES = {"pwave": 1, "waveform": 2, "intervals": 2}
 """Raised when a network's training changes, so that its older checkpoints are not taken up."""
+_P_WAVE_STEP_SHARE = 2200 / 12_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,6 +47,10 @@ class Plan:
         """Each set of models is known by the fold that it leaves out; the final one, by None."""
         return [*range(self.folds), None]
 
+    @property
+    def network_names(self) -> tuple[str, ...]:
+        return (*NETWORKS, "pwave") if self.records.get("qtdb") else NETWORKS
+
     def patients(self, held_out: int | None) -> list[str]:
         return sorted(patient for patient, fold in self.fold_of.items() if fold != held_out)
 
@@ -58,7 +64,7 @@ class Plan:
         return self.out / "checkpoints" / name
 
     def networks(self, held_out: int | None) -> dict[str, Arrays]:
-        return {name: read_arrays(self.checkpoint(name, held_out)) for name in NETWORKS}
+        return {name: read_arrays(self.checkpoint(name, held_out)) for name in self.network_names}
 
     def noise(self) -> NoiseBank:
         return NoiseBank(corpus.read_noises(self.records["nstdb"]))
@@ -69,16 +75,20 @@ def train_network(plan: Plan, network: str, held_out: int | None) -> None:
     path = plan.checkpoint(network, held_out)
     if path.exists():
         return
-    from ecgmon.training import intervals, waveform  # Only this step needs PyTorch.
+    from ecgmon.training import intervals, pwave, waveform  # Only this step needs PyTorch.
 
     records = [
         record
-        for database in _DATABASES[network]
+        for database in (cohort.P_WAVE_DATABASES if network == "pwave" else _DATABASES[network])
         for record in plan.records[database]
         if plan.fold_of[record.patient] != held_out
     ]
     seed = plan.seed * (plan.folds + 1) + plan.sets.index(held_out)
-    if network == "waveform":
+    if network == "pwave":
+        runs = [run for record in records for run in read_averages(record)]
+        steps = max(round(plan.steps * _P_WAVE_STEP_SHARE), 1)
+        weights = pwave.train_p_wave_network(runs, steps=steps, seed=seed)
+    elif network == "waveform":
         corpus_records = [corpus.read_labelled(record) for record in records]
         weights = waveform.train_waveform_network(
             corpus_records, plan.noise(), steps=plan.steps, seed=seed
@@ -141,7 +151,9 @@ def write_set(plan: Plan, held_out: int | None, examples: Mapping[str, Examples]
 
 def build(plan: Plan, pool: Executor, track: Track) -> dict[str, Examples]:
     """Write every model folder; return the judges' examples."""
-    networks = [pool.submit(train_network, plan, name, k) for name in NETWORKS for k in plan.sets]
+    networks = [
+        pool.submit(train_network, plan, name, k) for name in plan.network_names for k in plan.sets
+    ]
     _finish(networks, "Training the networks", track)
     examples = gather_examples(plan, pool, track)
     _finish([pool.submit(write_set, plan, k, examples) for k in plan.sets], "Fitting judges", track)

@@ -16,6 +16,8 @@ WAVEFORM_DATABASES = (
 )
 """Not cpsc2019, whose licence is unconfirmed."""
 INTERVAL_DATABASES = ("ltafdb", "afdb", "mitdb", "nsrdb", "fantasia")
+P_WAVE_DATABASES = ("qtdb", "ludb", "mitdb", "ptbxl", "challenge2017")
+"""Without qtdb, no P-wave network is trained, and the shipped one serves."""
 NOISES = {"em": 3, "ma": 1, "bw": 1}
 """Weights. Electrode motion is the noise that looks most like a heart."""
 
@@ -28,7 +30,7 @@ def find_training_records(data: Path) -> dict[str, list[Record]]:
         if record.database != "afpdb" or record.name.endswith("c"):
             found[record.database].append(record)
     found["nstdb"] = [record for record in found["nstdb"] if record.name in NOISES]
-    for name in WAVEFORM_DATABASES:
+    for name in (*WAVEFORM_DATABASES, "qtdb"):
         found[name] = [record for record in found[name] if record.has_signal]
     needed = sorted({*WAVEFORM_DATABASES, *INTERVAL_DATABASES, "nstdb"})
     if missing := [name for name in needed if not found[name] and name not in _OPTIONAL]:
@@ -37,7 +39,7 @@ def find_training_records(data: Path) -> dict[str, list[Record]]:
         logging.getLogger(__name__).warning(
             "%s lacks %s, so the models will be worse than the shipped", data, ", ".join(missing)
         )
-    return {name: found[name] for name in needed}
+    return {name: found[name] for name in (*needed, "qtdb")}
 
 
 def assign_folds(records: Mapping[str, Sequence[Record]], folds: int) -> dict[str, int]:
@@ -47,5 +49,7 @@ def assign_folds(records: Mapping[str, Sequence[Record]], folds: int) -> dict[st
         own = {record.patient for record in group}
         if name != "nstdb" and 0 < len(own) < folds:
             raise InputError(f"{name} has {len(own)} patients; add records or lower --folds")
-        patients += sorted(own) if name != "nstdb" else []
-    return {patient: index % folds for index, patient in enumerate(patients)}
+        patients += sorted(own) if name not in ("nstdb", "qtdb") else []
+    # Many of qtdb's patients are in other databases too, and stay in the folds that they have.
+    new = sorted({record.patient for record in records.get("qtdb", ())} - set(patients))
+    return {patient: i % folds for dealt in (patients, new) for i, patient in enumerate(dealt)}

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
@@ -35,21 +37,36 @@ def test_the_live_interval_network_equals_its_twin():
     assert list(map(live.read, rr_s)) == pytest.approx(expected[0].numpy(), abs=1e-4)
 
 
-def test_a_fold_is_seeded_and_never_reads_its_own_patients(data, tmp_path, monkeypatch, request):
+@pytest.mark.parametrize(("network", "array"), [("waveform", "beat_weight"), ("pwave", "filters")])
+def test_a_fold_is_seeded_and_never_reads_its_own_patients(
+    network, array, data, tmp_path, monkeypatch, request
+):
     request.addfinalizer(lambda: torch.set_flush_denormal(False))  # Fitting leaves it on.
     found = cohort.find_training_records(data)
     records = {name: group[:3] for name, group in found.items()}
     fold_of = cohort.assign_folds(records, 2)
     read, read_labelled = [], corpus.read_labelled
-    monkeypatch.setattr(corpus, "read_tape", lambda r: read.append(r.patient) or read_labelled(r))
+    monkeypatch.setattr(
+        corpus, "read_labelled", lambda r: read.append(r.patient) or read_labelled(r)
+    )
     weights = []
     for out in (tmp_path / "a", tmp_path / "b"):
         plan = building.Plan(records=records, folds=2, fold_of=fold_of, steps=3, seed=0, out=out)
-        building.train_network(plan, "waveform", 0)
-        weights.append(building.read_arrays(plan.checkpoint("waveform", 0))["beat_weight"])
+        building.train_network(plan, network, 0)
+        weights.append(building.read_arrays(plan.checkpoint(network, 0))[array])
     assert {fold_of[patient] for patient in read} == {1}
     assert np.isfinite(weights[0]).all()
     assert np.array_equal(*weights)
+
+
+def test_qtdb_moves_nobody_to_another_fold():
+    def records(*patients):
+        return [SimpleNamespace(patient=patient) for patient in patients]
+
+    others = {"mitdb": records("mitdb/100", "mitdb/101", "mitdb/102"), "svdb": records("a", "b")}
+    with_qtdb = {"qtdb": records("mitdb/101", "edb/e0104", "edb/e0106"), **others}
+    expected = cohort.assign_folds(others, 2) | {"edb/e0104": 0, "edb/e0106": 1}
+    assert cohort.assign_folds(with_qtdb, 2) == expected
 
 
 def test_missing_databases_are_named(data, capsys):
