@@ -5,11 +5,12 @@ import math
 from dataclasses import replace
 
 from monitor.alarms.life_cycle import AlarmLifeCycle
-from monitor.alarms.rules.atrial import AtrialAlarm
+from monitor.alarms.rules.atrial import RAISE_ODDS, RAISE_ODDS_UNSMOOTHED, AtrialAlarm
 from monitor.alarms.rules.rate import RateAlarms
 from monitor.alarms.rules.svt import SvtAlarm
 from monitor.events import Beat, Vitals
 from monitor.features import series
+from monitor.features.outlook import WINDOW_BEATS, AfOutlook
 from monitor.features.series import BeatSeries
 from monitor.models.store import Models, load_models
 from monitor.rhythm.atrial import AtrialEvidence, EcgView
@@ -17,6 +18,7 @@ from monitor.rhythm.naming import RhythmNamer
 from monitor.rhythm.rate import RateMeter
 
 _SAME_RATE = 0.1
+_NO_OUTLOOK_IN = ("vt", "vf", "asystole", "unknown")
 
 
 class BeatAnalysis:
@@ -29,6 +31,8 @@ class BeatAnalysis:
         self._svt_alarm = SvtAlarm(alarms)
         self._atrial = AtrialEvidence(models)
         self._af_alarm = AtrialAlarm(alarms, self._atrial)
+        self._raise_odds_without_ecg = RAISE_ODDS_UNSMOOTHED if models.version >= 3 else RAISE_ODDS
+        self._outlook = AfOutlook(models.judges.get("af_outlook"))
         self._namer = RhythmNamer()
         self._series = BeatSeries(alarms.settings.features)
         self._features_every_s = self._features_due_s = alarms.settings.features.every_s
@@ -51,7 +55,9 @@ class BeatAnalysis:
             self.rate_alarms.on_beat(beat.t)
         # A false or missed beat would count as irregularity.
         if "vt" not in self._alarms.on and not (ecg and ecg.rr_is_doubtful):
-            self._af_alarm.on_beat(beat.t, rr_s, self._atrial.add(beat.t, rr_s, ecg))
+            raise_odds = RAISE_ODDS if ecg else self._raise_odds_without_ecg
+            self._af_alarm.on_beat(beat.t, rr_s, self._atrial.add(beat.t, rr_s, ecg), raise_odds)
+            self._outlook.add(beat.t, rr_s, self._atrial.network_odds)
 
     def on_pulse_beat(self, beat: Beat) -> None:
         """A beat that only the pulse showed counts for the rate, and for nothing else."""
@@ -103,7 +109,9 @@ class BeatAnalysis:
         alarms.outbox.append(vitals)
         if now_s >= self._features_due_s:
             self._features_due_s = now_s + self._features_every_s
-            alarms.outbox.append(self._series.features(now_s))
+            has_outlook = vitals.rhythm not in _NO_OUTLOOK_IN and "af" not in on
+            chance = self._outlook.chance(now_s) if has_outlook else None
+            alarms.outbox.append(self._series.features(now_s, af_outlook=chance))
 
 
 @functools.cache
@@ -111,6 +119,9 @@ def warm_up() -> None:
     """Compile or load every kernel that a `BeatAnalysis` uses."""
     series.warm_up()
     atrial = AtrialEvidence(load_models())
-    for beat in range(70):
-        atrial.add(float(beat), 0.6 + 0.05 * (beat % 7), None)
+    outlook = AfOutlook(lambda _: 0.0)
+    for beat in range(WINDOW_BEATS):
+        rr_s = 0.6 + 0.05 * (beat % 7)
+        outlook.add(float(beat), rr_s, atrial.add(float(beat), rr_s, None))
     atrial.confirm()
+    outlook.chance(WINDOW_BEATS)

@@ -14,7 +14,7 @@ from monitor.settings import Settings
 
 MAX_INTERVAL_S = 4.0
 """Beat times cannot tell a longer pause from lost signal, so it is taken as a gap."""
-_MIN_INTERVAL_S = 0.1
+MIN_INTERVAL_S = 0.1
 """A beat sooner than this after another is the same beat marked twice."""
 _PREMATURE = 0.8
 _SILENCE_S = 10
@@ -39,7 +39,7 @@ class IntervalAnalyzer:
     def push(self, beat_times_s: ArrayLike) -> list[Event]:
         """Take the next beat times, in seconds and in order; return the events that follow."""
         for t in self._as_times(beat_times_s):
-            if t - self._last_s >= _MIN_INTERVAL_S:
+            if t - self._last_s >= MIN_INTERVAL_S:
                 self._pass_time(t)
                 self._on_beat(t)
         return self._alarms.take_events()

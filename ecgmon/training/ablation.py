@@ -23,9 +23,22 @@ TRIALS: dict[str, dict[str, str]] = {
         "with the spectrum for the network": "network.*|fibrillation.*|[pi]ca_.*",
     },
     "fibrillation": _SPECTRUM,
-    "af_early": {"without short-window entropy": _ENTROPY, "without the network": "intervals.*"},
+    "af_early": {"with short-window entropy": _ENTROPY, "with irregularity": "irregularity.*"},
     "af_early_ecg": {"without P waves": "p_.*", "without the waveform network": "waveform.*"},
-    "af_confirm": {"without SampEn and KernEn": _ENTROPY, "without Rényi": "renyi.*"},
+    "af_confirm": {
+        "without SampEn and KernEn": _ENTROPY,
+        "without Rényi": "renyi.*",
+        "without patterns": "unpatterned",
+    },
+    "af_outlook": {
+        "without premature beats": "(premature|pair|run|since_run)_.*",
+        "without AF-like beats and episodes": "(suspect|burden|since_suspect|since_episode)_.*",
+        "without variability": "(jump|ripple)_.*",
+        "with the heart rate": "rr_.*",
+        "without SampEn and KernEn": _ENTROPY,
+        "without Rényi": "renyi.*",
+        "without changes from the usual": "(?!rr_).*_change",
+    },
 }
 """For each judge, a change and the pattern of the features that it toggles."""
 

@@ -15,22 +15,21 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ecgmon.training import cohort, corpus, judge_examples
-from ecgmon.training.judges import Examples, fit_judge
+from ecgmon.training import cohort, corpus, judge_examples, tachograms
+from ecgmon.training.judges import RECIPES, Examples, fit_judge
 from ecgmon.training.noise import NoiseBank
 from ecgmon.training.pwave_examples import read_averages
 from ecgmon.validation.records import Record
-from monitor.models.store import JUDGES, NETWORKS, Arrays, read_arrays, save_models
+from monitor.models.store import NETWORKS, Arrays, read_arrays, save_models
 
 _T = TypeVar("_T")
 Track = Callable[[Iterable[Future[Any]], str, int], Iterable[Future[Any]]]
 """Shows progress: takes futures as they finish, a title and their number."""
 
 _DATABASES = {"waveform": cohort.WAVEFORM_DATABASES, "intervals": cohort.INTERVAL_DATABASES}
-_INTERVAL_STEP_SHARE = 0.1
-_RECIPES = {"pwave": 1, "waveform": 2, "intervals": 2}
+_INTERVAL_STEP_SHARE, _P_WAVE_STEP_SHARE = 0.2, 2200 / 12_000
+_RECIPES = {"pwave": 1, "waveform": 2, "intervals": 3}
 """Raised when a network's training changes, so that its older checkpoints are not taken up."""
-_P_WAVE_STEP_SHARE = 2200 / 12_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,7 +93,7 @@ def train_network(plan: Plan, network: str, held_out: int | None) -> None:
             corpus_records, plan.noise(), steps=plan.steps, seed=seed
         )
     else:
-        series = [corpus.read_tachogram(record) for record in records]
+        series = [tachograms.read_tachogram(record) for record in records]
         steps = max(round(plan.steps * _INTERVAL_STEP_SHARE), 1)
         weights = intervals.train_interval_network(series, steps=steps, seed=seed)
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -109,7 +108,7 @@ def gather_from_records(
     """Gather examples from records of one fold, as waveforms or as intervals."""
     networks = plan.networks(plan.fold_of[records[0].patient])
     if network == "intervals":
-        series = map(corpus.read_tachogram, records)
+        series = map(tachograms.read_tachogram, records)
         return judge_examples.merged(
             [judge_examples.from_intervals(each, networks) for each in series]
         )
@@ -145,7 +144,7 @@ def gather_examples(plan: Plan, pool: Executor, track: Track) -> dict[str, Examp
 
 def write_set(plan: Plan, held_out: int | None, examples: Mapping[str, Examples]) -> None:
     patients = plan.patients(held_out)
-    judges = {name: fit_judge(name, examples[name].of(patients)) for name in JUDGES}
+    judges = {name: fit_judge(name, examples[name].of(patients)) for name in RECIPES}
     save_models(plan.folder(held_out), plan.networks(held_out) | judges, patients)
 
 

@@ -8,14 +8,16 @@ from pathlib import Path
 from ecgmon.validation.records import Record, find_records
 from monitor.errors import InputError
 
-_OPTIONAL = ("challenge2014", "ptbxl", "ludb")
-"""Without these, the models know less of pacing and of sinus P waves."""
+_OPTIONAL = ("challenge2014", "ptbxl", "ludb", "vitaldb")
+"""Without these, the models know less of pacing, of sinus P waves and of what mimics AF."""
 WAVEFORM_DATABASES = (
     *("mitdb", "svdb", "cudb", "vfdb", "challenge2015", "challenge2017", "afpdb"),
-    *_OPTIONAL,
+    *("challenge2014", "ptbxl", "ludb"),
 )
 """Not cpsc2019, whose licence is unconfirmed."""
-INTERVAL_DATABASES = ("ltafdb", "afdb", "mitdb", "nsrdb", "fantasia")
+INTERVAL_DATABASES = ("ltafdb", "afdb", "mitdb", "nsrdb", "fantasia", "vitaldb")
+OUTLOOK_DATABASES = ("ltafdb", "afdb")
+"""Long enough to hold the hours before AF."""
 P_WAVE_DATABASES = ("qtdb", "ludb", "mitdb", "ptbxl", "challenge2017")
 """Without qtdb, no P-wave network is trained, and the shipped one serves."""
 NOISES = {"em": 3, "ma": 1, "bw": 1}

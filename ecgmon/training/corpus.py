@@ -1,4 +1,4 @@
-"""Reads the public databases into labelled strips and series of intervals."""
+"""Reads the public databases into labelled strips."""
 
 import logging
 from collections.abc import Iterable
@@ -42,19 +42,6 @@ class Labelled:
     highlight_share: float
     episodes_s: F64
     """Rows of the start and end of VT or VF."""
-
-
-@dataclass(frozen=True)
-class Tachogram:
-    """The intervals of one record."""
-
-    database: str
-    patient: str
-    times_s: F64
-    """When each interval ends."""
-    rr_s: F64
-    is_af: F32
-    """NaN in flutter, which counts neither way."""
 
 
 def _unlabelled(record: Record) -> Strip:
@@ -186,16 +173,3 @@ def read_labelled(record: Record) -> Labelled:
     return Labelled(
         record.database, record.name, record.patient, strip, highlights_s, share, episodes_s
     )
-
-
-def read_tachogram(record: Record) -> Tachogram:
-    reference = record.read_reference()
-    rr_s = np.diff(reference.beat_times_s)
-    times_s, rr_s = reference.beat_times_s[1:][rr_s > 0], rr_s[rr_s > 0]
-    is_af = np.zeros(len(rr_s), np.float32)
-    # Fantasia's subjects are healthy, so its few AF notes are not to be trusted.
-    af = np.nan if record.database == "fantasia" else 1
-    for spans, value in ((reference.af, af), (reference.flutter, np.nan)):
-        for first, last in np.searchsorted(times_s, spans):
-            is_af[first:last] = value
-    return Tachogram(record.database, record.patient, times_s, rr_s, is_af)

@@ -16,6 +16,13 @@ def masked_loss(logits: Tensor, targets: Tensor) -> Tensor:
     )
 
 
+def has_bfloat16() -> bool:
+    """Whether the processor has bfloat16, which is quicker there and slow elsewhere."""
+    return hasattr(torch.cpu, "get_capabilities") and bool(
+        torch.cpu.get_capabilities().get("avx512_bf16")
+    )
+
+
 def _orthogonalise(update: Tensor) -> Tensor:
     """Bring the singular values of each wide matrix near 1 by Newton-Schulz iteration."""
     x: Tensor = update / (update.norm(dim=(-2, -1), keepdim=True) + 1e-7)

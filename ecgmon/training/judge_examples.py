@@ -12,19 +12,22 @@ import numpy as np
 from numpy.random import Generator
 
 from ecgmon.training import augmenting, composing, sampling, strips
-from ecgmon.training.corpus import Labelled, Tachogram
-from ecgmon.training.judges import Examples
+from ecgmon.training.cohort import OUTLOOK_DATABASES
+from ecgmon.training.corpus import Labelled
+from ecgmon.training.judges import RECIPES, Examples
 from ecgmon.training.noise import NoiseBank
 from ecgmon.training.sampling import StripSampler
 from ecgmon.training.strips import Strip
+from ecgmon.training.tachograms import Tachogram
+from ecgmon.validation import outlook_rules
 from monitor.alarms.life_cycle import AlarmLifeCycle
 from monitor.alarms.rules.atrial import AtrialAlarm
 from monitor.arrays import F64
 from monitor.beats.detection import LAG_S
 from monitor.events import Beat
+from monitor.features.outlook import AfOutlook
 from monitor.features.series import FeatureSettings
-from monitor.intervals import MAX_INTERVAL_S
-from monitor.models.store import JUDGES, Arrays, Judge, Models
+from monitor.models.store import Arrays, Judge, Models
 from monitor.rhythm import ventricular
 from monitor.rhythm.atrial import AtrialEvidence
 from monitor.settings import Settings
@@ -49,13 +52,15 @@ class _Recorder:
     def __init__(self, networks: Mapping[str, Arrays], clock: Callable[[], float]) -> None:
         self.seen: dict[str, list[tuple[float, F64]]] = defaultdict(list)
         self._clock = clock
-        self.models = Models(networks, {name: self._judge(name) for name in JUDGES}, frozenset())
+        self.models = Models(networks, {name: self._judge(name) for name in RECIPES}, frozenset())
 
     def _judge(self, name: str) -> Judge:
         def judge(features: F64) -> float:
             self.seen[name].append((self._clock(), features.astype(np.float32)))
             if name == "af_confirm" and len(self.seen[name]) % _KEPT_ASKING:
                 return -np.inf
+            if name == "af_outlook":
+                return 0.0
             return float(features[_FIBRILLATION if name == "fibrillation" else 0])
 
         return judge
@@ -151,7 +156,7 @@ def _made_up(labelled: Labelled, bank: NoiseBank, rng: Generator) -> Iterator[St
 
 
 def merged(gathered: list[Gathered]) -> Gathered:
-    return {name: [part for h in gathered for part in h.get(name, [])] for name in JUDGES}
+    return {name: [part for h in gathered for part in h.get(name, [])] for name in RECIPES}
 
 
 def from_waveform(
@@ -166,20 +171,38 @@ def from_waveform(
     return merged(gathered)
 
 
+def _outlook_truth(series: Tachogram, times_s: F64) -> F64:
+    """Every other moment is left out, and more in the 10 minutes after AF, which are not scored."""
+    truth = outlook_rules.is_followed_by_af(series.episodes_s, times_s).astype(float)
+    every = np.where(outlook_rules.is_settled(series.episodes_s, times_s), 2, 4)
+    return np.where(np.arange(len(truth)) % every, np.nan, truth)
+
+
 def from_intervals(series: Tachogram, networks: Mapping[str, Arrays]) -> Gathered:
     alarms = AlarmLifeCycle()
     recorder = _Recorder(networks, lambda: alarms.now_s)
     evidence = AtrialEvidence(recorder.models)
     alarm = AtrialAlarm(alarms, evidence)
-    for t, rr_s in zip(series.times_s.tolist(), series.rr_s.tolist(), strict=True):
-        if rr_s <= MAX_INTERVAL_S:
-            alarms.now_s = t
-            alarm.on_beat(t, rr_s, evidence.add(t, rr_s, None))
+    foresees = series.database in OUTLOOK_DATABASES and len(series.episodes_s) > 0
+    outlook = AfOutlook(recorder.models.judges["af_outlook"] if foresees else None)
+    is_free = series.is_af == 0
+    for t, rr_s, free in zip(
+        *(a.tolist() for a in (series.times_s, series.rr_s, is_free)), strict=True
+    ):
+        alarms.now_s = t
+        alarm.on_beat(t, rr_s, evidence.add(t, rr_s, None))
+        outlook.add(t, rr_s, evidence.network_odds)
+        if free:
+            outlook.chance(t)
 
     def examples(name: str, every: int) -> list[Examples]:
         truth = series.is_af[np.searchsorted(series.times_s, recorder.times_s(name))]
         return recorder.examples(name, truth.astype(float), series.patient, every=every)
 
-    # Neighbouring beats say much the same, so a day's record is thinned to about 3,000.
-    every = 1 + len(series.rr_s) // 3000
-    return {"af_early": examples("af_early", every), "af_confirm": examples("af_confirm", 1)}
+    followed = _outlook_truth(series, recorder.times_s("af_outlook"))
+    return {
+        # Neighbouring beats say much the same, so a day's record is thinned to about 3,000.
+        "af_early": examples("af_early", max(1 + len(series.rr_s) // 3000, 3)),
+        "af_confirm": examples("af_confirm", 1),
+        "af_outlook": recorder.examples("af_outlook", followed, series.patient),
+    }

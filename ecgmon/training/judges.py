@@ -12,6 +12,7 @@ from sklearn.ensemble import HistGradientBoostingClassifier
 
 from monitor.arrays import F64
 from monitor.beats import classes, supraventricular
+from monitor.features import outlook
 from monitor.models.store import Arrays
 from monitor.models.trees import project
 from monitor.rhythm import atrial, spectrum, ventricular
@@ -45,6 +46,11 @@ class Recipe:
     are told which way each feature cuts."""
     unused: str = ""
     """Candidates that are left out, having shown no steady gain on unseen patients."""
+    offset: float = 0.0
+    """Added to the log-odds. It sets where the judge works against its rule's fixed thresholds."""
+    depth: int = 3
+    feature_share: float = 0.5
+    learning_rate: float = 0.08
 
 
 _COMPONENTS = 4
@@ -77,7 +83,12 @@ RECIPES = {
         falling="period_s",
         unused="[pi]ca_.*|beats_.*|quality|repetition|size_to_qrs",
     ),
-    "af_early": Recipe(atrial.EARLY_FEATURES, rising="intervals|irregularity.*|short_entropy"),
+    "af_early": Recipe(
+        atrial.EARLY_FEATURES,
+        rising="intervals|irregularity.*|short_entropy",
+        # These lag behind an onset. They suit the mass of beats, and make the alarm late.
+        unused="intervals_mean|irregularity.*|short_entropy|mean_rr_s",
+    ),
     "af_early_ecg": Recipe(
         (*atrial.EARLY_FEATURES, *atrial.ECG_FEATURES),
         rising="intervals.*|irregularity.*|short_entropy|waveform.*|quality",
@@ -85,7 +96,18 @@ RECIPES = {
         unused="mean_rr_s",
     ),
     "af_confirm": Recipe(
-        atrial.CONFIRM_FEATURES, rising="early.*|intervals_mean|sampen.*|kernen.*"
+        atrial.CONFIRM_FEATURES,
+        rising="early.*|intervals.*|sampen.*|kernen.*|unpatterned",
+        offset=-0.5,
+    ),
+    "af_outlook": Recipe(
+        outlook.FEATURES,
+        rising="(premature|pair|run|suspect|jump|ripple|burden|sampen|kernen).*",
+        falling="since_(run|suspect)_s|renyi.*",
+        unused="rr_.*",
+        depth=2,  # There are only a few hundred onsets to learn from.
+        feature_share=0.2,
+        learning_rate=0.05,
     ),
 }
 
@@ -125,30 +147,33 @@ def fit_judge(name: str, examples: Examples, *, toggle: str = "") -> Arrays:
     features[:, matching(recipe.unused) ^ matching(toggle)] = 0
     model = HistGradientBoostingClassifier(
         max_iter=100,
-        max_depth=3,
-        learning_rate=0.08,
+        max_depth=recipe.depth,
+        learning_rate=recipe.learning_rate,
         min_samples_leaf=100,
         l2_regularization=20.0,
-        max_features=0.5,
+        max_features=recipe.feature_share,
         monotonic_cst=matching(recipe.rising).astype(int) - matching(recipe.falling),
         early_stopping=False,
         random_state=0,
     )
-    return export_trees(model.fit(features, examples.truth, patient_weights(examples))) | extra
+    model.fit(features, examples.truth, patient_weights(examples))
+    return export_trees(model, recipe.offset) | extra
 
 
-def export_trees(model: HistGradientBoostingClassifier) -> dict[str, NDArray[Any]]:
+def export_trees(
+    model: HistGradientBoostingClassifier, offset: float = 0.0
+) -> dict[str, NDArray[Any]]:
     """The arrays of `monitor.models.trees.Trees`. scikit-learn has no public way to them."""
     tables = [predictors[0].nodes for predictors in model._predictors]
     sizes = [len(table) for table in tables]
     roots = np.cumsum([0, *sizes[:-1]])
-    table, offset = np.concatenate(tables), np.repeat(roots, sizes)
+    table, root = np.concatenate(tables), np.repeat(roots, sizes)
     leaf = table["is_leaf"].astype(bool)
-    left, right = table["left"] + offset, table["right"] + offset
+    left, right = table["left"] + root, table["right"] + root
     feature = np.where(leaf, -1, table["feature_idx"])
     nodes = np.column_stack(
         [feature, left, right, np.where(table["missing_go_to_left"], left, right)]
     )
     values = np.where(leaf, table["value"], table["num_threshold"])
-    values[: sizes[0]] += leaf[: sizes[0]] * float(model._baseline_prediction.ravel()[0])
+    values[: sizes[0]] += leaf[: sizes[0]] * (float(model._baseline_prediction.ravel()[0]) + offset)
     return {"roots": roots.astype(np.int64), "nodes": nodes.astype(np.int64), "values": values}

@@ -104,10 +104,7 @@ def train_waveform_network(
     network = networks.WaveformTwin()
     rng = np.random.default_rng(seed)
     sampler = StripSampler(corpus_records, bank, rng)
-    # bfloat16 takes a third off the time where the processor has it, and is slow elsewhere.
-    halved = hasattr(torch.cpu, "get_capabilities") and bool(
-        torch.cpu.get_capabilities().get("avx512_bf16")
-    )
+    halved = fitting.has_bfloat16()
 
     pool: deque[list[np.ndarray]] = deque(maxlen=_POOL)
 

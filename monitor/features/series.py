@@ -73,14 +73,14 @@ class BeatSeries:
             if self._pwave.add(t, p_ms) or first:
                 self._refresh_cross()
 
-    def features(self, t: float) -> Features:
+    def features(self, t: float, *, af_outlook: float | None = None) -> Features:
         """The event for time `t`. The trend learns from each call, so make them in order."""
         self._expire(t)
         rr = self._rr.describe(t) | self._variability.describe()
         pwave, found = self._pwave.describe(t), self._p_found
         pwave["found"] = figure(found.count(True) / len(found)) if found else None
         pwave["cross_sampen_total"] = figure(self._cross_total)
-        return Features(t=t, rr=rr, pwave=pwave)
+        return Features(t=t, rr=rr, pwave=pwave, af_outlook=af_outlook)
 
     def _expire(self, t: float) -> None:
         if self._rr.expire(t):

@@ -51,6 +51,7 @@ class Models:
     judges: Mapping[str, Judge]
     patients: frozenset[str]
     """Everyone whose records went into training."""
+    version: int = FORMAT_VERSION
 
     @property
     def p_wave_network(self) -> Arrays:
@@ -109,6 +110,7 @@ def load_models(folder: Path | None = None) -> Models:
             {path.stem: _read_network(path, manifest["version"]) for path in networks},
             {path.stem: Trees(**read_arrays(path)) for path in judges},
             frozenset(manifest["patients"]),
+            manifest["version"],
         )
     except InputError:
         raise

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from monitor import entropy
 from monitor._jit import kernel
@@ -31,6 +32,7 @@ CONFIRM_FEATURES = (
     "sampen_mean",
     *(f"kernen_{index}" for index in range(3)),
     *(f"renyi_{index}" for index in range(1, 5)),
+    *("intervals_recent", "intervals_long", "unpatterned"),  # Read from format 3 on.
 )
 
 _SHORT = 10
@@ -38,6 +40,7 @@ _LONG = 64
 _CONFIRM_S = 30.0
 _BASELINE_BEATS = 200
 _SIGMAS_MS = np.array([8.0, 24.0, 72.0])
+_LONGEST_PATTERN = 12
 _SURE = 5.0
 """Log-odds are capped here before averaging, so that a few sure beats do not outvote the rest."""
 
@@ -90,6 +93,17 @@ def _is_fast_and_regular(recent: F64) -> bool:
     return steady >= _REGULAR_OF - 2
 
 
+def _unpatterned(rr_s: F64) -> float:
+    """The least change over 2 to 12 beats, as a share of the mean change over any of those.
+
+    It is near 1 in AF, and lower where ectopy or breathing repeats a pattern.
+    """
+    level = np.log(rr_s)
+    earlier = sliding_window_view(level[1:], _LONGEST_PATTERN)[:, 1:]
+    changes = np.minimum(abs(earlier - level[: len(earlier), None]), 0.3).mean(axis=0)
+    return float(changes.min() / (changes.mean() + 1e-6))
+
+
 class AtrialEvidence:
     def __init__(self, models: Models) -> None:
         self._judges = models.judges
@@ -101,10 +115,12 @@ class AtrialEvidence:
         self.p_presence: float | None = None
         self.irregularity = math.nan
         """The mean change from one interval to the next, as a share of the interval."""
+        self.network_odds = 0.0
+        """What the interval network alone made of the latest interval."""
 
     def add(self, t: float, rr_s: float, ecg: EcgView | None) -> float:
         """Take an interval; return the early log-odds of AF."""
-        network = self._network.read(rr_s)
+        network = self.network_odds = self._network.read(rr_s)
         self.irregularity, short_entropy, mean_s = _note(self._recent, t, rr_s, network)
         self._beats += 1
         change = self.irregularity - self._usual_irregularity
@@ -141,10 +157,12 @@ class AtrialEvidence:
         votes = early.mean(), np.mean(early > 0), early[:8].mean(), latest[:, _NETWORK].mean()
         features = np.full(len(CONFIRM_FEATURES), np.nan)
         features[:4] = votes
+        features[13:15] = recent[:8, _NETWORK].mean(), recent[:, _NETWORK].mean()
         if len(recent) == _LONG:  # The profiles move with the length of the series.
             rr_ms = 1000 * recent[::-1, _RR]
             profile = entropy.sampen_profile(np.round(rr_ms / RR_STEP_MS))
             features[4:6] = profile.total, profile.mean
             features[6:9] = entropy.kernen_profile(np.round(rr_ms), _SIGMAS_MS)
-            features[9:] = entropy.multiscale_renyi(rr_ms)[:4]
+            features[9:13] = entropy.multiscale_renyi(rr_ms)[:4]
+            features[15] = _unpatterned(recent[:, _RR])
         return self._judges["af_confirm"](features)

@@ -120,6 +120,8 @@ def test_bed_view_by_keyboard_with_a_token_and_markup_for_a_name(start, visit, u
     until(lambda: page.locator("#leads canvas").evaluate(GREEN_PIXELS) > 200)
     for chart in ("sampen", "kernen", "renyi", "trend-hr", "trend-entropy", "trend-af"):
         expect(page.locator(f"#{chart} .line").first).to_be_attached()
+    expect(page.locator("#trend-outlook .line").first).to_be_attached(timeout=30_000)
+    expect(page.locator("#trend-outlook b")).to_have_text("research")
 
     page.get_by_label("Low limit").fill("42")
     page.keyboard.press("Enter")
