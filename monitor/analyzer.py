@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +14,7 @@ from monitor.beats import pwave, templates
 from monitor.beats.detection import LAG_S
 from monitor.events import Beat, Event
 from monitor.models import load_models
-from monitor.rhythm import periodicity, spectrum
+from monitor.rhythm import wave
 from monitor.settings import Settings
 from monitor.signal.conditioning import RATE_HZ, Conditioner
 from monitor.signal.framing import HOP, HOP_S
@@ -170,15 +171,22 @@ def _as_floats(block: ArrayLike, name: str, width: int) -> F64:
         raise ValueError(f"{name} must be real numbers of shape (n, {width}): {error}") from error
 
 
-@functools.cache
-def warm_up() -> None:
-    """Compile or load every kernel now, so that no alarm ever waits for the compiler."""
+def _warm_up_beats() -> None:
     phase_s = np.arange(6 * RATE_HZ)[:, None] / RATE_HZ % 0.8
     qrs = np.exp(-(((phase_s - 0.3) / 0.015) ** 2))
     t_wave = np.exp(-((phase_s - 0.55) ** 2) / 0.004)
-    trace, status = Conditioner(RATE_HZ, 1, multiple=HOP).push(qrs + 0.3 * t_wave)
     analysis = WaveformAnalysis(1, Settings(), load_models())
-    analysis.push(trace, status)
+    analysis.push(*Conditioner(RATE_HZ, 1, multiple=HOP).push(qrs + 0.3 * t_wave))
     analysis.history.for_display(0)
-    for stage in (beat_analysis, periodicity, pulse_analysis, pwave, spectrum, templates):
-        stage.warm_up()
+
+
+_STAGES = pwave, pulse_analysis, templates, wave, beat_analysis
+WARM_UPS: tuple[Callable[[], None], ...] = (_warm_up_beats, *(stage.warm_up for stage in _STAGES))
+"""They work in any order."""
+
+
+@functools.cache
+def warm_up() -> None:
+    """Compile or load every kernel now, so that no alarm ever waits for the compiler."""
+    for step in WARM_UPS:
+        step()

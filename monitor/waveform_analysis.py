@@ -80,10 +80,11 @@ class WaveformAnalysis:
                 self.beat_analysis.on_pulse_beat(beat)
         if not leads.fault:
             self._ventricular.on_hop(now_s, self._evidence.weigh(now_s, ventricular, fibrillation))
-        self._asystole.on_hop(now_s, ventricular=self._ventricular.suspected)
+        suspected = self._ventricular.suspected
+        self._asystole.on_hop(now_s, ventricular=suspected)
         if still_s := self._asystole.still_s:
             self.beat_analysis.rate_alarms.on_wait(now_s - LAG_S, still_s)
-        self._watch_for_blindness(now_s)
+        self._watch_for_blindness(now_s, suspected)
         if self.pulse:
             self._technical.on_doubt(now_s, self.pulse.review(now_s))
 
@@ -116,25 +117,30 @@ class WaveformAnalysis:
             self._evidence.add(beat, self.alarms.settings)
             self._ectopy.on_beat(beat.event)
 
-    def _is_noisy(self, now_s: float) -> bool:
-        on, beatless_s = self.alarms.on, now_s - LAG_S - max(self._beats.last_s, 0)
-        if "vf" in on or "vt" in on or self._asystole.is_quiet(now_s):
-            return False
-        if self._ventricular.suspected:
-            return beatless_s > _UNACCOUNTED_S and "asystole" not in on
-        beatless = beatless_s > _NOISY_AFTER_S
-        poor = self._leads.quality < _POOR or self._technical.kind == "noisy"
-        return self._asystole.unexplained or (beatless and poor)
+    def _is_noisy(self, now_s: float, suspected: bool) -> bool:
+        last_s = self._beats.last_s
+        beatless_s = now_s - LAG_S - (last_s if last_s > 0 else 0)
+        if suspected:
+            noisy = beatless_s > _UNACCOUNTED_S and "asystole" not in self.alarms.on
+        else:
+            noisy = self._asystole.unexplained or (
+                beatless_s > _NOISY_AFTER_S
+                and (self._leads.quality < _POOR or self._technical.kind == "noisy")
+            )
+        return noisy and not self._asystole.is_quiet(now_s)
 
-    def _watch_for_blindness(self, now_s: float) -> None:
-        cause: AlarmKind | None = self._leads.fault or ("noisy" if self._is_noisy(now_s) else None)
-        if cause == "noisy" or self._ventricular.fibrillating:
+    def _watch_for_blindness(self, now_s: float, suspected: bool) -> None:
+        """`suspected`: the waveform is, or has just been, ventricular."""
+        on, fault = self.alarms.on, self._leads.fault
+        ventricular = "vf" in on or "vt" in on
+        noisy = not fault and not ventricular and self._is_noisy(now_s, suspected)
+        cause: AlarmKind | None = "noisy" if noisy else fault
+        if noisy or self._ventricular.fibrillating:
             self._beats.interrupt(now_s - LAG_S, now_s - LAG_S)
-        ventricular = "vf" in self.alarms.on or "vt" in self.alarms.on
         # A mere suspicion of VF is neither blindness nor recovery from it.
-        if cause or ventricular or not self._ventricular.suspected:
+        if cause or ventricular or not suspected:
             self._technical.on_hop(now_s, cause)
-        if self._technical.lost and (self._leads.fault or not self._ventricular.suspected):
+        if (fault or not suspected) and self._technical.lost:
             self._ventricular.end_all("the signal was lost")
             self.alarms.end("asystole", "the signal was lost")
         elif ventricular:

@@ -10,8 +10,8 @@ from pathlib import Path
 from ecgmon.config import Config
 from ecgmon.daemon.command_handler import CommandHandler
 from ecgmon.daemon.restart import restore_alarms
+from ecgmon.daemon.warming import warm_up
 from ecgmon.daemon.wiring import make_access, make_hub, make_outputs, make_recording
-from monitor.analyzer import warm_up
 from monitor.errors import naming
 from monitor.models import load_models
 from monitor.pipeline.message import Fields
@@ -20,7 +20,6 @@ from monitor.pipeline.sink import Sender
 from monitor.pipeline.ward import describe_settings
 from monitor.settings import Settings
 from monitor.stream import Source
-from sinks import strips
 from sinks.feed.server import Feed
 from sinks.journal.writer import Journal
 from sinks.metrics import Metrics
@@ -65,7 +64,6 @@ class Monitor:
         where = f" at {self._access.url(listener)}" if listener else ""
         log.info("starting%s; loading the detectors, which a first start also compiles", where)
         warm_up()
-        strips.warm_up()
         self._edited_limits = {bed: v for (bed, key), v in memory.notes.items() if key == "limits"}
         self.pipeline.stays |= memory.stays
         self.pipeline.expect_declared()

@@ -6,7 +6,7 @@ from tempfile import TemporaryDirectory
 from rich.console import Console
 
 from ecgmon.daemon import service
-from monitor.analyzer import warm_up
+from ecgmon.daemon.warming import warm_up
 from monitor.pipeline.hub import Hub
 from monitor.pipeline.runner import Pipeline
 from monitor.pipeline.sink import Sink

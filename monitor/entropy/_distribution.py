@@ -22,7 +22,7 @@ def _as_lag(max_lag: int | None) -> int | None:
 
 
 @kernel
-def _binned_entropy(values: F64, counts: Counts, bins: int) -> float:
+def binned_entropy(values: F64, counts: Counts, bins: int) -> float:
     """Shannon entropy over equal bins, from the least value that has a count to the greatest."""
     low, high, total = math.inf, -math.inf, 0
     for i in range(values.size):
@@ -44,7 +44,7 @@ def _binned_entropy(values: F64, counts: Counts, bins: int) -> float:
 def distribution_entropy_of(counts: Counts, bins: int, r: F64 | None = None) -> float:
     """DistEn of a histogram of pairs, whose bins stand for `r` or else for their own numbers."""
     distances = np.arange(float(counts.shape[1])) if r is None else r
-    return _binned_entropy(distances, counts[0], bins) / math.log(bins)
+    return binned_entropy(distances, counts[0], bins) / math.log(bins)
 
 
 def distribution_entropy(
@@ -85,7 +85,7 @@ def information_entropy(x: ArrayLike, *, bins: int = 10) -> float:
     A constant series gives 0, and an empty one NaN.
     """
     series = as_series(x)
-    return _binned_entropy(series, np.ones(series.size, np.int64), _as_bins(bins))
+    return binned_entropy(series, np.ones(series.size, np.int64), _as_bins(bins))
 
 
 def fisher_information(x: ArrayLike) -> float:

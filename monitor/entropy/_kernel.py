@@ -55,11 +55,14 @@ def _shared_table(sigmas: tuple[float, ...]) -> F64:
 
 @kernel
 def _entropies(sums: F64, size: int, m: int, sigmas: F64) -> F64:
-    """H(m + 1) − H(m), from the kernel sums over the pairs i < j at the two lengths."""
+    """H(m + 1) − H(m), from the kernel sums over the pairs i < j at the two lengths.
+
+    `sums` has them in two parts.
+    """
     values, n = np.empty(sigmas.size), size - m
     for s in range(sigmas.size):
-        short = (2 * sums[0, s] + n + 1) / ((n + 1) * (n + 1))
-        long = (2 * sums[1, s] + n) / (n * n)
+        short = (2 * (sums[0, 0, s] + sums[1, 0, s]) + n + 1) / ((n + 1) * (n + 1))
+        long = (2 * (sums[0, 1, s] + sums[1, 1, s]) + n) / (n * n)
         ratio = short / long if n >= 2 else math.nan
         values[s] = math.log(ratio * math.sqrt(4 * math.pi) * sigmas[s])
     return values
@@ -101,9 +104,9 @@ def kernen_profile(x: ArrayLike, sigmas: ArrayLike, m: int = 2) -> F64:
     """
     series, widths, m = as_series(x), _as_sigmas(sigmas), as_dimension(m)
     squares = np.arange(np.ptp(series) + 1 if is_whole(series) else 0.0) ** 2
-    sums = np.empty((2, widths.size))
+    sums = np.zeros((2, 2, widths.size))
     for s, sigma in enumerate(widths):
-        sums[:, s] = _sum_pairs(series, m, sigma, _factors(squares, widths[s : s + 1]).ravel())
+        sums[0, :, s] = _sum_pairs(series, m, sigma, _factors(squares, widths[s : s + 1]).ravel())
     return _entropies(sums, series.size, m, widths)
 
 
@@ -212,4 +215,4 @@ class SlidingKernEn:
     def profile(self) -> F64:
         """What `kernen_profile` gives for the values now in the window: one value for each σ."""
         size = min(self._pushed, self._values.size)
-        return _entropies(self._sums[0] + self._sums[1], size, self._m, self._sigmas)
+        return _entropies(self._sums, size, self._m, self._sigmas)

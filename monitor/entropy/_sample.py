@@ -56,7 +56,7 @@ def _empty_profile() -> Profile:
 
 
 @kernel
-def _fill_profile(counts: Counts, bins: F64, values: F64) -> tuple[int, float]:
+def fill_profile(counts: Counts, bins: F64, values: F64) -> tuple[int, float]:
     """Write the bins in use and ln(B/A) at each; return how many there are, and their sum."""
     short = long = size = 0
     for b in range(counts.shape[1]):
@@ -77,7 +77,7 @@ def profile_of(counts: Counts) -> Profile:
     """The SampEn profile of a histogram, with bin numbers for tolerances."""
     room = counts.shape[1]
     bins, values = np.empty(room), np.empty(room)
-    size, total = _fill_profile(counts, bins, values)
+    size, total = fill_profile(counts, bins, values)
     return Profile(bins[:size], values[:size], total)
 
 

@@ -10,9 +10,9 @@ import numpy as np
 from monitor import entropy
 from monitor._jit import kernel
 from monitor.arrays import F64
-from monitor.entropy._distribution import distribution_entropy_of
-from monitor.entropy._pairs import SlidingPairs
-from monitor.entropy._sample import profile_of
+from monitor.entropy._distribution import binned_entropy
+from monitor.entropy._pairs import Counts, SlidingPairs
+from monitor.entropy._sample import fill_profile
 from monitor.features.baseline import Baseline
 from monitor.features.rounding import MIN_VALUES, figure, figures
 
@@ -28,22 +28,65 @@ _BATCH = 16
 
 _SIGMAS = 0.5 * 2 ** (np.arange(16) / 3)
 """In grid steps, from the floor of the bandwidth to beyond what atrial fibrillation needs."""
-_LOG_SIGMAS = np.log(_SIGMAS)
+_DISTEN_BINS = 512
+
+
+# Where each figure lies among those that `_summarise` returns.
+_SAMPEN, _SAMPEN_TOTAL, _SAMPEN_MEAN, _KERNEN, _DISTEN, _KERNEN_VALUES = range(6)
+_RENYI = _KERNEN_VALUES + len(_SIGMAS)
+_R_MS = _RENYI + 8
+_SAMPEN_VALUES = _R_MS + PROFILE_POINTS
+_FIGURES = _SAMPEN_VALUES + PROFILE_POINTS
 
 
 @kernel
-def _thin(r: F64, values: F64, usual_r: float, step_ms: int, shown: F64) -> tuple[int, float]:
-    """Write a few of a profile's points to `shown`; return how many, and its value at `usual_r`."""
+def _thin(r: F64, values: F64, usual_r: float, step_ms: int, out: F64) -> int:
+    """Write a few of a profile's points and its value at `usual_r`; return how many points."""
     points = min(r.size, PROFILE_POINTS)
     for point in range(points):
         # Most of the shape is at small tolerances, so the points thin out towards the end.
         index = point + (r.size - points) * point**3 // (PROFILE_POINTS - 1) ** 3
-        shown[0, point], shown[1, point] = r[index] * step_ms, values[index]
-    usual = math.nan
+        out[_R_MS + point], out[_SAMPEN_VALUES + point] = r[index] * step_ms, values[index]
+    out[_SAMPEN] = math.nan
     for index in range(r.size):
         if r[index] <= usual_r:
-            usual = values[index]
-    return points, usual
+            out[_SAMPEN] = values[index]
+    return points
+
+
+@kernel
+def _at_bandwidth(values: F64, bandwidth: float) -> float:
+    """Interpolate a profile over `_SIGMAS` in the logarithm, and hold it level beyond them."""
+    if math.isnan(bandwidth):
+        return math.nan
+    along = math.log(bandwidth / _SIGMAS[0]) / math.log(_SIGMAS[1] / _SIGMAS[0])
+    along = min(max(along, 0.0), len(_SIGMAS) - 1.0)
+    left = min(int(along), len(_SIGMAS) - 2)
+    return float(values[left] + (along - left) * (values[left + 1] - values[left]))
+
+
+@kernel
+def _summarise(
+    counts: Counts, kernen: F64, renyi: F64, sd: float, bandwidth: float, step_ms: int
+) -> tuple[F64, int, bool]:
+    """The sliding figures to three decimals; the SampEn points among them; if all are finite."""
+    out, r, values = np.zeros(_FIGURES), np.zeros(counts.shape[1]), np.zeros(counts.shape[1])
+    size, out[_SAMPEN_TOTAL] = fill_profile(counts, r, values)
+    out[_SAMPEN_MEAN] = out[_SAMPEN_TOTAL] / size
+    points = _thin(r[:size], values[:size], 0.2 * sd, step_ms, out)
+    for distance in range(r.size):
+        r[distance] = distance
+    out[_DISTEN] = binned_entropy(r, counts[0], _DISTEN_BINS) / math.log(_DISTEN_BINS)
+    for index in range(kernen.size):
+        out[_KERNEN_VALUES + index] = kernen[index] - math.log(sd)
+    out[_KERNEN] = _at_bandwidth(kernen, bandwidth) - math.log(sd)
+    for index in range(renyi.size):
+        out[_RENYI + index] = renyi[index]
+    finite = True
+    for index in range(_FIGURES):
+        out[index] = np.rint(1000 * out[index]) / 1000 + 0.0  # The sum turns -0 into 0.
+        finite &= math.isfinite(out[index])
+    return out, points, finite
 
 
 class EntropySeries:
@@ -107,15 +150,30 @@ class EntropySeries:
             return fields | dict.fromkeys((*unknown, *self._slow))
         self._catch_up()
         sd = math.sqrt(n * self._sum_of_squares - self._sum**2) / n
-        sampen, kernen = self._describe_sampen(sd), self._describe_kernen(sd)
+        kernen, renyi = self._kernen.profile(), self._renyi.values()
+        summary, points, finite = _summarise(
+            self._pairs.counts, kernen, renyi, sd, self._bandwidth, self._step_ms
+        )
+        found = summary.tolist() if finite else figures(summary)
         return fields | {
             "mean_ms": figure(self._sum / n * self._step_ms, 1),
             "sd_ms": figure(sd * self._step_ms, 1),
-            "sampen": sampen,
-            "kernen": kernen,
-            "renyi": figures(self._renyi.values()),
-            "disten": figure(distribution_entropy_of(self._pairs.counts, 512)),
-            "trend": self._describe_trend(sampen["total"], kernen["value"], held_s),
+            "sampen": {
+                "r_ms": found[_R_MS : _R_MS + points],
+                "values": found[_SAMPEN_VALUES : _SAMPEN_VALUES + points],
+                "value": found[_SAMPEN],
+                "total": found[_SAMPEN_TOTAL],
+                "mean": found[_SAMPEN_MEAN],
+            },
+            "kernen": {
+                "sigma_ms": list(self._sigmas_ms),
+                "values": found[_KERNEN_VALUES:_RENYI],
+                "value": found[_KERNEN],
+                "bandwidth_ms": figure(self._bandwidth * self._step_ms, 1),
+            },
+            "renyi": found[_RENYI:_R_MS],
+            "disten": found[_DISTEN],
+            "trend": self._describe_trend(found[_SAMPEN_TOTAL], found[_KERNEN], held_s),
             **self._slow,
         }
 
@@ -127,28 +185,6 @@ class EntropySeries:
             self._kernen._extend(array)
             self._renyi._extend(np.array(self._waiting_ms, np.float64))
             self._waiting_ms.clear()
-
-    def _describe_sampen(self, sd: float) -> dict[str, Any]:
-        profile = profile_of(self._pairs.counts)
-        shown = np.empty((2, PROFILE_POINTS))
-        points, usual = _thin(profile.r, profile.values, 0.2 * sd, self._step_ms, shown)
-        return {
-            "r_ms": shown[0, :points].tolist(),
-            "values": figures(shown[1, :points]),
-            "value": figure(usual),
-            "total": figure(profile.total),
-            "mean": figure(profile.mean),
-        }
-
-    def _describe_kernen(self, sd: float) -> dict[str, Any]:
-        values = self._kernen.profile() - (math.log(sd) if sd else math.nan)
-        chosen = np.interp(math.log(self._bandwidth), _LOG_SIGMAS, values)
-        return {
-            "sigma_ms": list(self._sigmas_ms),
-            "values": figures(values),
-            "value": figure(chosen),
-            "bandwidth_ms": figure(self._bandwidth * self._step_ms, 1),
-        }
 
     def _describe_trend(
         self, sampen_total: float | None, kernen: float | None, held_s: float

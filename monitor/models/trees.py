@@ -74,17 +74,15 @@ class Trees:
         depth, level = 0, roots
         while len(level := level[nodes[level, FEATURE] >= 0]):
             depth, level = depth + 1, np.unique(nodes[level, LEFT:])
-        self._arrays = roots.astype(np.uint32), links.astype(np.uint32), depth, values
+        self._roots, self._links = roots.astype(np.uint32), links.astype(np.uint32)
+        self._depth, self._values = depth, values
         self._projection = _NONE if projection is None else np.array(projection.T, float, order="C")
-        self._needs = int(nodes[:, FEATURE].max()) + 1
+        outputs, inputs = self._projection.shape
+        self._needs = max(int(nodes[:, FEATURE].max()) + 1 - outputs, 0) + inputs
 
     def __call__(self, features: F64) -> float:
-        outputs, inputs = self._projection.shape
-        kept = len(features) - inputs
-        if kept < 0 or kept + outputs < self._needs:
-            needed = max(self._needs - outputs, 0) + inputs
-            raise ValueError(f"the trees need {needed} features; got {len(features)}")
-        # Training may have left the projected features unused.
+        if len(features) < self._needs:
+            raise ValueError(f"the trees need {self._needs} features; got {len(features)}")
         return _sum_leaves(
-            *self._arrays, self._projection if self._needs > kept else _NONE, features
+            self._roots, self._links, self._depth, self._values, self._projection, features
         )

@@ -49,8 +49,3 @@ def repetition(window: F32, weights: F32) -> tuple[float, float]:
             between = 0.5 * (before - after) / (before - 2 * here + after)
             return (lag + between) * _STEP / RATE_HZ, here
     return 0.0, 0.0
-
-
-def warm_up() -> None:
-    """Compile or load the kernel, which runs only once a rhythm looks ventricular."""
-    repetition(np.zeros((2 * RATE_HZ, 1), np.float32), np.ones(1, np.float32))

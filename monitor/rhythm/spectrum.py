@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from monitor._jit import kernel
+from monitor._lanes import LANES, load, multiply_add, spread, store, total
 from monitor.arrays import F32, F64
 from monitor.signal.conditioning import RATE_HZ
 
@@ -14,23 +14,77 @@ BINS = 120
 """Up to 40 Hz. The thesis keeps 375 bins, but the conditioned trace has nothing in the rest."""
 
 _BINS_PER_HZ = WINDOW // RATE_HZ
-_TAPER = np.hanning(WINDOW) ** 0.5
+_TAPER = (np.hanning(WINDOW) ** 0.5).astype(np.float32)
+_COLUMNS = 15
+_ROWS = WINDOW // _COLUMNS
+
+
+def _phasors(turns: F64) -> F32:
+    """The cosine, the sine and minus the sine of these turns."""
+    angles = 2 * np.pi * turns
+    return np.array([np.cos(angles), np.sin(angles), -np.sin(angles)], np.float32)
+
+
+_DOWN = _phasors(np.arange(_ROWS) / _ROWS)
+_ACROSS = _phasors(np.outer(np.arange(BINS), np.arange(LANES)) / WINDOW)
+_ACROSS[..., _COLUMNS:] = 0
 
 
 @kernel
-def _taper(window: F32, weights: F32, taper: F64) -> F64:
-    """A row for each lead that has a weight."""
-    rows, row = np.empty((len(weights), WINDOW)), 0
+def _powers(x: F32, out: F64) -> None:
+    """The squared magnitudes of the first `BINS` of the Fourier transform of `x`.
+
+    Laid out in rows, `x` is transformed down all its columns at once, and then across them for each
+    bin (Cooley and Tukey). numpy's FFT takes longer to set out than this takes to finish.
+    """
+    real, imaginary = np.empty((_ROWS, LANES), np.float32), np.empty((_ROWS, LANES), np.float32)
+    zero = spread(np.float32(0))
+    for k in range(_ROWS // 2 + 1):
+        a, b, turn = zero, zero, 0
+        for row in range(_ROWS):
+            values = load(x, (row * _COLUMNS,))
+            a = multiply_add(values, spread(_DOWN[0, np.uint64(turn)]), a)
+            b = multiply_add(values, spread(_DOWN[1, np.uint64(turn)]), b)
+            turn = turn + k if turn + k < _ROWS else turn + k - _ROWS
+        store(real, (-k % _ROWS, 0), a)  # The input is real, so the other half is the conjugate.
+        store(imaginary, (-k % _ROWS, 0), multiply_add(b, spread(np.float32(-1)), zero))
+        store(real, (k, 0), a)
+        store(imaginary, (k, 0), b)
+    for k in range(BINS):
+        a, b = load(real, (k % _ROWS, 0)), load(imaginary, (k % _ROWS, 0))
+        cosine, sine, minus_sine = (
+            load(_ACROSS, (0, k, 0)),
+            load(_ACROSS, (1, k, 0)),
+            load(_ACROSS, (2, k, 0)),
+        )
+        re = np.float64(total(multiply_add(a, cosine, multiply_add(b, minus_sine, zero))))
+        im = np.float64(total(multiply_add(a, sine, multiply_add(b, cosine, zero))))
+        out[k] = re * re + im * im
+
+
+@kernel
+def magnitude_spectrum(window: F32, weights: F32, bins: F64) -> None:
+    """Write to `bins` each lead's FFT magnitude at unit energy, averaged by `weights`."""
+    tapered, powers = np.zeros(WINDOW + LANES, np.float32), np.zeros(BINS)
+    for k in range(BINS):
+        bins[k] = 0.0
     for lead in range(len(weights)):
         if weights[lead]:
             for sample in range(WINDOW):
-                rows[row, sample] = window[sample, lead] * taper[sample]
-            row += 1
-    return rows[:row]
+                tapered[sample] = window[sample, lead] * _TAPER[sample]
+            _powers(tapered, powers)
+            energy = 0.0
+            for k in range(BINS):
+                energy += powers[k]
+            scale = weights[lead] / (math.sqrt(energy) + 1e-12)
+            for k in range(BINS):
+                bins[k] += scale * math.sqrt(powers[k])
 
 
 @kernel
-def _dominant(bins: F64) -> tuple[float, float]:
+def dominant(bins: F64) -> tuple[float, float]:
+    """The strongest frequency from 2 Hz up, and the share of the power above 1 Hz that lies within
+    a fifth of that frequency."""
     strongest = 2 * _BINS_PER_HZ
     for k in range(2 * _BINS_PER_HZ, BINS):
         if bins[k] > bins[strongest]:
@@ -42,37 +96,3 @@ def _dominant(bins: F64) -> tuple[float, float]:
         if low <= k <= high:
             near += bins[k] * bins[k]
     return strongest / _BINS_PER_HZ, near / (power + 1e-12)
-
-
-@kernel
-def _blend(transforms: NDArray[np.complex128], weights: F32, bins: F64) -> tuple[float, float]:
-    magnitudes, row = np.empty(BINS), 0
-    for k in range(BINS):
-        bins[k] = 0.0
-    for lead in range(len(weights)):
-        if weights[lead]:
-            energy = 0.0
-            for k in range(BINS):
-                value = transforms[row, k]
-                power = value.real * value.real + value.imag * value.imag
-                magnitudes[k] = math.sqrt(power)
-                energy += power
-            scale = weights[lead] / (math.sqrt(energy) + 1e-12)
-            for k in range(BINS):
-                bins[k] += scale * magnitudes[k]
-            row += 1
-    return _dominant(bins)
-
-
-def measure(window: F32, weights: F32, bins: F64) -> tuple[float, float]:
-    """Write to `bins` each lead's FFT magnitude at unit energy, averaged by `weights`.
-
-    Return the strongest frequency from 2 Hz up, and the share of the power above 1 Hz that lies
-    within a fifth of that frequency.
-    """
-    return _blend(np.fft.rfft(_taper(window, weights, _TAPER)), weights, bins)
-
-
-def warm_up() -> None:
-    """Compile or load the kernels, which run only once a rhythm looks ventricular."""
-    measure(np.zeros((WINDOW, 1), np.float32), np.ones(1, np.float32), np.empty(BINS))

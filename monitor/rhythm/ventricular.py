@@ -14,7 +14,8 @@ import numpy as np
 from monitor.beats.tracker import SURE_BEAT, Measured
 from monitor.beats.usual import UsualQrs
 from monitor.models.store import Judge
-from monitor.rhythm import periodicity, spectrum
+from monitor.rhythm import spectrum
+from monitor.rhythm.wave import Wave, measure
 from monitor.settings import Settings
 from monitor.signal.history import History
 from monitor.signal.leads import Leads
@@ -54,7 +55,6 @@ _RUN_OVER_S = 1.4
 _KEPT_BEATS = 64
 _REPEATS = 0.55
 _SAME_SHAPE = 0.93
-_VF_HZ, _VF_MV, _VF_SHARE = (3.0, 9.0), 0.07, 0.65
 _BEATING_S = 3.0
 _FLAT_MV, _FLAT_SHARE = 0.06, 0.08
 _COARSE_MV = 0.3
@@ -92,23 +92,6 @@ class Verdict(NamedTuple):
     """The safety rule behind the network: a plain wave at the pace of VF, with no sure beats."""
 
 
-class _Wave(NamedTuple):
-    """The last 3 s of trace."""
-
-    hz: float
-    share: float
-    """Of the power, near `hz`."""
-    size_mv: float
-    period_s: float
-    repetition: float
-
-    @property
-    def is_oscillating(self) -> bool:
-        """Whether it is a plain wave at the pace of VF, and larger than the noise of asystole."""
-        in_band = _VF_HZ[0] <= self.hz <= _VF_HZ[1]
-        return in_band and self.size_mv > _VF_MV and self.share > _VF_SHARE
-
-
 _NOTHING = Verdict(ABSENT, ABSENT, None)
 
 
@@ -127,7 +110,7 @@ class VentricularEvidence:
         self._v_times_s: deque[float] = deque(maxlen=_KEPT_BEATS)
         self._run: Run | None = None
         self._features = np.empty(len(FEATURES) + spectrum.BINS)
-        self._bins = self._features[len(FEATURES) :]
+        self._described, self._bins = np.split(self._features, [len(FEATURES)])
         self._beats_described: list[float] = []
         self._sure_s = 0.0
         self._quality_3s = 0.6
@@ -176,37 +159,43 @@ class VentricularEvidence:
         if worth_judging:
             either, vf = self._judge(now_s, ventricular, fibrillation, wave)
         regular_bpm = 60 / wave.period_s if wave.repetition > _REPEATS else None
-        oscillating = not explained and wave.is_oscillating
+        oscillating = not explained and wave.is_oscillating()
         return Verdict(
             either, vf, self._run, wave.hz, self._quality_3s, regular_bpm, explained, oscillating
         )
 
     def _is_flat(self) -> bool:
-        pairs = zip(self._leads.activity_mv.tolist(), self._usual.height_mv.tolist(), strict=True)
-        return all(mv < _FLAT_MV or mv < _FLAT_SHARE * qrs_mv for mv, qrs_mv in pairs)
+        usual_mv = self._usual.height_mv.tolist()
+        for lead, mv in enumerate(self._leads.activity_mv.tolist()):
+            if mv >= _FLAT_MV and mv >= _FLAT_SHARE * usual_mv[lead]:
+                return False
+        return True
 
-    def _measure_wave(self) -> _Wave:
-        leads, end = self._leads, self._history.end
+    def _measure_wave(self) -> Wave:
+        leads, end, qrs_mv = self._leads, self._history.end, self._usual.height_mv
         window = self._history.trace(end - spectrum.WINDOW, end)
-        hz, share = spectrum.measure(window, leads.weights, self._bins)
-        size_mv = max(leads.activity_mv.tolist())
-        return _Wave(hz, share, size_mv, *periodicity.repetition(window, leads.weights))
+        return Wave(*measure(window, leads.weights, leads.activity_mv, qrs_mv, self._bins))
 
     def _judge(
-        self, now_s: float, ventricular: float, fibrillation: float, wave: _Wave
+        self, now_s: float, ventricular: float, fibrillation: float, wave: Wave
     ) -> tuple[float, float]:
         """The log-odds of VT or VF, and of VF alone."""
-        pairs = zip(self._leads.activity_mv.tolist(), self._usual.height_mv.tolist(), strict=True)
-        sizes = [size_mv / qrs_mv for size_mv, qrs_mv in pairs if qrs_mv]
-        period_s = wave.period_s if wave.repetition > _REPEATS else 0.0
-        features = self._features
-        features[: len(FEATURES)] = (
-            *(ventricular, self._mean_1s, self._mean_3s, fibrillation, self._fibrillation_3s),
-            *(self._leads.quality, min(wave.hz, _FLUTTER_HZ), min(wave.size_mv, _COARSE_MV)),
+        self._described[:] = (
+            ventricular,
+            self._mean_1s,
+            self._mean_3s,
+            fibrillation,
+            self._fibrillation_3s,
+            self._leads.quality,
+            wave.hz if wave.hz < _FLUTTER_HZ else _FLUTTER_HZ,
+            wave.size_mv if wave.size_mv < _COARSE_MV else _COARSE_MV,
             *self._describe_beats(now_s),
-            *(wave.repetition, period_s, max(sizes) if sizes else 1.0),
+            wave.repetition,
+            wave.period_s if wave.repetition > _REPEATS else 0.0,
+            wave.size_to_qrs,
         )
-        return self._judges["ventricular"](features), self._judges["fibrillation"](features)
+        judges, features = self._judges, self._features
+        return judges["ventricular"](features), judges["fibrillation"](features)
 
     def _describe_beats(self, now_s: float) -> list[float]:
         beats = self._beats
