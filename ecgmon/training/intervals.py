@@ -88,7 +88,8 @@ class _Sampler:
         series, beats = self._places[np.searchsorted(self._cumulative[:-1], rng.random(), "right")]
         start = beats[rng.integers(len(beats))] - rng.integers(30, _BEATS - 20)
         start = min(max(start, 0), len(series.rr_s) - _BEATS)
-        rr_s, is_af = (each[start : start + _BEATS].copy() for each in (series.rr_s, series.is_af))
+        chosen = slice(start, start + _BEATS)
+        rr_s, is_af = series.rr_s[chosen].copy(), series.is_af[chosen].copy()
         if rng.random() < 0.15 and not is_af.any() and np.diff(np.log(rr_s)).std() < 0.06:
             rr_s = _with_atrial_ectopy(rr_s, rng)
         return rr_s, is_af
