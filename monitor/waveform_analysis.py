@@ -26,7 +26,7 @@ UNREADABLE = 0.3
 """When even the best lead's quality is under this, a weak detection is taken for noise."""
 _CLEAN = 0.6
 """A weak detection with no beat shortly before it is believed only at this quality."""
-_POOR = 0.5
+_POOR, _FAIR = 0.5, 0.9
 _NOISY_AFTER_S = 2.0
 """A poor signal still counts as analysed while beats come at least this often."""
 _UNACCOUNTED_S = 5.0
@@ -85,8 +85,7 @@ class WaveformAnalysis:
         if still_s := self._asystole.still_s:
             self.beat_analysis.rate_alarms.on_wait(now_s - LAG_S, still_s)
         self._watch_for_blindness(now_s, suspected)
-        if self.pulse:
-            self._technical.on_doubt(now_s, self.pulse.review(now_s))
+        self._technical.on_doubt(now_s, self.pulse.review(now_s) if self.pulse else None)
 
         if self._hops % HOPS_PER_S == 0:
             self._ectopy.on_second(now_s)
@@ -106,6 +105,8 @@ class WaveformAnalysis:
             if candidate.confidence >= LIKELY:
                 self._beats.interrupt(candidate.t, candidate.t)
         elif beat := self._beats.measure(candidate):
+            is_weak = beat.confidence < SURE_BEAT and quality < _FAIR
+            self._technical.on_beat(candidate.t, is_weak=is_weak)
             self._asystole.on_beat(candidate.t, beat.rr_s)
             view = EcgView(
                 atrial, beat.p_presence, beat.classed.v, quality, sinus, beat.rr_is_doubtful

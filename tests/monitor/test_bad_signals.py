@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from simulators import simulate
+from sources.formats import open_recording
 
 FS = 250
 
@@ -163,3 +164,15 @@ def test_a_lethal_rhythm_is_found_when_noise_gives_way_to_it(analyse, scenario):
     run = analyse(samples)
     assert 45 < run.steps(scenario)[0].t <= 55
     assert [alarm.state for alarm in run.steps("noisy")] == ["raised", "ended"]
+
+
+@pytest.mark.parametrize("leads", [1, 2])
+def test_a_moving_electrode_with_no_heart_is_never_calm_for_long(analyse, data, leads):
+    noise = next(open_recording(data / "nstdb" / "em.hea").chunks())[:, :leads]
+    run = analyse(noise, 360)
+    alarmed = np.zeros(len(noise) // 360, bool)
+    for raised in run.raised:
+        if raised.kind in ("noisy", "asystole"):
+            ends_s = [a.t for a in run.alarms if a.id == raised.id and a.state == "ended"]
+            alarmed[int(raised.t) : int(min(ends_s, default=len(alarmed)))] = True
+    assert alarmed[30:].mean() > 0.9

@@ -1,5 +1,7 @@
 """The alarms that say a bed is not being analysed."""
 
+from collections import deque
+
 from monitor.alarms.life_cycle import AlarmLifeCycle
 from monitor.events import AlarmKind
 from monitor.signal.conditioning import DETACHED_S
@@ -10,9 +12,15 @@ REASONS: dict[AlarmKind, str] = {
     "leads_off": "the signal is flat or railed on every lead",
     "noisy": "no lead is readable",
 }
+_READABLE = "the signal is readable again"
 RAISE_AFTER_S = 5.0
 _RECOVERED_S = 2.0
 _NOTICE_S: dict[AlarmKind, float] = {"no_data": HOP_S, "leads_off": DETACHED_S, "noisy": 1.0}
+_LATEST_BEATS, _MANY_WEAK, _FEW_WEAK = 15, 9, 3
+"""A moving electrode with no heart behind it gives a steady trickle of weak detections, and so a
+rate. The signal is noisy from when this many of the latest beats are weak until this few are."""
+_WEAK_STALE_S = 10.0
+_WEAK = "most beats are doubtful, and may be artefact"
 
 
 class TechnicalAlarms:
@@ -23,6 +31,9 @@ class TechnicalAlarms:
         self.kind: AlarmKind | None = None
         """The technical alarm that the ECG itself calls for."""
         self._doubted_s: float | None = None
+        self._weak: deque[bool] = deque(maxlen=_LATEST_BEATS)
+        self._weak_since_s: float | None = None
+        self._beat_s = 0.0
         self._blind_s = self._clear_s = self._other_s = self._start_s = self._unbroken_s = 0.0
 
     @property
@@ -35,18 +46,29 @@ class TechnicalAlarms:
         """Whether the ECG is unreadable just now, or has been lately for long enough to alarm."""
         return bool(self._unbroken_s or self.kind)
 
-    def on_doubt(self, now_s: float, doubt: tuple[float, str] | None) -> None:
-        """Keep `noisy` on while the pulse shows the ECG to be wrong, unless another kind is on.
+    def on_beat(self, t: float, *, is_weak: bool) -> None:
+        self._beat_s = t
+        self._weak.append(is_weak)
+        if self._weak_since_s is None:
+            if is_weak and sum(self._weak) >= _MANY_WEAK:
+                self._weak_since_s = t
+        elif sum(self._weak) <= _FEW_WEAK:
+            self._weak_since_s = None
 
-        `doubt` is its onset and its reason.
+    def on_doubt(self, now_s: float, doubt: tuple[float, str] | None) -> None:
+        """Keep `noisy` on while the analysis runs but may be wrong, unless another kind is on.
+
+        `doubt` is since when the pulse has shown the ECG to be wrong, and how.
         """
+        if self._weak_since_s is not None and now_s - self._beat_s < _WEAK_STALE_S:
+            doubt = doubt or (self._weak_since_s, _WEAK)
         if doubt and not self.kind:
             self._doubted_s = now_s
             self._alarms.start("noisy", *doubt)
         elif self._doubted_s is not None and (self.kind or now_s - self._doubted_s >= _RECOVERED_S):
             self._doubted_s = None
             if self.kind != "noisy":
-                why = f"now {REASONS[self.kind]}" if self.kind else "the pulse no longer disagrees"
+                why = f"now {REASONS[self.kind]}" if self.kind else _READABLE
                 self._alarms.end("noisy", why)
 
     def on_hop(self, now_s: float, cause: AlarmKind | None) -> None:
@@ -55,7 +77,7 @@ class TechnicalAlarms:
             self._clear_s += HOP_S
             if self._blind_s and self._clear_s >= _RECOVERED_S:
                 self._blind_s = 0.0
-                self._switch(None, now_s, "the signal is readable again")
+                self._switch(None, now_s, _READABLE)
             return
         if not self._blind_s:
             self._start_s, self._blind_s = now_s - _NOTICE_S[cause], _NOTICE_S[cause] - HOP_S
