@@ -4,10 +4,10 @@ import functools
 import math
 from dataclasses import replace
 
+from monitor.alarms.beat_rules import build_beat_rules
 from monitor.alarms.life_cycle import AlarmLifeCycle
 from monitor.alarms.rules.atrial import RAISE_ODDS, RAISE_ODDS_UNSMOOTHED, AtrialAlarm
 from monitor.alarms.rules.rate import RateAlarms
-from monitor.alarms.rules.svt import SvtAlarm
 from monitor.events import Beat, Vitals
 from monitor.features import series
 from monitor.features.outlook import WINDOW_BEATS, AfOutlook
@@ -22,13 +22,13 @@ _NO_OUTLOOK_IN = ("vt", "vf", "asystole", "unknown")
 
 
 class BeatAnalysis:
-    """Rate, AF, SVT and entropy. Its events go to the alarms' outbox, in order."""
+    """Rate, AF, entropy and the catalogue's beat rules. Events go to the alarms' outbox."""
 
     def __init__(self, alarms: AlarmLifeCycle, models: Models) -> None:
         self._alarms = alarms
         self._meter = RateMeter()
         self.rate_alarms = RateAlarms(alarms, self._meter)
-        self._svt_alarm = SvtAlarm(alarms)
+        self._rules = build_beat_rules(alarms)
         self._atrial = AtrialEvidence(models)
         self._af_alarm = AtrialAlarm(alarms, self._atrial)
         self._raise_odds_without_ecg = RAISE_ODDS_UNSMOOTHED if models.version >= 3 else RAISE_ODDS
@@ -41,14 +41,19 @@ class BeatAnalysis:
         """Put off the first `features` by up to one period, by a whole second for each turn."""
         self._features_due_s += turn % math.ceil(self._features_every_s)
 
-    def on_beat(self, beat: Beat, rr_s: float | None, ecg: EcgView | None) -> None:
+    def on_beat(
+        self, beat: Beat, rr_s: float | None, ecg: EcgView | None, *, follows_pulse: bool = False
+    ) -> None:
+        """`follows_pulse`: the pulse showed a beat within `rr_s`, so it is no true interval."""
         if beat.label == "S" and "af" in self._alarms.on:  # In AF, no beat is premature.
             beat = replace(beat, label="N")
-        self._alarms.outbox.append(beat)
-        self._series.add(beat.t, beat.rr_ms, beat.label, beat.p_ms)
-        self._namer.on_beat(beat, ecg)
-        self._svt_alarm.on_beat(beat, rr_s)
-        if rr_s is None:
+        shown = replace(beat, rr_ms=None) if follows_pulse else beat
+        self._alarms.outbox.append(shown)
+        self._series.add(shown.t, shown.rr_ms, shown.label, shown.p_ms)
+        self._namer.on_beat(shown, ecg)
+        for rule in self._rules:  # The pulse must not break up a run that the ECG shows.
+            rule.on_beat(beat, rr_s)
+        if rr_s is None or follows_pulse:
             return
         if not self._alarms.is_raised("asystole"):
             self._meter.add(beat.t, rr_s)
@@ -87,7 +92,8 @@ class BeatAnalysis:
         if not self._meter.intervals_s:
             self.rate_alarms.end_all("the rate can no longer be measured")
         self._af_alarm.on_second(now_s)
-        self._svt_alarm.on_second(now_s)
+        for rule in self._rules:
+            rule.on_second(now_s)
         alarms.announce_overdue()
 
         bpm = self._meter.bpm

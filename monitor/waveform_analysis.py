@@ -1,10 +1,7 @@
 """Conditioned trace in, events out: the order in which the stages run in each hop."""
 
-from dataclasses import replace
-
 from monitor.alarms.life_cycle import AlarmLifeCycle
 from monitor.alarms.rules.asystole import AsystoleAlarm
-from monitor.alarms.rules.ectopy import EctopyAlarms
 from monitor.alarms.rules.technical import TechnicalAlarms
 from monitor.alarms.rules.ventricular import VentricularAlarms
 from monitor.arrays import F32, U8
@@ -51,7 +48,6 @@ class WaveformAnalysis:
         self.beat_analysis = BeatAnalysis(alarms, models)
         self._ventricular = VentricularAlarms(alarms)
         self._asystole = AsystoleAlarm(alarms, self._leads, self._beats)
-        self._ectopy = EctopyAlarms(alarms)
         self._technical = TechnicalAlarms(alarms)
         self.pulse: PulseAnalysis | None = None
 
@@ -88,7 +84,6 @@ class WaveformAnalysis:
         self._technical.on_doubt(now_s, self.pulse.review(now_s) if self.pulse else None)
 
         if self._hops % HOPS_PER_S == 0:
-            self._ectopy.on_second(now_s)
             self.beat_analysis.on_second(
                 now_s,
                 round(leads.quality, 2),
@@ -111,12 +106,9 @@ class WaveformAnalysis:
             view = EcgView(
                 atrial, beat.p_presence, beat.classed.v, quality, sinus, beat.rr_is_doubtful
             )
-            event, rr_s = beat.event, beat.rr_s
-            if self.pulse and self.pulse.on_beat(event):
-                event, rr_s = replace(event, rr_ms=None), None
-            self.beat_analysis.on_beat(event, rr_s, view)
+            follows_pulse = bool(self.pulse and self.pulse.on_beat(beat.event))
+            self.beat_analysis.on_beat(beat.event, beat.rr_s, view, follows_pulse=follows_pulse)
             self._evidence.add(beat, self.alarms.settings)
-            self._ectopy.on_beat(beat.event)
 
     def _is_noisy(self, now_s: float, suspected: bool) -> bool:
         last_s = self._beats.last_s

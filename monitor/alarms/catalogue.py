@@ -20,6 +20,9 @@ class Kind:
     """Whether it may be switched off."""
     technical: bool = False
     """It says that the bed is not being analysed, and nothing about the heart."""
+    rule: str | None = None
+    """Its `BeatRule`, as "file.Class" in `monitor/alarms/rules`. Both analyzers run it. A kind
+    with none needs more than beats, and has its own place in the analysis."""
 
     @property
     def always_announced(self) -> bool:
@@ -28,23 +31,24 @@ class Kind:
 
 _MEDIUM_TIMEOUT_S = 600.0
 _LOW_TIMEOUT_S = 900.0
+_ECTOPY = "ectopy.EctopyAlarms"
 
 KINDS = {
     kind.name: kind
     for kind in (
         Kind("vf", "high", "V-FIB", "ventricular", optional=False),
         Kind("vt", "high", "V-TACH", "ventricular"),
-        Kind("v_rhythm", "medium", "VENT RHYTHM", "ventricular", _MEDIUM_TIMEOUT_S),
-        Kind("v_run", "medium", "RUN OF PVCS", "ventricular", _MEDIUM_TIMEOUT_S),
-        Kind("couplet", "low", "COUPLET", "ventricular", _LOW_TIMEOUT_S),
-        Kind("bigeminy", "low", "BIGEMINY", "ventricular", _LOW_TIMEOUT_S),
-        Kind("trigeminy", "low", "TRIGEMINY", "ventricular", _LOW_TIMEOUT_S),
+        Kind("v_rhythm", "medium", "VENT RHYTHM", "ventricular", _MEDIUM_TIMEOUT_S, rule=_ECTOPY),
+        Kind("v_run", "medium", "RUN OF PVCS", "ventricular", _MEDIUM_TIMEOUT_S, rule=_ECTOPY),
+        Kind("couplet", "low", "COUPLET", "ventricular", _LOW_TIMEOUT_S, rule=_ECTOPY),
+        Kind("bigeminy", "low", "BIGEMINY", "ventricular", _LOW_TIMEOUT_S, rule=_ECTOPY),
+        Kind("trigeminy", "low", "TRIGEMINY", "ventricular", _LOW_TIMEOUT_S, rule=_ECTOPY),
         Kind("asystole", "high", "ASYSTOLE", "slow", optional=False),
         Kind("extreme_brady", "high", "EXTREME BRADY", "slow"),
         Kind("long_pause", "medium", "PAUSE", "slow", _MEDIUM_TIMEOUT_S),
         Kind("brady", "medium", "HR LOW", "slow", _MEDIUM_TIMEOUT_S),
         Kind("extreme_tachy", "high", "EXTREME TACHY", "fast"),
-        Kind("svt", "medium", "SVT", "fast", _MEDIUM_TIMEOUT_S),
+        Kind("svt", "medium", "SVT", "fast", _MEDIUM_TIMEOUT_S, rule="svt.SvtAlarm"),
         Kind("tachy", "medium", "HR HIGH", "fast", _MEDIUM_TIMEOUT_S),
         Kind("af", "low", "A-FIB", "atrial", _LOW_TIMEOUT_S),
         Kind("leads_off", "medium", "LEADS OFF", optional=False, technical=True),
@@ -63,4 +67,4 @@ def worse_than(kind: Kind) -> list[Kind]:
 
 def describe() -> list[dict[str, Any]]:
     """The catalogue in its JSON form."""
-    return [asdict(kind) for kind in KINDS.values()]
+    return [{k: v for k, v in asdict(kind).items() if k != "rule"} for kind in KINDS.values()]

@@ -31,11 +31,11 @@ class EctopyAlarms:
         self._run_beats, self._run_start_s = 0, 0.0
         self._seen_s = dict.fromkeys(_HOLD_S, 0.0)
 
-    def on_beat(self, beat: Beat) -> None:
+    def on_beat(self, beat: Beat, rr_s: float | None) -> None:
         is_v = beat.label == "V"
-        if not is_v or beat.rr_ms is None:
+        if not is_v or rr_s is None:
             self._end_run()
-        earlier = "" if beat.rr_ms is None else self._pattern[-8:]
+        earlier = "" if rr_s is None else self._pattern[-8:]
         self._pattern = earlier + ("V" if is_v else "N")
         self._times_s.append(beat.t)
         # Only the beat after it shows that a pair is not the start of a run.

@@ -12,7 +12,7 @@ def steps(labels):
     for t, label in enumerate(labels):
         engine.now_s = t
         rr_ms = 1000 if label.isupper() else None
-        alarms.on_beat(Beat(t=t, label=label.upper(), rr_ms=rr_ms, p_ms=None))
+        alarms.on_beat(Beat(t=t, label=label.upper(), rr_ms=rr_ms, p_ms=None), rr_ms and 1.0)
         alarms.on_second(t)
     return [(alarm.kind, alarm.state, alarm.onset) for alarm in engine.take_events()]
 
