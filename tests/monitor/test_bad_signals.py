@@ -176,3 +176,11 @@ def test_a_moving_electrode_with_no_heart_is_never_calm_for_long(analyse, data, 
             ends_s = [a.t for a in run.alarms if a.id == raised.id and a.state == "ended"]
             alarmed[int(raised.t) : int(min(ends_s, default=len(alarmed)))] = True
     assert alarmed[30:].mean() > 0.9
+
+
+def test_real_flutter_is_not_called_artefact(analyse, data):
+    ecg = next(open_recording(data / "mitdb" / "207.hea").chunks())[: 300 * 360]
+    run = analyse(ecg, 360)
+    assert len(ecg) == 300 * 360
+    assert any(alarm.kind == "vf" and alarm.t > 240 for alarm in run.raised)
+    assert not [alarm for alarm in run.raised if "artefact" in alarm.reason]

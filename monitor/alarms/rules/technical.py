@@ -60,6 +60,10 @@ class TechnicalAlarms:
 
         `doubt` is since when the pulse has shown the ECG to be wrong, and how.
         """
+        if "vf" in self._alarms.on or "vt" in self._alarms.on:
+            # Their beats are weak too, and the word "artefact" would cast doubt on a red alarm.
+            self._weak.clear()
+            self._weak_since_s = None
         if self._weak_since_s is not None and now_s - self._beat_s < _WEAK_STALE_S:
             doubt = doubt or (self._weak_since_s, _WEAK)
         if doubt and not self.kind:
