@@ -1,4 +1,4 @@
-"""A journal as its user sees it, through `ecgmon history`."""
+"""A journal and a recording as their user sees them, through `ecgmon history`."""
 
 import hashlib
 import json
@@ -8,6 +8,24 @@ import wfdb
 from ecgmon.cli import main
 
 TABLES = "alarms", "events", "trends"
+RECORDING = "recording/ecg.sqlite3"
+
+
+def _digest(path):
+    record = wfdb.rdrecord(path)
+    microvolts = (1000 * record.p_signal).round() + 0.0  # The sum turns −0 into 0.
+    text = json.dumps(microvolts.tolist())
+    shape = {"fs": record.fs, "leads": record.sig_name, "samples": record.sig_len}
+    return {**shape, "sha256": hashlib.sha256(text.encode()).hexdigest()}
+
+
+def recorded(data_dir, bed):
+    """A bed's exported ECG, with its start and its beats."""
+    out = data_dir.parent / "recorded"
+    assert main(["history", "--data-dir", str(data_dir), "--ecg", bed, "--out", f"{out}.hea"]) == 0
+    beats = wfdb.rdann(str(out), "qrs")
+    marks = " ".join(f"{label}{at}" for label, at in zip(beats.symbol, beats.sample, strict=True))
+    return _digest(out) | {"start": str(wfdb.rdheader(out).base_datetime), "beats": marks}
 
 
 def history(data_dir, capsys, strips_of=None):
@@ -19,11 +37,7 @@ def history(data_dir, capsys, strips_of=None):
 
     def strip(alarm):
         ask("--strip", alarm["id"], "--out", data_dir.parent / "strip.hea")
-        record = wfdb.rdrecord(data_dir.parent / "strip")
-        microvolts = (1000 * record.p_signal).round() + 0.0  # The sum turns −0 into 0.
-        text = json.dumps(microvolts.tolist())
-        shape = {"fs": record.fs, "leads": record.sig_name, "samples": record.sig_len}
-        return {"id": alarm["id"], **shape, "sha256": hashlib.sha256(text.encode()).hexdigest()}
+        return {"id": alarm["id"], **_digest(data_dir.parent / "strip")}
 
     found = {
         table: [json.loads(line) for line in ask("--show", table, "--json").splitlines()]

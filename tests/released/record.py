@@ -5,6 +5,7 @@ It fills a new folder named for the version. Add a `ward.toml` that uses every k
 
 import json
 import lzma
+import shutil
 import time
 from importlib.metadata import version
 from pathlib import Path
@@ -13,6 +14,7 @@ import numpy as np
 import pytest
 from paho.mqtt.publish import multiple
 
+from monitor.models.store import SHIPPED
 from simulators import simulate
 
 from . import journal, surface
@@ -58,9 +60,14 @@ def test_mqtt(folder, start, broker, until):
     write_new(folder / "mqtt.json", as_json({topic: sorted(set(facts)) for topic, facts in topics}))
 
 
-def test_journal(folder, start, broker, until, capsys):
-    """Three beds come by a wildcard. The daemon stops with VF unacknowledged and AF still on."""
-    daemon = start("run", f"{broker.url}/ecg/+?fs={FS}", config='name = "ward"')
+def test_models(folder):
+    shutil.copytree(SHIPPED, folder / "models")
+
+
+def test_journal_and_recording(folder, start, broker, until, capsys):
+    """Three beds come by a wildcard, the first with a pulse. The daemon stops with VF
+    unacknowledged and AF still on."""
+    daemon = start("run", f"{broker.url}/ecg/+?fs={FS}", config='name = "ward"\n[recording]')
     client = daemon.client()
     until(lambda: "subscribed" in daemon.log)
     # Coarse steps keep the strips small.
@@ -70,12 +77,15 @@ def test_journal(folder, start, broker, until, capsys):
     }
     ecgs["icu-1"][20 * FS : 21 * FS, 1] = np.nan
     ecgs["Süd 2"][60 * FS :] = ecgs["Süd 2"][: 30 * FS]  # Its VT ends.
+    pulse = simulate("vf", fs=FS, onset_s=40, duration_s=90, pulse=True).pulse.round(2)
     for second in range(90):
         rows = slice(second * FS, (second + 1) * FS)
         payloads = {bed: json.dumps(ecg[rows].tolist()) for bed, ecg in ecgs.items()}
+        both = {"samples": ecgs["icu-1"][rows].tolist(), "pulse": pulse[rows].tolist()}
+        payloads["icu-1"] = json.dumps(both)
         messages = [(f"ecg/{bed}", text.replace("NaN", "null")) for bed, text in payloads.items()]
         multiple(messages, hostname=broker.host, port=broker.port)
-        time.sleep(0.1)
+        time.sleep(1)  # A faster device would raise `no_data`.
     client.expect(kind="vf")
     client.expect(kind="extreme_tachy", state="ended")
     client.expect(kind="af", state="escalated")
@@ -87,3 +97,7 @@ def test_journal(folder, start, broker, until, capsys):
     stored = (daemon.data_dir / "journal.sqlite3").read_bytes()
     write_new(folder / "journal.sqlite3.xz", lzma.compress(stored))
     write_new(folder / "history.json", as_json(journal.history(daemon.data_dir, capsys)))
+    stored = (daemon.data_dir / journal.RECORDING).read_bytes()
+    write_new(folder / "ecg.sqlite3.xz", lzma.compress(stored))
+    exports = {bed: journal.recorded(daemon.data_dir, bed) for bed in BEDS}
+    write_new(folder / "recorded.json", as_json(exports))

@@ -112,20 +112,28 @@ def of_events():
 
 def of_daemon(start, until):
     """The routes, and the fields of each message and reply, from a daemon that plays VF."""
-    daemon = start("run", "sim:vf?bed=a&onset=5&duration=15&rest=600&speed=50")
-    client = daemon.client(f"?types={','.join(MESSAGE_TYPES)},status&bed=a&since=0")
+    source = "sim:vf?bed=a&onset=5&duration=15&rest=600&speed=50&pulse=1"
+    daemon = start("run", source, config="[recording]")
+    types = [*MESSAGE_TYPES, "status", "standby", "discharge"]
+    client = daemon.client(f"?types={','.join(types)}&bed=a&since=0")
     alarm = client.expect(kind="vf")["id"]
     until(lambda: client.ask("get_strip", bed="a", id=alarm)["ok"])
     until(lambda: client.ask("get_trends", bed="a")["trends"])
+    until(lambda: client.ask("get_ecg", bed="a").get("beats"))
     messages = {"snapshot": daemon.client().snapshot}
     commands = {
         "get_strip": {"bed": "a", "id": alarm},
         "get_trends": {"bed": "a", "hours": 2},
         "get_history": {"bed": "a", "limit": 5, "before": 2**53},
+        "get_ecg": {"bed": "a", "seconds": 5},
+        "get_alarms": {"since": 0},
+        "get_snapshot": {},
         "set_limits": {"bed": "a", "brady_bpm": 40, "tachy_bpm": 130},
         "pause": {"on": True},
         "acknowledge": {"id": alarm},
-        "subscribe": {"types": [*MESSAGE_TYPES, "status"], "beds": ["a"], "only": {"beat": ["a"]}},
+        "subscribe": {"types": types, "beds": ["a"], "only": {"beat": ["a"]}},
+        "standby": {"bed": "a", "on": True},
+        "discharge": {"bed": "a"},
     }
     for name, given in commands.items():
         reply = messages[f"reply to {name}"] = client.ask(name, **given)
@@ -133,7 +141,7 @@ def of_daemon(start, until):
     # Only a silent bed can be removed, so this reason shows that the command was understood.
     refusal = messages["refusal"] = client.ask("remove_bed", bed="a")
     assert "still sending" in refusal["error"]
-    for type_ in (*MESSAGE_TYPES, "status"):
+    for type_ in types:
         client.expect(type=type_)
         messages[type_] = [message for message in client.heard if message["type"] == type_]
 

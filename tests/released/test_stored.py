@@ -20,6 +20,7 @@ from ecgmon.config import load_config
 from sinks.journal import schema
 
 from . import journal
+from .conftest import RELEASES
 
 
 @pytest.fixture
@@ -68,6 +69,16 @@ def test_history_lists_each_row_for_people(data_dir, shown, table, capsys):
     assert main(["history", "--data-dir", str(data_dir), "--show", table]) == 0
     lines = capsys.readouterr().out.splitlines()
     assert [line[:19] for line in lines] == [row["time"][:19] for row in shown[table]]
+
+
+@pytest.mark.parametrize("release", RELEASES[1:], ids=lambda folder: folder.name)
+def test_recording_exports_as_the_release_did(release, data_dir):
+    """The first release had no recording."""
+    path = data_dir / journal.RECORDING
+    path.parent.mkdir()
+    path.write_bytes(lzma.decompress((release / "ecg.sqlite3.xz").read_bytes()))
+    exports = json.loads((release / "recorded.json").read_text("utf-8"))
+    assert {bed: journal.recorded(data_dir, bed) for bed in exports} == exports
 
 
 def test_strip_is_drawn(data_dir, shown, tmp_path):
@@ -144,6 +155,7 @@ def test_configuration_with_every_key_is_valid(release, tmp_path, monkeypatch, m
     shutil.copy(release / "ward.toml", tmp_path)
     Path("models").symlink_to(files("monitor.models") / "weights")
     Path("token").write_text("a-token-of-some-length\n")
+    Path("view-token").write_text("another-token-of-some-length\n")
     make_certificate("ward.crt", "ward.key")
     assert main(["simulate", "vf", "--seconds", "5", "--out", "vf.csv"]) == 0
     assert main(["run", "--config", "ward.toml", "--check"]) == 0
