@@ -25,11 +25,11 @@ def analyzers(monkeypatch):
     made = []
 
     class Scripted:
-        def __init__(self, fs=None, leads=None, settings=None):
+        def __init__(self, fs=None, leads=None, settings=None, pulses=0):
             self.fs, self.settings, self.blocks, self.finished = fs, settings, [], False
             made.append(self)
 
-        def push(self, block):
+        def push(self, block, pulse=None):
             if (block == -13).any():
                 raise ZeroDivisionError("a bug")
             self.blocks.append(block)
