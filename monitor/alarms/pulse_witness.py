@@ -31,7 +31,8 @@ _CLOSE_LOOK_S = 5.0
 enough, against a slow rhythm, that the pulse has no break."""
 _LATEST_S = 2.0
 """Against a fast one this much is still compared, since a true run may follow a false one."""
-_GONE = "the pulse has gone"
+_GONE = "the pulse is faint or gone"
+"""A sensor cannot tell the two apart, and VT with a faint pulse is not pulseless VT."""
 
 
 class PulseWitness:

@@ -100,8 +100,14 @@ def test_a_held_alarm_is_raised_once_the_pulse_fails(watch, scenario, then):
 @pytest.mark.parametrize("scenario", ["asystole", "vf"])
 def test_a_pulse_that_goes_is_in_the_reason(watch, scenario):
     run = watch(ecg(scenario), pulse(scenario))
-    assert run.steps(scenario)[0].reason.endswith("; the pulse has gone")
+    assert run.steps(scenario)[0].reason.endswith("; the pulse is faint or gone")
     assert first(run, scenario) == first(watch(ecg(scenario)), scenario)
+
+
+def test_a_faint_pulse_in_vt_is_not_said_to_have_gone(watch):
+    pulses = pulse("sinus")
+    pulses[ONSET:] = pulses[ONSET] + 0.1 * strokes(patient("vt").beat_times_s + 0.2)[ONSET:]
+    assert watch(ecg("vt"), pulses).steps("vt")[-1].reason.endswith("; the pulse is faint or gone")
 
 
 def test_vt_whose_pulse_goes_later_is_escalated_once(watch):
@@ -111,7 +117,7 @@ def test_vt_whose_pulse_goes_later_is_escalated_once(watch):
     assert "pulse" not in raised.reason
     assert (escalated.state, escalated.reason) == (
         "escalated",
-        f"{raised.reason}; the pulse has gone",
+        f"{raised.reason}; the pulse is faint or gone",
     )
 
 
