@@ -23,23 +23,37 @@ def pack(weights: Mapping[str, F32], shapes: Mapping[str, tuple[int, ...]]) -> F
     """The named maps and stacks, which must have these shapes, since the kernels check no bounds.
 
     For each `LANES` outputs of a map there is a row of biases, and then a row for each input.
+    One copy serves every bed: it stays in the processor's cache, and a whole ward starts quickly.
+    So `weights` must not be changed afterwards.
     """
+    return _packed(_Same(weights), tuple(shapes.items()))
+
+
+class _Same:
+    """A key for one set of weights, by identity."""
+
+    def __init__(self, weights: Mapping[str, F32]) -> None:
+        self.weights = weights
+
+    def __hash__(self) -> int:
+        return id(self.weights)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Same) and other.weights is self.weights
+
+
+@functools.lru_cache(maxsize=16)
+def _packed(key: _Same, shapes: tuple[tuple[str, tuple[int, ...]], ...]) -> F32:
     rows = []
-    for name, shape in shapes.items():
-        weight, bias = weights[f"{name}_weight"], weights[f"{name}_bias"]
+    for name, shape in shapes:
+        weight, bias = key.weights[f"{name}_weight"], key.weights[f"{name}_bias"]
         if weight.shape != shape or bias.shape != shape[:-1]:
             raise ValueError(f"{name}_weight should have {shape[-2]} rows of {shape[-1]}")
         outputs, inputs = shape[-2:]
         maps = np.concatenate((bias[..., None], weight), axis=-1).reshape(-1, outputs, 1 + inputs)
         maps = np.pad(maps, ((0, 0), (0, padded(outputs) - outputs), (0, inputs % 2)))
         rows.append(maps.reshape(-1, LANES, maps.shape[-1]).swapaxes(1, 2).reshape(-1, LANES))
-    return _shared(np.concatenate(rows, dtype=np.float32).tobytes())
-
-
-@functools.lru_cache(maxsize=8)
-def _shared(packed: bytes) -> F32:
-    """One copy serves every bed, and so stays in the processor's cache."""
-    return aligned(np.frombuffer(packed, np.float32).reshape(-1, LANES))
+    return aligned(np.concatenate(rows, dtype=np.float32))
 
 
 def stack_shape(weights: F32) -> tuple[int, int, int]:

@@ -23,3 +23,12 @@ def test_streaming_equals_the_convolution_of_the_whole(steps):
         used = advance(packed, 0, history, position, x[position : position + steps])
         assert used == len(packed)
     assert x == pytest.approx(expected.clip(0), abs=1e-4)
+
+
+def test_beds_share_one_packed_copy_and_other_weights_get_their_own():
+    def weights(value):
+        return {"a_weight": np.full((16, 2), value), "a_bias": np.zeros(16)}
+
+    shapes, ones = {"a": (16, 2)}, weights(1.0)
+    assert pack(ones, shapes) is pack(ones, shapes)
+    assert [pack(weights(value), shapes).max() for value in range(40)] == list(range(40))
