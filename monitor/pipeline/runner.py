@@ -25,8 +25,10 @@ ROUND_S = 0.04
 """Samples gather for this long, since one call to an analyzer costs as much as many samples."""
 SHED_S = 1.0
 """At this lag the display gives way to the analysis."""
-_SLICE_S = 0.005
-_INTAKE_S = 0.025
+_SLICE_S = 0.02
+_INTAKE_S = 0.1
+"""Analysis and input take turns of up to these lengths. Shorter ones keep evicting each other
+from the processor's cache."""
 _DRAINED_S = 0.5
 _RETRY_S = 1.0
 _MOST_REFUSALS = 10
