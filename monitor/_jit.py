@@ -29,15 +29,16 @@ def _digest(path: str) -> str:
     return path  # A frozen program has no source files.
 
 
-def _ingredients(function: Any) -> Iterator[object]:
+def _ingredients(function: Any, seen: set[object]) -> Iterator[object]:
     """What is built into a kernel: the numbers that it names, and the kernels that it calls."""
+    seen.add(function)  # Attributes count as names, so `np.zeros` leads back to a kernel `zeros`.
     for name in function.__code__.co_names:
         value = function.__globals__.get(name)
         if isinstance(value, int | float | tuple):
             yield value
-        elif callee := getattr(value, "py_func", None):
+        elif (callee := getattr(value, "py_func", None)) and callee not in seen:
             yield _digest(callee.__code__.co_filename)
-            yield from _ingredients(callee)
+            yield from _ingredients(callee, seen)
 
 
 class _Cache(FunctionCache):  # type: ignore[misc]
@@ -46,7 +47,8 @@ class _Cache(FunctionCache):  # type: ignore[misc]
 
     def _index_key(self, signature: object, codegen: object) -> tuple[object, ...]:
         # This file has the options, and `_lanes` has operations that are not kernels.
-        ingredients = _digest(__file__), _digest(_lanes.__file__), *_ingredients(self._py_func)
+        files = _digest(__file__), _digest(_lanes.__file__)
+        ingredients = *files, *_ingredients(self._py_func, set())
         return *super()._index_key(signature, codegen), repr(ingredients)
 
     def load_overload(self, signature: object, context: object) -> object:

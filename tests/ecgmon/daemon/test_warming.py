@@ -51,3 +51,17 @@ def test_a_process_that_cannot_be_started_stops_nothing(started, monkeypatch):
 def test_the_second_process_runs_to_its_end():
     done = subprocess.run([sys.executable, "-m", warming.__name__], capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")
+
+
+def test_a_later_start_compiles_nothing():
+    """No bed is monitored while a restarted daemon compiles."""
+    script = """
+from numba.core import event
+from ecgmon.daemon.warming import warm_up
+with event.install_recorder("numba:compile") as recorder:
+    warm_up()
+print(sorted({each.data["dispatcher"].__name__ for _, each in recorder.buffer}))
+"""
+    command = [sys.executable, "-c", script]
+    subprocess.run(command, check=True, capture_output=True)
+    assert subprocess.run(command, check=True, capture_output=True, text=True).stdout == "[]\n"
