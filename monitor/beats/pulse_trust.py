@@ -21,6 +21,9 @@ _REFUTED = 12
 """After this many pulses that follow no QRS of a readable ECG, only the QRS can restore trust."""
 _EVEN = 1.3
 """Intervals within this factor of each other are a rhythm, and not a detector's stray finds."""
+_DOUBLED_BPM, _DOUBLED = 140, 1.7
+"""A pulse above this rate, and this many times as fast as an even ECG, has two upstrokes to a beat,
+as under a balloon pump."""
 
 
 class EcgState(NamedTuple):
@@ -48,6 +51,8 @@ class PulseTrust:
 
     def weigh(self, beat_s: float | None, bpm: float, ecg: EcgState) -> None:
         """Take a pulse, by the time of its beat; None for a poor one."""
+        if _is_doubled(bpm, ecg):
+            self.withdraw()
         is_own = beat_s is not None and self._is_own(beat_s, bpm, ecg)
         self._vouched_s.append(beat_s if is_own else None)
         vouched_s = [t for t in self._vouched_s if t is not None]
@@ -84,8 +89,19 @@ class PulseTrust:
         return False
 
 
-def _is_sporadic(conducted_s: list[float], since_s: float) -> bool:
-    """Whether the QRS are far fewer than the latest pulses, and too uneven for a slow rhythm."""
+def _even_bpm(conducted_s: list[float]) -> float | None:
+    """The pace of the latest QRS, if they make a rhythm."""
     intervals_s = [a - b for a, b in pairwise(conducted_s[:4])]
     is_even = len(intervals_s) > 1 and max(intervals_s) < _EVEN * min(intervals_s)
-    return sum(t > since_s for t in conducted_s) <= _LATEST / 2 and not is_even
+    return 60 * len(intervals_s) / sum(intervals_s) if is_even else None
+
+
+def _is_doubled(bpm: float, ecg: EcgState) -> bool:
+    if bpm <= _DOUBLED_BPM or ecg.is_unreadable:
+        return False
+    return bpm > _DOUBLED * (_even_bpm(ecg.conducted_s) or math.inf)
+
+
+def _is_sporadic(conducted_s: list[float], since_s: float) -> bool:
+    """Whether the QRS are far fewer than the latest pulses, and too uneven for a slow rhythm."""
+    return sum(t > since_s for t in conducted_s) <= _LATEST / 2 and not _even_bpm(conducted_s)
