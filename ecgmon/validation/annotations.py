@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecgmon.validation.codes import ludb_codes
-from ecgmon.validation.databases import CHALLENGE_2015, CHALLENGE_ALARMS, LUDB, Database
+from ecgmon.validation.codes import chapman_codes, ludb_codes
+from ecgmon.validation.databases import CHALLENGE_2015, CHALLENGE_ALARMS, CHAPMAN, LUDB, Database
 from ecgmon.validation.headers import Header
 from ecgmon.validation.reference import (
     BEAT_SYMBOLS,
@@ -56,6 +56,8 @@ def read_reference(
         waves = _ludb_waves(path, header)
         audited = beats = [mark for mark in waves if mark.symbol in BEAT_SYMBOLS]
         marked_s, codes = (waves[0].time_s, waves[-1].time_s), ludb_codes(header.comments)
+    elif database is CHAPMAN:
+        codes = chapman_codes(header.comments)
     if signal_s is not None:
         start_s, end_s = 0.0, signal_s
     elif beats:
@@ -66,7 +68,7 @@ def read_reference(
             "put the signal file beside the header, and leave out --beat-times"
         )
     marks = [mark for mark in marks if mark.time_s <= end_s]
-    beats = [mark for mark in beats if mark.time_s <= end_s]
+    beats = [mark for mark in beats if 0 <= mark.time_s <= end_s]
     rhythms = rhythm_spans(marks, end_s)
     return Reference(
         start_s=start_s,

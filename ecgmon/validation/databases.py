@@ -68,6 +68,9 @@ LUDB = Database(
     classes_beats=False,
 )
 VITALDB = Database("vitaldb", r"v(\d{4})", (360,), labels_af=True)
+CHAPMAN = Database("chapman", r"(JS\d{5})", (500,), max_s=10, annotators=())
+# Some of its patients are in AF with no rhythm label to say so.
+INCARTDB = Database("incartdb", r"(I[0-7]\d)", (257, 128), labels_af=False)
 
 _KNOWN = (
     Database("mitdb", r"(?:x_)?(1[0-2]\d|2[0-3]\d)", (360,), labels_af=True),
@@ -98,6 +101,8 @@ _KNOWN = (
     CPSC_2019,
     PTBXL,
     LUDB,
+    CHAPMAN,
+    INCARTDB,
     VITALDB,
     CHALLENGE_2017,
     NOISE,
@@ -118,12 +123,12 @@ def identify(header: Header) -> tuple[Database, str]:
             and 3600 * database.min_hours <= header.duration_s <= database.max_s
             and database.header_has in header.text
         ):
-            return database, _patient(database, match[1])
+            return database, _patient(database, match[1], header)
     # Two hospitals may each have a record 1, so the header is part of the name.
     return OTHER, f"other/{header.name}-{zlib.crc32(header.text.encode()):08x}"
 
 
-def _patient(database: Database, key: str) -> str:
+def _patient(database: Database, key: str, header: Header) -> str:
     source = database.name
     if database is QTDB:
         sources = (known for known in _KNOWN if known.name in _QTDB_SOURCES)
@@ -132,6 +137,9 @@ def _patient(database: Database, key: str) -> str:
         source = "mitdb"
     elif source == "afpdb":  # Records come in pairs: 01 and 02, 03 and 04...
         key = f"{key[0]}{(int(key[1:]) - 1) // 2 * 2 + 1:02d}"
+    elif database is INCARTDB:
+        numbers = (re.fullmatch(r"patient +(\d+)", comment) for comment in header.comments)
+        key = next((number[1] for number in numbers if number), key)
     if (source, key) == ("mitdb", "202"):
         key = "201"
     return f"{source}/{key}"

@@ -75,7 +75,7 @@ class Reference:
     short_class: str | None = None
     """Of Challenge 2017: N, A, O or ~."""
     codes: frozenset[str] = frozenset()
-    """SCP-ECG statements about the whole record, such as SR, AFIB or PACE: ptbxl and ludb."""
+    """SCP-ECG statements about the whole record, such as SR or AFIB: ptbxl, ludb and chapman."""
     p_waves: tuple[MarkedPWave, ...] | None = None
     """None when wave boundaries are not annotated."""
 

@@ -246,6 +246,38 @@ def test_ludb_waves_and_codes(write_record, suffix):
     assert reference.p_waves == (MarkedPWave(1.6, 1.8, 2),)
 
 
+TWELVE_LEADS = ("I", "II", "III", "AVR", "AVL", "AVF", "V1", "V2", "V3", "V4", "V5", "V6")
+
+
+@pytest.mark.parametrize(("fs", "channels"), [(257, TWELVE_LEADS), (128, ("II",))])
+def test_incartdb_is_split_by_the_patient_in_its_comments(write_record, tmp_path, fs, channels):
+    for name, number in (("I01", 1), ("I02", 1), ("I20", 10)):
+        comments = ["<age>: 65 <sex>: F ", f" patient {number}", " PVCs, noise"]
+        marks = [*BEATS, (0.5, "+", "(PREX")]
+        write_record(name, fs=fs, channels=channels, comments=comments, atr=marks)
+    records = find_records(tmp_path)
+    assert [record.patient for record in records] == ["incartdb/1", "incartdb/1", "incartdb/10"]
+    reference = records[0].read_reference()
+    assert (reference.beats_classed, reference.labels_af) == (True, False)
+
+
+def test_chapman_in_its_original_layout(tmp_path):
+    folder = tmp_path / "WFDBRecords/01/010"
+    folder.mkdir(parents=True)
+    (tmp_path / "RECORDS").write_text("WFDBRecords/01/010/\n")
+    (folder / "RECORDS").write_text("JS00007\n")
+    counts = np.full((12, 5000), 1000 * np.arange(1, 13)[:, None], dtype=np.int16)
+    scipy.io.savemat(folder / "JS00007.mat", {"val": counts}, format="4")
+    leads = "".join(f"JS00007.mat 16+24 1000/mV 16 0 0 0 0 {lead}\n" for lead in TWELVE_LEADS)
+    (folder / "JS00007.hea").write_text(
+        f"JS00007 12 500 5000\n{leads}#Age: 85\n#Dx: 164890007,11157007,55827005\n#Rx: Unknown\n"
+    )
+    (record,) = find_records(tmp_path)
+    assert (record.database, record.patient) == ("chapman", "chapman/JS00007")
+    assert record.read_reference().codes == {"AFLT", "PVC", "BIGU", "55827005"}
+    assert record.read_signal()[0].tolist() == [1, 2]
+
+
 def test_cpsc_2019_in_its_original_layout(tmp_path):
     for folder in ("data", "ref"):
         (tmp_path / folder).mkdir()
