@@ -18,6 +18,7 @@ from monitor.rhythm import wave
 from monitor.settings import Settings
 from monitor.signal.conditioning import RATE_HZ, Conditioner
 from monitor.signal.framing import HOP, HOP_S
+from monitor.signal.spikes import SpikeFinder
 from monitor.stream import MAX_FS_HZ, MAX_LEADS, MAX_PULSES, MIN_FS_HZ
 from monitor.waveform_analysis import WaveformAnalysis
 
@@ -53,6 +54,7 @@ class Analyzer:
         self._fs, self._leads, self._pulses = float(fs), int(leads), int(pulses)
         self._settings = settings or Settings()
         self._conditioner = Conditioner(self._fs, self._leads, multiple=HOP)
+        self._spike_finder = SpikeFinder(self._fs, self._leads)
         self._analysis = WaveformAnalysis(
             self._leads, self._settings, load_models(self._settings.models)
         )
@@ -140,7 +142,7 @@ class Analyzer:
         if self._analysis.pulse:
             self._analysis.pulse.push(pulse, len(samples))
         trace, status = self._conditioner.push(samples)
-        return self._analysis.push(trace, status)
+        return self._analysis.push(trace, status, self._spike_finder.push(samples, len(trace)))
 
 
 def _as_samples(block: ArrayLike, name: str, width: int, columns: str) -> F64:
@@ -176,7 +178,9 @@ def _warm_up_beats() -> None:
     qrs = np.exp(-(((phase_s - 0.3) / 0.015) ** 2))
     t_wave = np.exp(-((phase_s - 0.55) ** 2) / 0.004)
     analysis = WaveformAnalysis(1, Settings(), load_models())
-    analysis.push(*Conditioner(RATE_HZ, 1, multiple=HOP).push(qrs + 0.3 * t_wave))
+    samples = qrs + 0.3 * t_wave
+    trace, status = Conditioner(RATE_HZ, 1, multiple=HOP).push(samples)
+    analysis.push(trace, status, SpikeFinder(RATE_HZ, 1).push(samples, len(trace)))
     analysis.history.for_display(0)
 
 

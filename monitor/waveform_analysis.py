@@ -38,9 +38,7 @@ class WaveformAnalysis:
         self._hops = 0
         self._leads = Leads(leads)
         self._beats = BeatTracker(self.history, self._leads, models)
-        self._scanner = Scanner(
-            self.history, self._leads, models.networks["waveform"], self._beats.usual.height_mv
-        )
+        self._scanner = Scanner(self.history, self._leads, models, self._beats.usual.height_mv)
         self._evidence = VentricularEvidence(
             self.history, self._leads, self._beats.usual, models.judges
         )
@@ -55,9 +53,9 @@ class WaveformAnalysis:
         """From now on there are this many pulse channels, of which nothing is known."""
         self.pulse = PulseAnalysis(fs, channels, samples_so_far, self.alarms)
 
-    def push(self, trace: F32, status: U8) -> list[Event]:
-        """Advance by a whole number of hops; both arrays are (n * HOP, leads)."""
-        for rhythm, candidate in self._scanner.scan(trace, status):
+    def push(self, trace: F32, status: U8, spikes: F32) -> list[Event]:
+        """Advance by a whole number of hops; the arrays are (n * HOP, leads)."""
+        for rhythm, candidate in self._scanner.scan(trace, status, spikes):
             self._step(rhythm, candidate)
         return self.alarms.take_events()
 

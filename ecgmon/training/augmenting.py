@@ -2,7 +2,7 @@
 
 import numpy as np
 from numpy.random import Generator
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from ecgmon.training import noise, pacemakers, strips
 from ecgmon.training.noise import NoiseBank, log_uniform
@@ -50,7 +50,8 @@ def vary_heart(strip: Strip, rng: Generator) -> None:
         smooth = uniform_filter1d(trace, rng.choice([3, 5, 25, 51]))
         trace = trace + (smooth - trace) * np.float32(rng.uniform(-0.7, 0.6))
     if rng.random() < 0.3:  # A shift of phase makes a complex more, or less, biphasic.
-        trace = trace + np.gradient(trace, axis=1) * rng.uniform(-3, 3, (2, 1)).astype(np.float32)
+        slope = noise.low_passed(np.gradient(trace, axis=1))
+        trace = trace + slope * rng.uniform(-3, 3, (2, 1)).astype(np.float32)
     beats_s, strip.trace = strip.beats_s, trace
     if len(beats_s) > 2 and rng.random() < 0.06:
         rr_s = np.median(np.diff(beats_s))
@@ -79,6 +80,20 @@ def _pacing(strip: Strip, rng: Generator) -> F32:
     return pacemakers.leading(n, beats_s, rng, atrial=atrial, ventricular=ventricular)
 
 
+def _tremor(strip: Strip, rng: Generator) -> F32:
+    """Tremor, chest therapy or tooth brushing. Only a QRS that shows through tells it from VF."""
+    n = strip.trace.shape[1]
+    waves = noise.oscillation(rng, n, rng.uniform(2, 7.5), rng.uniform(0.1, 1))
+    envelope = np.maximum(_burst(rng, n), _burst(rng, n))
+    sizes = log_uniform(rng, 0.15, 2.5 if strip.leads == 2 else 1.5), log_uniform(rng, 0.02, 0.4)
+    beats = noise.impulses(n, strip.beats_s, np.ones(len(strip.beats_s)))
+    beatless = (maximum_filter1d(beats, 3 * RATE_HZ) == 0) & (envelope > 0)
+    unsure = beatless[::FRAME] & (strip.marks[:, strips.BEATS_KNOWN] == 1)
+    for column in (strips.VENTRICULAR, strips.FIBRILLATION):
+        strip.marks[unsure & (strip.marks[:, column] == 0), column] = np.nan
+    return waves * envelope * np.array(sizes, np.float32)[:, None]
+
+
 def _artefact(strip: Strip, bank: NoiseBank, rng: Generator) -> F32:
     """Noise in units of the ECG's peak."""
     n = strip.trace.shape[1]
@@ -89,11 +104,8 @@ def _artefact(strip: Strip, bank: NoiseBank, rng: Generator) -> F32:
             sizes[rng.integers(2)] *= 0.05
         envelope = _burst(rng, n) if rng.random() < 0.5 else 1
         total += bank.any(rng, n) * sizes * log_uniform(rng, 0.04, 0.8) * envelope
-    if rng.random() < 0.14:  # Tremor, chest therapy or tooth brushing, which mimic VT and VF.
-        waves = noise.oscillation(rng, n, rng.uniform(2, 7.5), rng.uniform(0.1, 1))
-        waves *= np.maximum(_burst(rng, n), _burst(rng, n))
-        total[0] += waves[0] * log_uniform(rng, 0.15, 2.5 if strip.leads == 2 else 1.5)
-        total[1] += waves[1] * log_uniform(rng, 0.02, 0.4)
+    if rng.random() < 0.14:
+        total += _tremor(strip, rng)
     if rng.random() < 0.1:
         at = list(rng.integers(n, size=rng.integers(1, 4)))
         total += noise.steps(rng, n, at) * log_uniform(rng, 0.3, 8)
@@ -121,7 +133,9 @@ def spoil(strip: Strip, bank: NoiseBank, rng: Generator, *, gently: bool) -> tup
     height_mv = peak_mv(strip)
     artefact = _artefact(strip, bank, rng) * np.float32(0.3 if gently else 1)
     trace = strip.trace + artefact * height_mv
-    if rng.random() < 0.11:
+    if rng.random() < 0.06:
+        trace += noise.hum(rng, trace.shape[1]) * height_mv * np.float32(log_uniform(rng, 0.05, 1))
+    if rng.random() < (0.25 if np.any(strip.marks[:, strips.FIBRILLATION] != 0) else 0.11):
         trace += _pacing(strip, rng) * height_mv
     if rng.random() < 0.14:
         _change_gain(trace, height_mv, rng)
@@ -144,8 +158,15 @@ def spoil(strip: Strip, bank: NoiseBank, rng: Generator, *, gently: bool) -> tup
         strip.trace[1, first * FRAME : last * FRAME] = 0
         quality[1, first:last] = np.nan
         use[1, first + rng.choice([0, 50]) : last] = False  # A flat lead takes 2 s to notice.
+    elif not gently and rng.random() < 0.06:  # A lead dies, and only its amplifier is heard.
+        first = rng.integers(frames)
+        hiss = noise.coloured(rng, (frames + 1) * FRAME)[0, (first + 1) * FRAME :]
+        strip.trace[1, first * FRAME :] = hiss * gain * log_uniform(rng, 0.002, 0.03)
+        quality[1, first:], ratio[1, first:] = np.nan, np.inf
     buried = np.where(use, ratio, np.inf).min(axis=0) > _BURIED
-    strip.marks[np.ix_(buried, strips.RHYTHMS)] = 0
+    strip.marks[np.ix_(buried, (strips.ATRIAL, strips.SINUS))] = 0
+    for column in (strips.VENTRICULAR, strips.FIBRILLATION):  # Buried VF is not absent.
+        strip.marks[buried & (strip.marks[:, column] != 0), column] = np.nan
     strip.keep_beats(~buried[np.minimum(strip.beats_s / FRAME_S, frames - 1).astype(int)])
     quality = quality * strip.marks[:, strips.QUALITY]
     return use, np.where(use, quality, np.nan).astype(np.float32)
@@ -169,11 +190,14 @@ def rail(strip: Strip, rng: Generator) -> None:
 
 
 def no_heart(bank: NoiseBank, frames: int, rng: Generator) -> Strip:
-    """Pure noise, the near silence of asystole, or a flat line."""
+    """Mains hum, loose electrodes, the near silence of asystole, or a flat line."""
     n, kind = frames * FRAME, rng.random()
-    if kind < 0.6:
-        loud = bank.any(rng, n) + noise.coloured(rng, n) * np.float32(rng.random() ** 2)
+    if kind < 0.25:
+        loud = noise.hum(rng, n) + bank.any(rng, n) * np.float32(log_uniform(rng, 0.003, 0.3))
+        return strips.beatless(loud * np.float32(log_uniform(rng, 0.5, 8)), 0.0)
+    if kind < 0.7:
+        loud = bank.any(rng, n) + noise.coloured(rng, n) * np.float32(rng.random() ** 3)
         return strips.beatless(loud * np.float32(log_uniform(rng, 0.1, 3)), 0.0)
-    if kind < 0.85:
+    if kind < 0.9:
         return strips.beatless(bank.any(rng, n) * np.float32(log_uniform(rng, 0.003, 0.04)), np.nan)
     return strips.beatless(np.zeros((2, n), np.float32), np.nan)

@@ -1,6 +1,7 @@
 """Builds a model folder for each fold of patients, and a final one from everyone.
 
-1. Each set trains its networks.
+1. Each set trains its networks. The final waveform network carries on from the first fold's, so
+   the one that is shipped has twice the training of those that are scored.
 2. Every record is run through the networks of the fold that left its patient out.
 3. Each set fits its judges to what step 2 gathered from its own patients.
 """
@@ -27,8 +28,9 @@ Track = Callable[[Iterable[Future[Any]], str, int], Iterable[Future[Any]]]
 """Shows progress: takes futures as they finish, a title and their number."""
 
 _DATABASES = {"waveform": cohort.WAVEFORM_DATABASES, "intervals": cohort.INTERVAL_DATABASES}
-_INTERVAL_STEP_SHARE, _P_WAVE_STEP_SHARE = 0.2, 2200 / 12_000
-_RECIPES = {"pwave": 1, "waveform": 2, "intervals": 3}
+_MOST_STEPS = {"intervals": 2400, "pwave": 2200}
+"""The small networks have learned all that they can by then."""
+_RECIPES = {"pwave": 2, "waveform": 3, "intervals": 4}
 """Raised when a network's training changes, so that its older checkpoints are not taken up."""
 
 
@@ -53,12 +55,16 @@ class Plan:
     def patients(self, held_out: int | None) -> list[str]:
         return sorted(patient for patient, fold in self.fold_of.items() if fold != held_out)
 
+    def steps_of(self, network: str) -> int:
+        return min(self.steps, _MOST_STEPS.get(network, self.steps))
+
     def folder(self, held_out: int | None) -> Path:
         return self.out / ("final" if held_out is None else f"fold-{held_out}")
 
     def checkpoint(self, network: str, held_out: int | None) -> Path:
         """Named for all that went into it, so that a later run can safely take it up."""
-        recipe = json.dumps([_RECIPES[network], self.steps, self.seed, self.patients(held_out)])
+        steps = self.steps_of(network)
+        recipe = json.dumps([_RECIPES[network], steps, self.seed, self.patients(held_out)])
         name = f"{network}-{self.folder(held_out).name}-{zlib.crc32(recipe.encode()):08x}.npz"
         return self.out / "checkpoints" / name
 
@@ -83,23 +89,24 @@ def train_network(plan: Plan, network: str, held_out: int | None) -> None:
         if plan.fold_of[record.patient] != held_out
     ]
     seed = plan.seed * (plan.folds + 1) + plan.sets.index(held_out)
+    steps, progress = plan.steps_of(network), path.with_suffix(".progress")
+    path.parent.mkdir(parents=True, exist_ok=True)
     if network == "pwave":
         runs = [run for record in records for run in read_averages(record)]
-        steps = max(round(plan.steps * _P_WAVE_STEP_SHARE), 1)
         weights = pwave.train_p_wave_network(runs, steps=steps, seed=seed)
     elif network == "waveform":
         corpus_records = [corpus.read_labelled(record) for record in records]
+        start = read_arrays(plan.checkpoint(network, 0)) if held_out is None else None
         weights = waveform.train_waveform_network(
-            corpus_records, plan.noise(), steps=plan.steps, seed=seed
+            corpus_records, plan.noise(), steps=steps, seed=seed, progress=progress, start=start
         )
     else:
         series = [tachograms.read_tachogram(record) for record in records]
-        steps = max(round(plan.steps * _INTERVAL_STEP_SHARE), 1)
         weights = intervals.train_interval_network(series, steps=steps, seed=seed)
-    path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_suffix(".partial.npz")
     np.savez(partial, allow_pickle=False, **weights)
     partial.replace(path)
+    progress.unlink(missing_ok=True)
 
 
 def gather_from_records(
@@ -150,10 +157,11 @@ def write_set(plan: Plan, held_out: int | None, examples: Mapping[str, Examples]
 
 def build(plan: Plan, pool: Executor, track: Track) -> dict[str, Examples]:
     """Write every model folder; return the judges' examples."""
-    networks = [
-        pool.submit(train_network, plan, name, k) for name in plan.network_names for k in plan.sets
-    ]
-    _finish(networks, "Training the networks", track)
+    jobs = [(name, k) for name in plan.network_names for k in plan.sets]
+    last = [job for job in jobs if job[0] != "waveform" or job[1] is None]
+    for title, group in ("the folds", [j for j in jobs if j not in last]), ("the rest", last):
+        networks = [pool.submit(train_network, plan, *job) for job in group]
+        _finish(networks, f"Training the networks of {title}", track)
     examples = gather_examples(plan, pool, track)
     _finish([pool.submit(write_set, plan, k, examples) for k in plan.sets], "Fitting judges", track)
     return examples

@@ -8,13 +8,14 @@ from pathlib import Path
 from ecgmon.validation.records import Record, find_records
 from monitor.errors import InputError
 
-_OPTIONAL = ("challenge2014", "ptbxl", "ludb", "vitaldb")
-"""Without these, the models know less of pacing, of sinus P waves and of what mimics AF."""
+_OPTIONAL = ("challenge2014", "ptbxl", "ludb", "vitaldb", "incartdb", "chapman")
+"""Without these, the models know less of pacing, P waves, V beats, flutter and what mimics AF."""
 WAVEFORM_DATABASES = (
     *("mitdb", "svdb", "cudb", "vfdb", "challenge2015", "challenge2017", "afpdb"),
-    *("challenge2014", "ptbxl", "ludb"),
+    *("challenge2014", "ptbxl", "ludb", "incartdb", "chapman"),
 )
 """Not cpsc2019, whose licence is unconfirmed."""
+RESTING_DATABASES = ("ptbxl", "ludb", "chapman")
 INTERVAL_DATABASES = ("ltafdb", "afdb", "mitdb", "nsrdb", "fantasia", "vitaldb")
 OUTLOOK_DATABASES = ("ltafdb", "afdb")
 """Long enough to hold the hours before AF."""

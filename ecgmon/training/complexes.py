@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.random import Generator
 
-from ecgmon.training.noise import log_uniform
+from ecgmon.training.noise import log_uniform, low_passed
 from ecgmon.training.strips import SINUS, N, Q, Strip, V
 from monitor.arrays import F64
 from monitor.signal.conditioning import RATE_HZ
@@ -30,7 +30,7 @@ class Complexes:
     @property
     def is_narrow(self) -> bool:
         """Whether nine tenths of the normal QRS's slope lie within 90 ms."""
-        qrs = self.normal[0][:, BEFORE - 28 : BEFORE + 28]
+        qrs = low_passed(self.normal[0])[:, BEFORE - 28 : BEFORE + 28]
         energy = np.cumsum((np.diff(qrs) ** 2).sum(axis=0))
         first, last = np.searchsorted(energy, np.array([0.05, 0.95]) * energy[-1])
         return bool(last - first <= 0.09 * RATE_HZ)
@@ -86,12 +86,18 @@ def with_borrowed_ectopy(own: Complexes, other: Complexes, rng: Generator) -> Co
     P wave, also serves: it teaches that a change of shape matters, and not width alone."""
     shapes = other.ventricular
     if not shapes or rng.random() < 0.3:
-        time_s = TIME_S / rng.uniform(1.2, 1.8)
-        beat = other.normal[0] * (1 - BEFORE_QRS)
-        shapes = [np.array([np.interp(time_s, TIME_S, lead) for lead in beat]) * _EDGES]
+        shapes = stretched([other.normal[0] * (1 - BEFORE_QRS)], rng.uniform(1.2, 1.8))
     turn = rng.normal(0, 0.3, (2, 2)) + np.diag(rng.choice([-1, 1], 2))
     size = np.abs(own.normal[0]).max() * log_uniform(rng, 0.5, 2) / np.abs(turn @ shapes[0]).max()
     return replace(own, ventricular=[size * turn @ shape for shape in shapes])
+
+
+def stretched(shapes: list[F64], factor: float) -> list[F64]:
+    """Wider beats, as under drugs or potassium; or narrower ones, as in an infant."""
+    return [
+        np.array([np.interp(TIME_S / factor, TIME_S, lead) for lead in shape]) * _EDGES
+        for shape in shapes
+    ]
 
 
 def drawn_complexes(rng: Generator) -> Complexes:

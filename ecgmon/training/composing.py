@@ -9,7 +9,14 @@ from numpy.random import Generator
 
 from ecgmon.training import pacemakers, strips
 from ecgmon.training.complexes import BEFORE, BEFORE_QRS, TIME_S, Complexes, lone_p_wave
-from ecgmon.training.noise import coloured, high_passed, log_uniform, oscillation
+from ecgmon.training.noise import (
+    coloured,
+    compressions,
+    high_passed,
+    log_uniform,
+    low_passed,
+    oscillation,
+)
 from ecgmon.training.strips import N, Q, S, Strip, V
 from monitor.arrays import F32, F64
 from monitor.signal.conditioning import RATE_HZ
@@ -25,7 +32,7 @@ class _Composer:
         self.rr_s = 60 / log_uniform(rng, 50, 110)
         self.jitter = rng.choice([0, 0.01, 0.03])
         self.height = np.abs(complexes.normal[0]).max(axis=1, keepdims=True)
-        self.is_paced = rng.random() < 0.15
+        self.is_paced = rng.random() < 0.2
         self.drives_ventricles = self.is_paced and rng.random() < 0.65
         self.spikes_s: list[float] = []
         """When each QRS that the pacemaker meant to cause comes, or fails to."""
@@ -145,11 +152,34 @@ class _Composer:
         while self.now_s < end_s:
             self._beat(max(mean_s * self.rng.lognormal(0, spread), 0.28), N, p_wave=False)
 
+    def atrial_flutter(self, end_s: float) -> None:
+        """Conducted evenly, it is as regular as sinus rhythm, and a wave leads every QRS."""
+        rng, start_s = self.rng, self.now_s
+        cycle_s, ratios = (
+            60 / rng.uniform(200, 340),
+            rng.choice([2, 2, 3, 4, 4], rng.choice([1, 1, 3])),
+        )
+        while self.now_s < end_s:
+            self._beat(cycle_s * rng.choice(ratios), N, p_wave=False)
+        self.strip.mark(strips.ATRIAL, start_s, self.now_s, np.nan)
+        turns = np.arange(self._sample(self.now_s - start_s)) / RATE_HZ / cycle_s + rng.random()
+        leads = []
+        for _ in range(2):
+            phase, corner = (turns + rng.normal(0, 0.1)) % 1, rng.uniform(0.15, 0.5)
+            if rng.random() < 0.55:  # A sawtooth, as in the inferior leads; else separate humps.
+                wave = np.minimum(phase / corner, (1 - phase) / (1 - corner)) - 0.5
+            else:
+                wave = np.exp(-0.5 * ((phase - 0.5) / rng.uniform(0.07, 0.16)) ** 2) - 0.3
+            leads.append(wave * rng.choice([-1, 1]) * log_uniform(rng, 0.06, 0.4))
+        self._add(low_passed(np.array(leads)) * self.height, self._sample(start_s))
+
     def ventricular_fibrillation(self, end_s: float) -> None:
         for column in (strips.VENTRICULAR, strips.FIBRILLATION):
             self.strip.mark(column, self.now_s + 0.2, end_s, 1)
         self.strip.mark(strips.SINUS, self.now_s, np.inf, 0)
-        self._waves(end_s, 3.8, 7.5, log_uniform(self.rng, 0.15, 1.1), self.rng.uniform(0, 1))
+        low_hz, high_hz, chaos = (3.8, 7.5, 0.0) if self.rng.random() < 0.7 else (2.0, 3.8, 0.8)
+        size = log_uniform(self.rng, 0.15, 1.1)
+        self._waves(end_s, low_hz, high_hz, size, self.rng.uniform(chaos, 1.3))
         self.now_s = end_s
 
     def standstill(self, end_s: float) -> None:
@@ -162,7 +192,11 @@ class _Composer:
             self._p_waves(end_s - 0.2, self._atrial_rr_s(), start_s + self.rr_s)
         elif chance < 0.83:
             self._waves(end_s, 4.5, 8, rng.uniform(0.01, 0.06), rng.random())
-        if rng.random() < 0.3:
+        if rng.random() < 0.15 and (n := self._sample(end_s - start_s - 4)) > RATE_HZ:
+            strokes = compressions(rng, n) * self.height * log_uniform(rng, 0.08, 1)
+            self._add(strokes, self._sample(start_s + 4))
+            self.strip.mark(strips.QUALITY, start_s + 4, end_s, 0.2)
+        elif rng.random() < 0.3:
             label, rr_s = V if rng.random() < 0.6 else N, rng.uniform(2, 6)
             self.regular(end_s - rr_s - 0.5, rr_s, label, p_wave=False)
         self.now_s = end_s
@@ -176,14 +210,15 @@ class _Composer:
 
 
 _RHYTHMS = {
-    _Composer.sinus: 0.07,
-    _Composer.new_rate: 0.09,
-    _Composer.narrow_tachycardia: 0.17,
+    _Composer.sinus: 0.06,
+    _Composer.new_rate: 0.08,
+    _Composer.narrow_tachycardia: 0.14,
     _Composer.ectopy: 0.08,
-    _Composer.tachycardia: 0.2,
+    _Composer.tachycardia: 0.19,
     _Composer.escape_rhythm: 0.14,
     _Composer.second_degree_block: 0.04,
     _Composer.atrial_fibrillation: 0.04,
+    _Composer.atrial_flutter: 0.06,
     _Composer.ventricular_fibrillation: 0.04,
     _Composer.standstill: 0.13,
 }

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ecgmon.training import marking, strips
-from ecgmon.training.cohort import NOISES
+from ecgmon.training.cohort import NOISES, RESTING_DATABASES
+from ecgmon.training.noise import low_passed
 from ecgmon.training.strips import Strip
 from ecgmon.validation.alarm_rules import CHALLENGE_WINDOW_S
 from ecgmon.validation.records import Record
@@ -16,6 +17,8 @@ from monitor.arrays import F32, F64
 from monitor.signal.conditioning import DELAY, DELAY_S, Conditioner
 from monitor.signal.framing import FRAME
 
+_WIDE_HZ = 110.0
+"""Strips keep their sharp edges until `ecgmon.training.devices` records them."""
 _CLASSES = {
     **dict.fromkeys("NLRBej", strips.N),
     **dict.fromkeys("AaJSn", strips.S),
@@ -25,7 +28,7 @@ _CLASSES = {
 _SINUS_NOTES = {"N", "NSR", "SBR", "PREX"}
 _NOT_SINUS_NOTES = {"AFIB", "AFL", "P", "PM", "NOD", "IVR", "VER", "VT", "ASYS"}
 _SINUS_CODES = {"SR", "SBRAD", "STACH", "SARRH"}
-_NOT_SINUS_CODES = {"AFIB", "AFLT", "PACE", "PSVT", "3AVB"}
+_NOT_SINUS_CODES = {"AFIB", "AFLT", "PACE", "PSVT", "SVTAC", "3AVB"}
 _MIXED_BEAT_CODES = {"PACE", "PVC", "PAC", "BIGU", "TRIGU", "PRC(S)", "SVARR", "AFLT"}
 
 
@@ -42,12 +45,17 @@ class Labelled:
     highlight_share: float
     episodes_s: F64
     """Rows of the start and end of VT or VF."""
+    vf_s: F64
+    """The same of VF alone."""
+    is_flutter: bool
+    """Atrial flutter throughout."""
 
 
 def _unlabelled(record: Record) -> Strip:
     samples = record.read_signal()
     tail = np.repeat(samples[-1:], int(DELAY_S * record.fs) + 2, axis=0)
-    conditioned, _ = Conditioner(record.fs, samples.shape[1]).push(np.vstack([samples, tail]))
+    conditioner = Conditioner(record.fs, samples.shape[1], low_pass_hz=_WIDE_HZ)
+    conditioned, _ = conditioner.push(np.vstack([samples, tail]))
     frames = (len(conditioned) - DELAY) // FRAME
     trace = np.zeros((2, frames * FRAME), np.float32)
     trace[: samples.shape[1]] = conditioned[DELAY : DELAY + frames * FRAME].T
@@ -125,6 +133,7 @@ def _highlights_s(strip: Strip, reference: Reference) -> F64:
     times_s.append(np.repeat(strip.beats_s[2:][is_v[2:] & is_v[1:-1] & is_v[:-2]][:30], 5))
     for start_s, end_s in np.concatenate([reference.vf, reference.vt]):
         times_s += [np.repeat([start_s, end_s], [5, 2]), np.arange(start_s, end_s, 8)]
+    times_s += [np.arange(start_s, end_s, 5) for start_s, end_s in reference.flutter]
     return np.concatenate(times_s)
 
 
@@ -147,6 +156,8 @@ def read_labelled(record: Record) -> Labelled:
     highlights_s, share = np.empty(0), 0.0
     if alarm := reference.alarm:
         strip = strip.cut(max(alarm.time_s - 90, 0), int(min(alarm.time_s, 90) * 25))
+    wide, strip.trace = strip.trace, low_passed(strip.trace)  # Marking is misled by hiss.
+    if alarm:
         _label_challenge(strip, alarm._replace(time_s=strip.duration_s))
         highlights_s = np.array([np.inf])  # The very end.
         share = 1.0 if strips.is_weakly_labelled(strip) else 0.75
@@ -154,7 +165,7 @@ def read_labelled(record: Record) -> Labelled:
         strip.marks[:, strips.ATRIAL] = short_class == "A"
         strip.marks[:, strips.SINUS] = {"N": 1, "A": 0}.get(short_class, np.nan)
         strip.marks[:, strips.QUALITY] = {"N": 1, "~": 0.3}.get(short_class, np.nan)
-    elif record.database in ("ptbxl", "ludb"):
+    elif record.database in RESTING_DATABASES:
         _label_coded(strip, reference)
     elif reference.hard_beats:
         _label_beats(strip, reference)
@@ -169,7 +180,15 @@ def read_labelled(record: Record) -> Labelled:
         _label_rhythms(strip, reference)
         highlights_s = _highlights_s(strip, reference)
         share = 0.5 * min(len(highlights_s) / 30, 1)
-    episodes_s = np.concatenate([reference.vf, reference.vt])
+    strip.trace = wide
     return Labelled(
-        record.database, record.name, record.patient, strip, highlights_s, share, episodes_s
+        record.database,
+        record.name,
+        record.patient,
+        strip,
+        highlights_s,
+        share,
+        episodes_s=np.concatenate([reference.vf, reference.vt]),
+        vf_s=reference.vf,
+        is_flutter="AFLT" in reference.codes,
     )

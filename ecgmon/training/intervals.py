@@ -138,5 +138,5 @@ def train_interval_network(
             odds = network(described)
         return fitting.masked_loss(odds.float(), is_af).mean()
 
-    fitting.fit(network, next_loss, steps)
+    fitting.Run(network, steps).finish(next_loss)
     return networks.export(network)

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator, Mapping
 import numpy as np
 from numpy.random import Generator
 
-from ecgmon.training import augmenting, composing, sampling, strips
+from ecgmon.training import arrests, augmenting, composing, devices, sampling, strips
 from ecgmon.training.cohort import OUTLOOK_DATABASES
 from ecgmon.training.corpus import Labelled
 from ecgmon.training.judges import RECIPES, Examples
@@ -97,12 +97,18 @@ def _ventricular_truth(strip: Strip, recorder: _Recorder, frames: np.ndarray) ->
     return truth
 
 
-def _from_strip(strip: Strip, patient: str, networks: Mapping[str, Arrays]) -> Gathered:
+def _from_strip(
+    strip: Strip, patient: str, networks: Mapping[str, Arrays], rng: Generator | None = None
+) -> Gathered:
+    """With `rng`, as some other device would have recorded it."""
     recorder = _Recorder(networks, lambda: analysis.now_s)
     analysis: WaveformAnalysis = WaveformAnalysis(strip.leads, _SETTINGS, recorder.models)
-    trace = np.ascontiguousarray(np.pad(strip.trace[: strip.leads].T, ((DELAY, 0), (0, 0))))
-    trace = trace[: len(trace) // HOP * HOP]
-    events = analysis.push(trace, np.full(trace.shape, LIVE, np.uint8))
+    rows = (strip.trace.shape[1] + DELAY) // HOP * HOP
+    trace, spikes = (
+        np.ascontiguousarray(np.pad(part[: strip.leads].T, ((DELAY, 0), (0, 0)))[:rows])
+        for part in devices.record(strip.trace, rng)
+    )
+    events = analysis.push(trace, np.full(trace.shape, LIVE, np.uint8), spikes)
     beats_s = [event.t for event in events if isinstance(event, Beat)]
 
     def frames(name: str) -> np.ndarray:
@@ -149,6 +155,8 @@ def _made_up(labelled: Labelled, bank: NoiseBank, rng: Generator) -> Iterator[St
         made += filter(
             None, (sampler.with_bursts(labelled, is_own=True) for _ in range(3 * _MADE_UP))
         )
+    if arrests.has_vf(labelled):
+        made += [sampler.in_arrest(labelled, is_own=True) for _ in range(2 * _MADE_UP)]
     for strip in made:
         use, _ = augmenting.spoil(strip, bank, rng, gently=True)
         strip.leads = 2 if use[1].any() and rng.random() < 0.6 else 1
@@ -163,11 +171,12 @@ def from_waveform(
     labelled: Labelled, networks: Mapping[str, Arrays], bank: NoiseBank, seed: int
 ) -> Gathered:
     rng = np.random.default_rng(seed)
-    real = [labelled.strip, *_spoiled(labelled, bank, rng)]
-    gathered = [_from_strip(strip, labelled.patient, networks) for strip in real]
+    gathered = [_from_strip(labelled.strip, labelled.patient, networks)]
+    for strip in _spoiled(labelled, bank, rng):
+        gathered.append(_from_strip(strip, labelled.patient, networks, rng))
     # A made-up narrow tachycardia has its beats marked N, however suddenly it starts.
     for strip in _made_up(labelled, bank, rng):
-        gathered.append(_from_strip(strip, labelled.patient, networks) | {"s_beat": []})
+        gathered.append(_from_strip(strip, labelled.patient, networks, rng) | {"s_beat": []})
     return merged(gathered)
 
 

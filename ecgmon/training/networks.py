@@ -8,6 +8,7 @@ from torch.nn import functional
 from monitor.arrays import F32
 from monitor.models import intervals
 from monitor.models.convolution import TAPS
+from monitor.models.store import Arrays
 from monitor.models.waveform import BEAT_OUTPUTS, QUALITY, RHYTHM_OUTPUTS, STEM_FRAMES, TRUST
 from monitor.signal.framing import CHANNELS, HOP_FRAMES
 
@@ -94,3 +95,9 @@ def export(network: nn.Module) -> dict[str, F32]:
         name.replace(".", "_"): np.array(value.numpy(), np.float32, order="C")
         for name, value in network.state_dict().items()
     }
+
+
+def load(network: nn.Module, weights: Arrays) -> None:
+    """The reverse of `export`."""
+    names = network.state_dict()
+    network.load_state_dict({name: torch.tensor(weights[name.replace(".", "_")]) for name in names})

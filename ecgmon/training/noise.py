@@ -81,6 +81,46 @@ def pops(rng: Generator, n: int) -> F32:
     return low_passed(signal.lfilter([1], [1, -decay], train) * rng.normal(0, 1, (2, 1)))
 
 
+def hum(rng: Generator, n: int) -> F32:
+    """Mains, from steady to so unsteady in size and phase that it leaks past the notches."""
+    time_s = np.arange(n) / RATE_HZ
+    phase = 2 * np.pi * (rng.choice([50, 60]) + rng.normal(0, 0.2)) * time_s
+    if rng.random() < 0.4:  # The phase slips, as when samples are dropped.
+        at_s = np.cumsum(rng.normal(1, rng.choice([0, 0.3]), 200)) * log_uniform(rng, 0.15, 1.5)
+        phase += np.cumsum(impulses(n, at_s, rng.normal(rng.uniform(0, 2), rng.random(), 200)))
+    wave = np.sin(phase) + rng.uniform(0, 0.3) ** 2 * np.sin(rng.choice([2, 3]) * phase)
+    swell = np.exp(rng.uniform(0, 0.8) * _wandering(rng, n, log_uniform(rng, 0.05, 2)))
+    if rng.random() < 0.2:  # A contact that makes and breaks.
+        swell *= _wandering(rng, n, log_uniform(rng, 0.2, 2)) > 0
+    return np.asarray(wave * swell * rng.lognormal(0, 0.4, (2, 1)), np.float32)
+
+
+def compressions(rng: Generator, n: int) -> F32:
+    """Chest compressions, from smooth strokes by hand to the jolts of a machine."""
+    bpm = rng.uniform(95, 135) if rng.random() < 0.6 else rng.uniform(45, 95)
+    unsteady = rng.choice([0.1, 0.5, 1.0])
+    turns = np.cumsum(bpm / 60 * (1 + 0.06 * unsteady * _wandering(rng, n, 1.0))) / RATE_HZ
+    harmonics, fading, cycle = (
+        np.arange(1, 9)[:, None],
+        rng.uniform(0.15, 0.7),
+        np.arange(128) / 128,
+    )
+    leads = []
+    for _ in range(2):
+        if rng.random() < 0.65:
+            sizes = fading**harmonics * rng.lognormal(0, 0.4, (8, 1))
+            stroke = (sizes * np.sin(2 * np.pi * (harmonics * cycle + rng.random((8, 1))))).sum(0)
+        else:  # A push, and then a recoil.
+            push, recoil = (
+                np.exp(-0.5 * ((cycle - at) / rng.uniform(0.045, 0.14)) ** 2)
+                for at in (0.35, rng.uniform(0.45, 0.7))
+            )
+            stroke = (push - rng.uniform(0, 1) * recoil) * rng.choice([-1, 1])
+        force = np.exp(0.25 * unsteady * _wandering(rng, n, 0.7))
+        leads.append(force * np.interp(turns % 1, cycle, stroke - stroke.mean(), period=1))
+    return _unit(high_passed(np.array(leads)))
+
+
 class NoiseBank:
     """Recorded electrode motion, muscle noise and wander, beside drawn noise."""
 

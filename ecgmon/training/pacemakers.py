@@ -12,24 +12,28 @@ _TIME_S = np.arange(-20, 110) / RATE_HZ
 
 
 def _artefact(rng: Generator, widest_s: float) -> F32:
-    """One artefact on two leads, about as high as a QRS of 1."""
+    """One artefact on two leads. Once low-passed, it is about as high as a QRS of 1."""
     width_s = log_uniform(rng, 0.002, widest_s)
-    pulse = noise.low_passed(np.exp(-((_TIME_S / (0.6 * width_s)) ** 2)))
+    pulse = np.exp(-((_TIME_S / (0.6 * width_s)) ** 2))
+    if rng.random() < 0.2:  # The device filtered it, so that it is no longer sharp.
+        pulse = noise.low_passed(pulse)
+    pulse = pulse / noise.low_passed(pulse).max()
     after_s = np.maximum(_TIME_S - width_s / 2, 0)
     leads = []
     for _ in range(2):
-        shape = pulse / pulse.max()
-        if rng.random() < 0.4:
-            shape = shape + np.gradient(shape) * rng.uniform(-4, 4)
+        shape = pulse
+        if rng.random() < 0.45:
+            shape = shape - np.roll(shape, rng.choice([-2, 1, 2, 2, 3, 4])) * rng.uniform(0.1, 0.9)
+            shape = shape / np.abs(noise.low_passed(shape)).max()
         if rng.random() < 0.55:
             recovery = np.exp(-after_s / log_uniform(rng, 0.015, 0.15)) * (after_s > 0)
-            shape = shape + noise.low_passed(recovery) * rng.uniform(-0.5, 0.2)
-        if rng.random() < 0.25:
+            shape = shape + recovery * rng.uniform(-0.5, 0.2)
+        if rng.random() < 0.2:
             ringing = np.sin(2 * np.pi * rng.uniform(22, 45) * _TIME_S + rng.uniform(0, 7))
             fading = np.exp(-np.abs(_TIME_S) / rng.uniform(0.012, 0.04))
             shape = shape + ringing * fading * rng.uniform(0, 0.8)
         leads.append(shape * rng.choice([-1, 1]) * log_uniform(rng, 0.5, 2))
-    return np.asarray(np.array(leads) * log_uniform(rng, 0.35, 3), np.float32)
+    return np.asarray(np.array(leads) * log_uniform(rng, 0.25, 3), np.float32)
 
 
 def spikes(n: int, at_s: F64, rng: Generator, *, widest_s: float) -> F32:
@@ -50,11 +54,13 @@ def leading(n: int, beats_s: F64, rng: Generator, *, atrial: bool, ventricular: 
     if atrial:
         trace += spikes(n, beats_s - rng.uniform(0.14, 0.37), rng, widest_s=0.045)
     if ventricular:
-        trace += spikes(n, beats_s - rng.uniform(0.03, 0.11), rng, widest_s=0.014)
+        lead_s = rng.uniform(0.03, 0.11) if rng.random() < 0.6 else rng.uniform(0.11, 0.26)
+        trace += spikes(n, beats_s - lead_s, rng, widest_s=0.018)
     return trace
 
 
 def marching(n: int, rng: Generator) -> F32:
     """The artefacts of a pacemaker that neither senses nor captures."""
     at_s = np.arange(rng.random(), n / RATE_HZ, rng.uniform(0.5, 1.2))
-    return leading(n, at_s, rng, atrial=rng.random() < 0.2, ventricular=True)
+    trace = leading(n, at_s, rng, atrial=rng.random() < 0.2, ventricular=True)
+    return trace * np.float32(log_uniform(rng, 1, 3))

@@ -103,5 +103,5 @@ def train_p_wave_network(runs: Sequence[Averages], *, steps: int, seed: int) -> 
             ludb_bias * torch.from_numpy(kinds == "ludb"),
         )
 
-    fitting.fit(nn.ModuleList([network, nn.ParameterList([ludb_bias])]), next_loss, steps)
+    fitting.Run(nn.ModuleList([network, nn.ParameterList([ludb_bias])]), steps).finish(next_loss)
     return networks.export(network)

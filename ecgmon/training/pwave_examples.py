@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ecgmon.training import corpus, marking, strips
+from ecgmon.training.noise import low_passed
 from ecgmon.training.strips import Strip
 from ecgmon.validation.records import Record
 from ecgmon.validation.reference import MarkedPWave
@@ -80,6 +81,7 @@ def read_averages(record: Record) -> list[Averages]:
     """From the marks of a record that has them, and else from its rhythm labels."""
     waves = [wave for wave in record.read_reference().p_waves or () if wave.beat_s is not None]
     strip = corpus.read_labelled(record).strip
+    strip.trace = low_passed(strip.trace)
     if len(waves) >= _MIN_BEATS:
         return [_from_marks(record, strip, waves)]
     return [each for each in _from_rhythms(record, strip) if each.trust.any(axis=1).all()]

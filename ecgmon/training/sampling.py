@@ -1,11 +1,13 @@
 """Draws training strips from whole records: cut, sped up, composed, joined and spliced."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.random import Generator
 
-from ecgmon.training import augmenting, complexes, composing, strips
+from ecgmon.training import arrests, augmenting, complexes, composing, strips
+from ecgmon.training.cohort import RESTING_DATABASES
 from ecgmon.training.complexes import Complexes
 from ecgmon.training.corpus import Labelled
 from ecgmon.training.noise import NoiseBank, log_uniform
@@ -18,19 +20,21 @@ _SHORT_FRAMES = 240
 """Nearly all of a resting ECG of 10 s."""
 
 _SHARES = {
-    "mitdb": 0.145,
-    "svdb": 0.115,
-    "cudb": 0.055,
-    "vfdb": 0.075,
-    "challenge2015": 0.115,
-    "challenge2014": 0.075,
-    "challenge2017": 0.035,
-    "afpdb": 0.015,
-    "resting": 0.05,
-    "bursts": 0.055,
-    "real complexes": 0.215,
-    "drawn complexes": 0.035,
-    "no heart": 0.015,
+    "mitdb": 0.125,
+    "svdb": 0.09,
+    "incartdb": 0.05,
+    "cudb": 0.045,
+    "vfdb": 0.06,
+    "challenge2015": 0.105,
+    "challenge2014": 0.07,
+    "challenge2017": 0.03,
+    "afpdb": 0.01,
+    "resting": 0.06,
+    "bursts": 0.045,
+    "arrests": 0.07,
+    "real complexes": 0.19,
+    "drawn complexes": 0.03,
+    "no heart": 0.02,
 }
 """How often each kind of strip is drawn. Within a database, every record is as likely."""
 
@@ -47,15 +51,16 @@ class StripSampler:
             name: [labelled for labelled in whole if labelled.database == name] for name in _SHARES
         }
         self._classed = self._records["mitdb"] + self._records["svdb"]
-        self._resting = [
-            labelled for labelled in corpus_records if labelled.database in ("ptbxl", "ludb")
-        ]
+        self._resting = [t for t in corpus_records if t.database in RESTING_DATABASES]
         self._not_sinus = [t for t in self._resting if t.strip.marks[0, strips.SINUS] == 0]
+        self._not_sinus += 2 * [t for t in self._resting if t.is_flutter]
         self._arrests = [t for t in whole if np.any(np.diff(t.episodes_s) > 3)]
+        self._fibrillating = [t for t in whole if arrests.has_vf(t)]
         present = {
             **self._records,
             "resting": self._resting,
             "bursts": self._arrests,
+            "arrests": self._fibrillating,
             **dict.fromkeys(("real complexes", "drawn complexes", "no heart"), whole),
         }
         self._shares = np.array([share * bool(present[kind]) for kind, share in _SHARES.items()])
@@ -103,10 +108,16 @@ class StripSampler:
         """The patient's own normal beats, with ventricular ones of their own or borrowed."""
         rng = self._rng
         own = complexes.real_complexes(labelled.strip, rng)
-        if not own or (own.ventricular and rng.random() < 0.7):
-            return own
-        other = complexes.real_complexes(self._any(self._classed).strip, rng)
-        return other and complexes.with_borrowed_ectopy(own, other, rng)
+        if own and not (own.ventricular and rng.random() < 0.7):
+            other = complexes.real_complexes(self._any(self._classed).strip, rng)
+            own = other and complexes.with_borrowed_ectopy(own, other, rng)
+        if own and rng.random() < 0.25:
+            return replace(
+                own, ventricular=complexes.stretched(own.ventricular, rng.uniform(1, 1.7))
+            )
+        if own and rng.random() < 0.08:
+            return replace(own, normal=complexes.stretched(own.normal, rng.uniform(0.45, 0.75)))
+        return own
 
     def _burst(self, labelled: Labelled) -> Strip | None:
         """A few seconds from inside one of the patient's episodes of VT or VF."""
@@ -152,6 +163,24 @@ class StripSampler:
                 strip.mark(strips.VENTRICULAR, at_s, at_s + burst.duration_s + 0.7, 1)
         return strip
 
+    def in_arrest(self, labelled: Labelled, *, is_own: bool) -> Strip:
+        """The patient's VF, which mostly follows a calm rhythm: their own, or a stranger's."""
+        rng = self._rng
+        vf = arrests.fibrillation(labelled, FRAMES, rng)
+        if rng.random() < 0.15:  # Two patients' waves, added, are a third's.
+            arrests.blend(vf, arrests.fibrillation(self._any(self._fibrillating), FRAMES, rng), rng)
+        calm = self._calm(labelled if is_own else self._any(self._classed))
+        if calm and (not is_own or rng.random() < 0.5):
+            size_mv = augmenting.peak_mv(calm).max() * log_uniform(rng, 0.1, 1.3)
+            vf.trace *= max(size_mv, arrests.FINEST_MV) / augmenting.peak_mv(vf).max()
+        if rng.random() < 0.3:
+            arrests.add_compressions(vf, rng)
+        if not calm or (chance := rng.random()) < 0.25:
+            return vf
+        if chance < 0.85:
+            return strips.join(calm, vf, rng.uniform(2, 11))
+        return strips.join(vf, calm, rng.uniform(6, 14))
+
     def _draw(self) -> Strip:
         rng = self._rng
         kind = list(_SHARES)[rng.choice(len(_SHARES), p=self._shares / self._shares.sum())]
@@ -168,8 +197,10 @@ class StripSampler:
         if kind == "bursts":
             labelled = self._any(self._arrests)
             return self.with_bursts(labelled, is_own=rng.random() < 0.5) or self._draw()
+        if kind == "arrests":
+            return self.in_arrest(self._any(self._fibrillating), is_own=rng.random() < 0.5)
         labelled = self._any(self._records[kind])
-        if kind in ("mitdb", "svdb") and rng.random() < 0.13:
+        if kind in ("mitdb", "svdb", "incartdb") and rng.random() < 0.13:
             return self.hurried(labelled)
         if kind == "vfdb" and rng.random() < 0.2:  # Slower and broader, as under drugs.
             strip = self.cut(labelled, rng.uniform(0.65, 0.85))

@@ -1,11 +1,10 @@
-"""A labelled piece of conditioned trace, and the ways to cut and join such pieces."""
+"""A labelled piece of trace, and the ways to cut and join such pieces."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from ecgmon.training.noise import low_passed
 from monitor.arrays import F32, F64, I64, Bools
 from monitor.signal.conditioning import RATE_HZ
 from monitor.signal.framing import FRAME, FRAME_S
@@ -26,7 +25,7 @@ class Strip:
     """Two leads, of which the second may be absent, and all that is known about them."""
 
     trace: F32
-    """(2, frames * FRAME) in mV; an absent lead is zero."""
+    """(2, frames * FRAME) in mV, not yet low-passed; an absent lead is zero."""
     leads: int
     marks: F32
     """(frames, MARKS), each from 0 to 1, or NaN where the source does not say."""
@@ -59,8 +58,6 @@ class Strip:
         below = where.astype(np.intp)
         left, right = self.trace.take(below, axis=1), self.trace.take(below + 1, axis=1)
         trace = left + (right - left) * (where - below).astype(np.float32)
-        if speed > 1.25:
-            trace = low_passed(trace)
         first, last = np.searchsorted(self.beats_s, [start_s, start_s + frames * FRAME_S * speed])
         return Strip(
             trace,

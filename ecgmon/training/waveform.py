@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 import torch
@@ -10,15 +11,16 @@ from scipy.ndimage import maximum_filter1d
 from torch import Tensor
 from torch.nn import functional
 
-from ecgmon.training import augmenting, fitting, networks, sizes, strips
+from ecgmon.training import augmenting, devices, fitting, networks, sizes, strips
 from ecgmon.training.corpus import Labelled
 from ecgmon.training.noise import NoiseBank
 from ecgmon.training.sampling import StripSampler
 from ecgmon.training.strips import Strip
 from monitor.arrays import F32, F64
 from monitor.models import waveform
+from monitor.models.store import Arrays
 from monitor.models.waveform import LOOKAHEAD_FRAMES
-from monitor.signal.framing import FRAME_S, GAIN_CHANGE, HOP_FRAMES, frame_strip
+from monitor.signal.framing import FRAME_S, GAIN_CHANGE, HOP_FRAMES, SPIKE, frame_strip
 
 _BATCH = 16
 _STILL_WEIGHT = 2.5
@@ -32,7 +34,8 @@ the rest come again from the latest ones, with their leads inverted at random.""
 def _example(strip: Strip, bank: NoiseBank, rng: Generator) -> list[np.ndarray]:
     """Frames and leads in use, then the targets for beats, rhythm and quality."""
     use, quality = augmenting.spoil(strip, bank, rng, gently=strips.is_weakly_labelled(strip))
-    frames = frame_strip(strip.trace, sizes.remembered_qrs_mv(strip, quality, rng))
+    strip.trace, spikes = devices.record(strip.trace, rng)
+    frames = frame_strip(strip.trace, spikes, sizes.remembered_qrs_mv(strip, quality, rng))
     rhythm = _delayed(_rhythm_targets(strip))[HOP_FRAMES - 1 :: HOP_FRAMES]
     return [frames, use, _delayed(_beat_targets(strip)), rhythm, _delayed(quality.T).T]
 
@@ -87,9 +90,9 @@ def _losses(outputs: tuple[Tensor, Tensor, Tensor], targets: Sequence[Tensor]) -
             1.2 * (miss**2 + 0.003).sqrt().sum() / bump.numel(),
             6 * classes / bump.numel(),
             1.0 * rhythms[waveform.VENTRICULAR],
-            0.5 * rhythms[waveform.FIBRILLATION],
+            0.6 * rhythms[waveform.FIBRILLATION],
             0.35 * rhythms[waveform.ATRIAL],
-            0.25 * rhythms[waveform.SINUS],
+            0.3 * rhythms[waveform.SINUS],
             0.3 * functional.softplus(-best[somewhere.any(dim=1)]).sum() / len(best),
             0.3 * fitting.masked_loss(quality, quality_goal).mean(),
         ]
@@ -97,12 +100,24 @@ def _losses(outputs: tuple[Tensor, Tensor, Tensor], targets: Sequence[Tensor]) -
 
 
 def train_waveform_network(
-    corpus_records: Sequence[Labelled], bank: NoiseBank, *, steps: int, seed: int
+    corpus_records: Sequence[Labelled],
+    bank: NoiseBank,
+    *,
+    steps: int,
+    seed: int,
+    progress: Path,
+    start: Arrays | None = None,
 ) -> dict[str, F32]:
-    """Fit the network from scratch."""
+    """Fit the network, from the weights `start` or from scratch.
+
+    The run is saved in the file `progress` as it goes, and goes on from there if that exists.
+    """
     torch.manual_seed(seed)
     network = networks.WaveformTwin()
-    rng = np.random.default_rng(seed)
+    if start:
+        networks.load(network, start)
+    run = fitting.Run(network, steps, progress)
+    rng = np.random.default_rng([seed, run.step])
     sampler = StripSampler(corpus_records, bank, rng)
     halved = fitting.has_bfloat16()
 
@@ -114,10 +129,12 @@ def train_waveform_network(
         again = [pool[index] for index in rng.integers(len(pool), size=_BATCH - _FRESH)]
         examples = zip(*fresh, *again, strict=True)
         frames, use, *targets = (torch.from_numpy(np.stack(part)) for part in examples)
-        frames[..., :GAIN_CHANGE] *= torch.randint(2, (_BATCH, 2, 1, 1)) * 2 - 1
+        signs = torch.randint(2, (_BATCH, 2, 1)) * 2 - 1
+        frames[..., :GAIN_CHANGE] *= signs[..., None]
+        frames[..., SPIKE] *= signs
         with torch.autocast("cpu", torch.bfloat16, enabled=halved):
             beats, rhythm, quality = network(frames, use)
         return _losses((beats.float(), rhythm.float(), quality.float()), targets).sum()
 
-    fitting.fit(network, next_loss, steps)
+    run.finish(next_loss)
     return networks.export(network)

@@ -1,12 +1,14 @@
 """All that is done to every hop of trace before any rule looks at it, in one kernel."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 import numpy as np
 
 from monitor._jit import kernel
 from monitor.arrays import F32, F64, U8, Records
 from monitor.beats.detection import Candidate, PeakPicker, pick
+from monitor.models.convolution import zeros
+from monitor.models.store import Models
 from monitor.models.waveform import RHYTHM_OUTPUTS, NetworkState, new_network, read_hop
 from monitor.signal.framing import HOP
 from monitor.signal.history import History, keep
@@ -19,12 +21,14 @@ _FAULT, _QUALITY, _RHYTHM = range(3)
 def _scan(
     trace: F32,
     status: U8,
+    spikes: F32,
     start: int,
     hop: int,
     row: int,
-    history: tuple[F32, U8],
+    history: tuple[F32, U8, F32],
     leads: Records,
     network: NetworkState,
+    reads_spikes: bool,
     qrs_mv: F32,
     picker: Records,
     found: F64,
@@ -36,10 +40,13 @@ def _scan(
     hops, peak = 0, False
     while start < len(trace) and hops < len(found) and not peak:
         samples, flags = trace[start : start + HOP], status[start : start + HOP]
-        keep(history, row, samples, flags)
+        paced = spikes[start : start + HOP]
+        keep(history, row, samples, flags, paced)
+        if not reads_spikes:
+            paced = zeros(HOP, trace.shape[1])
         found[hops, _FAULT] = choose(leads[0], hop, flags)
         use = leads[0]["hops"][hop % KEPT_HOPS]["use"]
-        beats, rhythm, ratings = read_hop(network, hop, samples, use, qrs_mv)
+        beats, rhythm, ratings = read_hop(network, hop, samples, paced, use, qrs_mv)
         found[hops, _QUALITY] = rate(leads[0], hop, ratings)
         for column in range(RHYTHM_OUTPUTS):
             found[hops, _RHYTHM + column] = rhythm[0, column]
@@ -54,16 +61,16 @@ class Scanner:
     `qrs_mv` is the height of each lead's usual QRS. It may be changed only at a hop with a peak.
     """
 
-    def __init__(
-        self, history: History, leads: Leads, weights: Mapping[str, F32], qrs_mv: F32
-    ) -> None:
+    def __init__(self, history: History, leads: Leads, models: Models, qrs_mv: F32) -> None:
         self._history, self._leads, self._picker = history, leads, PeakPicker()
         self._found = np.zeros((KEPT_HOPS, _RHYTHM + RHYTHM_OUTPUTS))
-        network = new_network(weights, len(qrs_mv))
-        self._state = history.arrays, leads.state, network, qrs_mv, self._picker.state, self._found
+        network = new_network(models.networks["waveform"], len(qrs_mv)), models.reads_spikes
+        self._state = history.arrays, leads.state, *network, qrs_mv, self._picker.state, self._found
         self._hop = 0
 
-    def scan(self, trace: F32, status: U8) -> Iterator[tuple[list[float], Candidate | None]]:
+    def scan(
+        self, trace: F32, status: U8, spikes: F32
+    ) -> Iterator[tuple[list[float], Candidate | None]]:
         """For each hop: the network's logits for the rhythm, and the new peak if there is one.
 
         Waiting hops are worked out together, but the history and leads show the one just given.
@@ -71,7 +78,7 @@ class Scanner:
         history, start = self._history, 0
         while start < len(trace):
             row = history.make_room(KEPT_HOPS * HOP)
-            hops, peak = _scan(trace, status, start, self._hop, row, *self._state)
+            hops, peak = _scan(trace, status, spikes, start, self._hop, row, *self._state)
             start += hops * HOP
             last = self._hop + hops
             for fault, quality, *rhythm in self._found[:hops].tolist():

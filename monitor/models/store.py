@@ -17,10 +17,10 @@ from monitor.errors import InputError
 from monitor.models.intervals import IntervalNetwork
 from monitor.models.pwave import PWaveNetwork
 from monitor.models.trees import Trees
-from monitor.models.waveform import STEM_FRAMES, new_network
-from monitor.signal.framing import CHANNELS, SIZE
+from monitor.models.waveform import RHYTHM_OUTPUTS, STEM_FRAMES, new_network
+from monitor.signal.framing import CHANNELS
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 """Covers the arrays and the meaning of each model's inputs. Older folders must keep loading."""
 
 SHIPPED = Path(__file__).parent / "weights"
@@ -54,6 +54,11 @@ class Models:
     version: int = FORMAT_VERSION
 
     @property
+    def reads_spikes(self) -> bool:
+        """An older waveform network was trained on the trace with its pacing spikes left in."""
+        return self.version >= 4
+
+    @property
     def p_wave_network(self) -> Arrays:
         """A set that has none of its own borrows the shipped one."""
         return self.networks.get("pwave") or load_models().networks["pwave"]
@@ -65,21 +70,23 @@ def read_arrays(path: Path) -> Arrays:
 
 
 def _upgraded(waveform: Arrays) -> Arrays:
-    """A waveform network of format 1, made to ignore the size of the QRS and to have no opinion
-    (log-odds 0) on sinus rhythm. Its other outputs stay as they were."""
-    stem = waveform["stem_weight"].reshape(-1, STEM_FRAMES, SIZE)
+    """An older waveform network, made to ignore the inputs that it never had: pacing spikes, and in
+    format 1 the size of the QRS. Format 1 also has no opinion (log-odds 0) on sinus rhythm."""
+    stem = waveform["stem_weight"].reshape(len(waveform["stem_weight"]), STEM_FRAMES, -1)
+    stem = np.pad(stem, ((0, 0), (0, 0), (0, CHANNELS - stem.shape[2])))
+    new_outputs = (0, RHYTHM_OUTPUTS - len(waveform["rhythm_out_bias"]))
     return {
         **waveform,
-        "stem_weight": np.pad(stem, ((0, 0), (0, 0), (0, CHANNELS - SIZE))).reshape(len(stem), -1),
-        "rhythm_out_weight": np.pad(waveform["rhythm_out_weight"], ((0, 1), (0, 0))),
-        "rhythm_out_bias": np.pad(waveform["rhythm_out_bias"], (0, 1)),
+        "stem_weight": stem.reshape(len(stem), -1),
+        "rhythm_out_weight": np.pad(waveform["rhythm_out_weight"], (new_outputs, (0, 0))),
+        "rhythm_out_bias": np.pad(waveform["rhythm_out_bias"], new_outputs),
     }
 
 
 def _read_network(path: Path, version: int) -> Arrays:
     arrays = read_arrays(path)
     if path.stem == "waveform":
-        arrays = _upgraded(arrays) if version == 1 else arrays
+        arrays = _upgraded(arrays) if version < 4 else arrays
         new_network(arrays, 1)  # Refuses wrong shapes.
     elif path.stem == "intervals":
         IntervalNetwork(arrays)

@@ -173,7 +173,7 @@ class VentricularEvidence:
 
     def _measure_wave(self) -> Wave:
         leads, end, qrs_mv = self._leads, self._history.end, self._usual.height_mv
-        window = self._history.trace(end - spectrum.WINDOW, end)
+        window = self._history.unspiked(end - spectrum.WINDOW, end)
         return Wave(*measure(window, leads.weights, leads.activity_mv, qrs_mv, self._bins))
 
     def _judge(

@@ -64,14 +64,23 @@ def _notch(hz: float, fs: float) -> list[float]:
     return [gain, -2 * cosine * gain, gain, a1, a2]
 
 
+def mains_sections(fs: float) -> list[list[float]]:
+    return [_notch(hz, fs) for hz in _MAINS_HZ]
+
+
+def low_pass_response(offsets_s: F64, cutoff_hz: float = LOW_PASS_HZ) -> F64:
+    """A Kaiser-windowed sinc, of no particular height, at these times from its middle."""
+    inside = np.clip(1 - (offsets_s / DELAY_S) ** 2, 0, None)
+    window = np.i0(4 * np.sqrt(inside)) * (inside > 0)
+    return np.asarray(np.sinc(2 * cutoff_hz * offsets_s) * window)
+
+
 @functools.lru_cache(maxsize=16)
-def _resampling_taps(fs: float) -> F64:
-    """A Kaiser-windowed sinc for each fraction of a sample, oldest tap first."""
+def _resampling_taps(fs: float, low_pass_hz: float) -> F64:
+    """The low-pass for each fraction of a sample, oldest tap first."""
     ages = np.arange(padded(math.ceil(2 * DELAY_S * fs) + 1))[::-1]
     offsets_s = (ages + np.arange(_PHASES + 1)[:, None] / _PHASES) / fs - DELAY_S
-    inside = np.clip(1 - (offsets_s / DELAY_S) ** 2, 0, None)
-    cutoff_hz = min(LOW_PASS_HZ, _LOW_PASS_SHARE * fs)
-    taps = np.sinc(2 * cutoff_hz * offsets_s) * np.i0(4 * np.sqrt(inside)) * (inside > 0)
+    taps = low_pass_response(offsets_s, min(low_pass_hz, _LOW_PASS_SHARE * fs))
     return np.asarray(taps / taps.sum(axis=1, keepdims=True))
 
 
@@ -186,9 +195,11 @@ class Conditioner:
     The trace comes in whole multiples of `multiple` samples; the rest waits for the next call.
     """
 
-    def __init__(self, fs: float, leads: int, multiple: int = 1) -> None:
-        sections = np.array([_high_pass(fs), *(_notch(hz, fs) for hz in _MAINS_HZ)])
-        taps = _resampling_taps(float(fs))
+    def __init__(
+        self, fs: float, leads: int, multiple: int = 1, low_pass_hz: float = LOW_PASS_HZ
+    ) -> None:
+        sections = np.array([_high_pass(fs), *mains_sections(fs)])
+        taps = _resampling_taps(float(fs), low_pass_hz)
         state = np.zeros((leads, _SECTIONS + 2 * len(sections)))
         state[:, _GAP] = np.inf  # The first reading sets the offset, as after any gap.
         history, counts = np.zeros((leads, taps.shape[1] - 1)), np.zeros(2, np.int64)

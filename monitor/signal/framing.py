@@ -17,10 +17,12 @@ HOP = FRAME * HOP_FRAMES
 HOP_S = HOP / RATE_HZ
 HOPS_PER_S = RATE_HZ // HOP
 
-GAIN_CHANGE, SIZE, SIZE_GUESSED, CHANNELS = range(FRAME // 2, FRAME // 2 + 4)
+GAIN_CHANGE, SIZE, SIZE_GUESSED, SPIKE, CHANNELS = range(FRAME // 2, FRAME // 2 + 5)
 """A frame holds every second sample (the trace ends near 42 Hz), then: the change of gain; the
-scale over the height of the patient's usual QRS, as a logarithm; and 1 if that is a guess."""
+scale over the height of the patient's usual QRS, as a logarithm; 1 if that is a guess; and the
+height of a pacing spike. The samples and the scale are of the trace without its spikes."""
 _GUESSED_QRS_MV = 1.0
+_TALLEST_SPIKE = 8.0
 
 FLOOR_MV = 0.12
 """Smaller signals are not amplified further, so that the noise of asystole stays small."""
@@ -45,15 +47,23 @@ def _sum_of_maxima(state: F32) -> float:
 
 
 @kernel
-def make_frame(trace: F32, first: int, qrs_mv: float, state: F32, frame: F32) -> float:
+def _compressed(share: float) -> float:
+    return 6 * share / math.sqrt(1 + 3 * abs(share))
+
+
+@kernel
+def make_frame(trace: F32, spikes: F32, first: int, qrs_mv: float, state: F32, frame: F32) -> float:
     """Fill `frame` from the `FRAME` samples of one lead from `first` on; return their peak in mV.
 
     `qrs_mv` is the height of the usual QRS, or 0 while that is unknown. `state` is `STATE_SIZE`
     zeros at the start of a stream.
     """
-    own_peak = 0.0
+    own_peak = spike = 0.0
     for channel in range(GAIN_CHANGE):
-        value = trace[first + 2 * channel] - state[_LEVEL]
+        row = first + 2 * channel
+        if abs(spikes[row]) > abs(spike):
+            spike = spikes[row]
+        value = trace[row] - spikes[row] - state[_LEVEL]
         state[_LEVEL] += _DRIFT * value + 1e-20
         frame[channel] = value
         own_peak = max(own_peak, float(abs(value)))
@@ -68,8 +78,8 @@ def make_frame(trace: F32, first: int, qrs_mv: float, state: F32, frame: F32) ->
     scale = max(max(mean, 0.25 * peak), FLOOR_MV)
 
     for channel in range(GAIN_CHANGE):
-        value = 3 * frame[channel] / scale
-        frame[channel] = 2 * value / math.sqrt(1 + abs(value))
+        frame[channel] = _compressed(frame[channel] / scale)
+    frame[SPIKE] = _compressed(min(max(spike / scale, -_TALLEST_SPIKE), _TALLEST_SPIKE))
     change = math.log(scale / state[_SCALE]) if count else 0.0
     frame[GAIN_CHANGE] = min(max(10 * change, -3.0), 3.0)
     guessed = qrs_mv == 0
@@ -83,14 +93,14 @@ def make_frame(trace: F32, first: int, qrs_mv: float, state: F32, frame: F32) ->
 
 
 @kernel
-def _frame_lead(trace: F32, qrs_mv: F32, state: F32, frames: F32) -> None:
+def _frame_lead(trace: F32, spikes: F32, qrs_mv: F32, state: F32, frames: F32) -> None:
     for index in range(len(frames)):
-        make_frame(trace, index * FRAME, qrs_mv[index], state, frames[index])
+        make_frame(trace, spikes, index * FRAME, qrs_mv[index], state, frames[index])
 
 
-def frame_strip(trace: F32, qrs_mv: F32) -> F32:
+def frame_strip(trace: F32, spikes: F32, qrs_mv: F32) -> F32:
     """The frames, (leads, n, CHANNELS), of a (leads, n * FRAME) strip that starts a stream."""
     frames = np.empty((len(trace), trace.shape[1] // FRAME, CHANNELS), np.float32)
-    for lead, heights_mv, out in zip(trace, qrs_mv, frames, strict=True):
-        _frame_lead(lead, heights_mv, np.zeros(STATE_SIZE, np.float32), out)
+    for lead, own_spikes, heights_mv, out in zip(trace, spikes, qrs_mv, frames, strict=True):
+        _frame_lead(lead, own_spikes, heights_mv, np.zeros(STATE_SIZE, np.float32), out)
     return frames

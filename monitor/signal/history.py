@@ -21,13 +21,14 @@ def _blank_missing(trace: F32, status: U8) -> F32:
 
 
 @kernel
-def keep(kept: tuple[F32, U8], first: int, trace: F32, status: U8) -> None:
+def keep(kept: tuple[F32, U8, F32], first: int, trace: F32, status: U8, spikes: F32) -> None:
     """Copy samples into a history's `arrays`, from the row `first` on."""
-    kept_trace, kept_status = kept
+    kept_trace, kept_status, unspiked = kept
     for lead in range(trace.shape[1]):
         for row in range(len(trace)):
             kept_trace[np.uint64(first + row), lead] = trace[row, lead]
             kept_status[np.uint64(first + row), lead] = status[row, lead]
+            unspiked[np.uint64(first + row), lead] = trace[row, lead] - spikes[row, lead]
 
 
 class History:
@@ -36,7 +37,8 @@ class History:
     def __init__(self, leads: int) -> None:
         self._trace = np.zeros((KEPT + _SPARE, leads), np.float32)
         self._status = np.zeros((KEPT + _SPARE, leads), np.uint8)
-        self.arrays = self._trace, self._status
+        self._unspiked = np.zeros((KEPT + _SPARE, leads), np.float32)
+        self.arrays = self._trace, self._status, self._unspiked
         self._first = -KEPT
         self.end = 0
         """The index after the newest sample."""
@@ -45,14 +47,18 @@ class History:
         """The row for the sample at `end`, with room for `rows`. `keep` them, then move `end`."""
         row = self.end - self._first
         if row + rows > KEPT + _SPARE:
-            self._trace[:KEPT] = self._trace[row - KEPT : row]
-            self._status[:KEPT] = self._status[row - KEPT : row]
+            for array in self.arrays:
+                array[:KEPT] = array[row - KEPT : row]
             self._first, row = self.end - KEPT, KEPT
         return row
 
     def trace(self, start: int, stop: int) -> F32:
         """A view that holds until room is next made."""
         return self._trace[start - self._first : stop - self._first]
+
+    def unspiked(self, start: int, stop: int) -> F32:
+        """The same without the pacing spikes."""
+        return self._unspiked[start - self._first : stop - self._first]
 
     def status(self, start: int, stop: int) -> U8:
         """The status of the same samples, with the trace's lag made up for."""
