@@ -14,7 +14,7 @@ from monitor.beats import pwave, templates
 from monitor.beats.detection import LAG_S
 from monitor.events import Beat, Event
 from monitor.models import load_models
-from monitor.rhythm import wave
+from monitor.rhythm import stillness, wave
 from monitor.settings import Settings
 from monitor.signal.conditioning import RATE_HZ, Conditioner
 from monitor.signal.framing import HOP, HOP_S
@@ -184,7 +184,7 @@ def _warm_up_beats() -> None:
     analysis.history.for_display(0)
 
 
-_STAGES = pwave, pulse_analysis, templates, wave, beat_analysis
+_STAGES = pwave, pulse_analysis, templates, wave, stillness, beat_analysis
 WARM_UPS: tuple[Callable[[], None], ...] = (_warm_up_beats, *(stage.warm_up for stage in _STAGES))
 """They work in any order."""
 

@@ -14,10 +14,12 @@ from monitor.features.outlook import WINDOW_BEATS, AfOutlook
 from monitor.features.series import BeatSeries
 from monitor.models.store import Models, load_models
 from monitor.rhythm.atrial import AtrialEvidence, EcgView
+from monitor.rhythm.heart import State
 from monitor.rhythm.naming import RhythmNamer
 from monitor.rhythm.rate import RateMeter
 
 _SAME_RATE = 0.1
+_WITH_BEATS = State.BEATING, State.VT
 _NO_OUTLOOK_IN = ("vt", "vf", "asystole", "unknown")
 
 
@@ -42,24 +44,34 @@ class BeatAnalysis:
         self._features_due_s += turn % math.ceil(self._features_every_s)
 
     def on_beat(
-        self, beat: Beat, rr_s: float | None, ecg: EcgView | None, *, follows_pulse: bool = False
+        self,
+        beat: Beat,
+        rr_s: float | None,
+        ecg: EcgView | None,
+        *,
+        state: State = State.BEATING,
+        follows_pulse: bool = False,
     ) -> None:
-        """`follows_pulse`: the pulse showed a beat within `rr_s`, so it is no true interval."""
+        """`rr_s` is None unless the interval is believed. In an arrest or an unreadable ECG the
+        beat is reported, but raises nothing.
+
+        `follows_pulse`: the pulse showed a beat within `rr_s`, so it is no true interval.
+        """
         if beat.label == "S" and "af" in self._alarms.on:  # In AF, no beat is premature.
             beat = replace(beat, label="N")
-        shown = replace(beat, rr_ms=None) if follows_pulse else beat
+        shown = replace(beat, rr_ms=None) if follows_pulse or rr_s is None else beat
         self._alarms.outbox.append(shown)
         self._series.add(shown.t, shown.rr_ms, shown.label, shown.p_ms)
         self._namer.on_beat(shown, ecg)
+        is_believed = state in _WITH_BEATS
         for rule in self._rules:  # The pulse must not break up a run that the ECG shows.
-            rule.on_beat(beat, rr_s)
-        if rr_s is None or follows_pulse:
+            rule.on_beat(*(beat, rr_s) if is_believed else (replace(beat, label="Q"), None))
+        if rr_s is None or follows_pulse or not is_believed:
             return
-        if not self._alarms.is_raised("asystole"):
-            self._meter.add(beat.t, rr_s)
-            self.rate_alarms.on_beat(beat.t)
+        self._meter.add(beat.t, rr_s)
+        self.rate_alarms.on_beat(beat.t)
         # A false or missed beat would count as irregularity.
-        if "vt" not in self._alarms.on and not (ecg and ecg.rr_is_doubtful):
+        if state is State.BEATING and not (ecg and ecg.rr_is_doubtful):
             raise_odds = RAISE_ODDS if ecg else self._raise_odds_without_ecg
             self._af_alarm.on_beat(beat.t, rr_s, self._atrial.add(beat.t, rr_s, ecg), raise_odds)
             self._outlook.add(beat.t, rr_s, self._atrial.network_odds)
@@ -75,19 +87,20 @@ class BeatAnalysis:
         self,
         now_s: float,
         quality: float | None,
+        state: State,
         *,
-        blind: bool,
-        wave_bpm: float | None = None,
+        own_bpm: float | None = None,
         pulse_bpm: float | None = None,
+        spikes: tuple[float, ...] = (),
     ) -> None:
         """Report the vitals, and the features when they are due.
 
-        `wave_bpm` is the pace of a regular VT waveform, in which beats are easily miscounted.
-        `pulse_bpm` is given while the pulse, and not the ECG, is to be believed.
+        `own_bpm` is the rate that the heart's state gives, if it gives one. `pulse_bpm` is given
+        while the pulse, and not the ECG, is to be believed.
         """
         alarms, on = self._alarms, self._alarms.on
         self._meter.expire(now_s - 1)
-        if pulse_bpm is None and (blind or "vf" in on or "asystole" in on):
+        if pulse_bpm is None and state not in _WITH_BEATS:
             self._meter.clear()
         if not self._meter.intervals_s:
             self.rate_alarms.end_all("the rate can no longer be measured")
@@ -96,28 +109,31 @@ class BeatAnalysis:
             rule.on_second(now_s)
         alarms.announce_overdue()
 
-        bpm = self._meter.bpm
-        if wave_bpm and (bpm is None or abs(bpm / wave_bpm - 1) > _SAME_RATE):
-            bpm = wave_bpm
+        bpm = pulse_bpm or self._shown_bpm(state, own_bpm)
         pvc_per_min = self._namer.pvc_per_min(now_s)
-        hr = 0 if "asystole" in on else None if bpm is None else round(bpm)
         vitals = Vitals(
             t=now_s,
-            hr=hr,
-            hr_source=None if hr is None else "ecg",
-            rhythm=self._namer.name(now_s, on, has_rate=bpm is not None),
+            hr=None if bpm is None else round(bpm),
+            hr_source=None if bpm is None else "pulse" if pulse_bpm else "ecg",
+            rhythm="unknown" if pulse_bpm else self._namer.name(now_s, on, has_rate=bool(bpm)),
             quality=quality,
-            pvc_per_min=None if quality is None or bpm is None else pvc_per_min,
+            pvc_per_min=pvc_per_min if quality is not None and bpm and not pulse_bpm else None,
+            spikes=spikes,
         )
-        if pulse_bpm is not None:
-            hr = round(pulse_bpm)
-            vitals = Vitals(t=now_s, hr=hr, hr_source="pulse", rhythm="unknown", quality=quality)
         alarms.outbox.append(vitals)
         if now_s >= self._features_due_s:
             self._features_due_s = now_s + self._features_every_s
             has_outlook = vitals.rhythm not in _NO_OUTLOOK_IN and "af" not in on
             chance = self._outlook.chance(now_s) if has_outlook else None
             alarms.outbox.append(self._series.features(now_s, af_outlook=chance))
+
+    def _shown_bpm(self, state: State, own_bpm: float | None) -> float | None:
+        bpm = self._meter.bpm
+        if own_bpm is not None and (bpm is None or abs(bpm - own_bpm) > _SAME_RATE * own_bpm):
+            bpm = own_bpm
+        # A slower rate is of the beats before or after the run, and says nothing of the VT.
+        is_slow = bpm is not None and round(bpm) <= self._alarms.settings.vt_bpm
+        return None if state is State.VT and is_slow else bpm
 
 
 @functools.cache

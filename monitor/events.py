@@ -85,6 +85,8 @@ class Vitals(_Event):
     """Ventricular beats in the last minute; None when beats cannot be seen or classed."""
     hr_source: BeatSource | None = None
     """Where `hr` was measured; None when there is no rate."""
+    spikes: tuple[float, ...] = ()
+    """The times of the pacing spikes found since the last vitals. They are up to 1.6 s old."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -113,6 +115,8 @@ class Alarm(_Event):
     reason: str
     announce: bool = True
     """False while a chain or a timeout holds the alarm back: it is shown, but does not sound."""
+    resolved: bool | None = None
+    """Of an ended alarm: False if the condition could no longer be seen, and so may go on."""
 
 
 Event = Beat | Vitals | Features | Alarm

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from monitor.alarms.life_cycle import AlarmLifeCycle
-from monitor.alarms.rules.technical import RAISE_AFTER_S
 from monitor.beat_analysis import BeatAnalysis, warm_up
 from monitor.events import Beat, BeatLabel, Event
 from monitor.models import load_models
+from monitor.rhythm.heart import BLIND_S, State
 from monitor.settings import Settings
 
 MAX_INTERVAL_S = 4.0
@@ -67,12 +67,13 @@ class IntervalAnalyzer:
         while self._next_second <= min(t, self._last_s + _SILENCE_S):
             alarms.now_s = float(self._next_second)
             self._next_second += 1
-            if alarms.now_s - self._last_s >= RAISE_AFTER_S:
+            if alarms.now_s - self._last_s >= BLIND_S:
                 alarms.start("no_data", self._last_s, "no beats are arriving")
-            self._analysis.on_second(alarms.now_s, None, blind="no_data" in alarms.on)
+            state = State.UNSEEN if "no_data" in alarms.on else State.BEATING
+            self._analysis.on_second(alarms.now_s, None, state)
         alarms.now_s = round(t, 3)
         if self._next_second <= t and self._last_s >= 0:
-            self._analysis.on_second(float(math.floor(t)), None, blind=True)
+            self._analysis.on_second(float(math.floor(t)), None, State.UNSEEN)
         self._next_second = math.floor(t) + 1
         alarms.end("no_data", "beats are arriving again")
 

@@ -9,11 +9,12 @@ import numpy as np
 from monitor.alarms.catalogue import KINDS
 from monitor.alarms.life_cycle import AlarmLifeCycle
 from monitor.alarms.pulse_witness import LETHAL, PulseWitness
-from monitor.alarms.rules.technical import RAISE_AFTER_S
 from monitor.arrays import F32, F64, U8
 from monitor.beats.pulse_channel import SAME_BEAT_S, PulseChannel, TimedPulse
+from monitor.beats.pulse_repeats import RepeatGuard
 from monitor.beats.pulse_trust import EcgState
 from monitor.events import Beat
+from monitor.rhythm.heart import BLIND_S
 from monitor.signal.conditioning import RATE_HZ, Conditioner
 from monitor.signal.framing import HOP, HOP_S
 
@@ -24,6 +25,9 @@ _LATEST, _FROM_PULSE = 4, 2
 """The rate is the pulse's while this many of the latest beats were seen only there."""
 _AFTER_ARREST_S = 120.0
 """One round of chest compressions."""
+_PRESENT = 0.3
+"""A channel has this quality after its first two good pulses."""
+_DOUBT_HOLD_S = 2.0
 _LOYALTY = 0.1
 """How much better another channel must be to take the place of the one in use."""
 
@@ -33,6 +37,7 @@ class PulseAnalysis:
 
     def __init__(self, fs: float, channels: int, first_sample: int, alarms: AlarmLifeCycle) -> None:
         self._alarms = alarms
+        self._repeats = RepeatGuard(fs, channels)
         self._conditioner = Conditioner(fs, channels, multiple=HOP)
         self._channels = [PulseChannel(index) for index in range(channels)]
         self._best = self._channels[0]
@@ -45,6 +50,7 @@ class PulseAnalysis:
         self._ecg = EcgState(self._beats, is_unreadable=False, after_arrest=False)
         self._lethal_s, self._is_lethal = -math.inf, False
         self._leading_since_s = math.inf
+        self._doubt, self._doubted_s = (0.0, ""), -math.inf
         self.bpm: float | None = None
         """The pulse's rate, while it is to be shown in place of the ECG's."""
 
@@ -53,10 +59,15 @@ class PulseAnalysis:
         """Whether each channel now shows a real pulse."""
         return tuple(channel.is_readable for channel in self._channels)
 
+    @property
+    def is_present(self) -> bool:
+        """Whether the latest pulses of some channel are mostly good ones."""
+        return any(channel.quality > _PRESENT for channel in self._channels)
+
     def push(self, samples: F64 | None, rows: int) -> None:
         if samples is None:
             samples = np.full((rows, len(self._channels)), np.nan)
-        trace, status = self._conditioner.push(samples)
+        trace, status = self._conditioner.push(self._repeats.push(samples))
         for start in range(0, len(trace), HOP):
             self._hops.append((trace[start : start + HOP], status[start : start + HOP]))
 
@@ -87,6 +98,11 @@ class PulseAnalysis:
 
     def review(self, now_s: float) -> tuple[float, str] | None:
         """Follow the alarms. If the pulse shows the ECG to be wrong, say since when, and how."""
+        if doubt := self._review(now_s):
+            self._doubt, self._doubted_s = doubt, now_s
+        return self._doubt if now_s - self._doubted_s < _DOUBT_HOLD_S else None
+
+    def _review(self, now_s: float) -> tuple[float, str] | None:
         alarms = self._alarms
         self._witness.on_hop()
         self._is_lethal = any(map(alarms.is_raised, LETHAL))
@@ -104,7 +120,7 @@ class PulseAnalysis:
         self.bpm = self._best.bpm if leads else None
         self._witness.gives_the_rate = leads
         self._leading_since_s = min(self._leading_since_s, now_s) if leads else math.inf
-        if now_s - self._leading_since_s >= RAISE_AFTER_S:
+        if now_s - self._leading_since_s >= BLIND_S:
             return self._leading_since_s, f"the ECG misses beats that the pulse shows, {self._pace}"
         return None
 

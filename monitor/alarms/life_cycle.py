@@ -91,10 +91,12 @@ class AlarmLifeCycle:
         alarm = replace(self.on[kind], state="escalated", priority=priority, reason=reason)
         self._step(replace(alarm, t=self.now_s, announce=True))
 
-    def end(self, kind: AlarmKind, reason: str) -> None:
-        """End the alarm of this kind, if one is on."""
+    def end(self, kind: AlarmKind, reason: str, *, resolved: bool = True) -> None:
+        """End the alarm of this kind, if one is on. Unresolved, its condition may be going on."""
         if alarm := self.on.get(kind):
-            self._step(replace(alarm, t=self.now_s, state="ended", reason=reason))
+            self._step(
+                replace(alarm, t=self.now_s, state="ended", reason=reason, resolved=resolved)
+            )
             del self.on[kind]
             if not self.held.pop(kind, None):
                 self._ended_s[kind] = self.now_s
@@ -112,7 +114,7 @@ class AlarmLifeCycle:
         switched = {*settings.alarms_off} ^ {*self.settings.alarms_off}
         going_on = [alarm for kind, alarm in self.on.items() if kind in switched]
         for alarm in going_on:
-            self.end(alarm.kind, "this kind of alarm was switched off")
+            self.end(alarm.kind, "this kind of alarm was switched off", resolved=False)
         self.settings = settings
         for alarm in going_on:
             self.start(alarm.kind, alarm.onset, alarm.reason)

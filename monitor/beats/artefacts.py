@@ -3,7 +3,7 @@
 from monitor._jit import kernel
 from monitor.arrays import F32, U8, Bools
 from monitor.beats.usual import BEFORE
-from monitor.signal.conditioning import LIVE, MISSING
+from monitor.signal.conditioning import MISSING, STUCK
 
 _EDGE = 14
 """A step has rung out this many samples after the peak."""
@@ -13,7 +13,7 @@ _EDGE = 14
 def _is_step(x: F32, status: U8) -> bool:
     """A jump to a rail: the readings stop changing, and the level does not come back."""
     for row in range(BEFORE + _EDGE, len(x)):
-        if status[row] == LIVE:
+        if status[row] != STUCK and status[row] != MISSING:
             return False
     height = 0.0
     for row in range(2 * BEFORE):

@@ -20,6 +20,8 @@ from monitor.signal.leads import READABLE, Leads
 
 SURE_BEAT = 1.5
 """Log-odds, about 82 %. Only such beats teach the usual QRS, or are believed in a poor signal."""
+_UNREADABLE, _FAIR, _ISOLATED_S = 0.3, 0.6, 2.0
+"""The quality that a weak peak needs; and what it needs with no beat for so long before it."""
 _DOUBT = math.log(0.12 / 0.88)
 """A peak above this is reason not to call the heart still, even if it is no beat."""
 _SURE_TIMING = 0.5
@@ -83,6 +85,11 @@ class BeatTracker:
                 self._returned_s = now_s
         else:
             self._lost_s = 0.0
+
+    def is_noise(self, beat: Candidate) -> bool:
+        """Whether the signal is too poor for so weak a peak to be a beat."""
+        needed = _FAIR if beat.t - self.last_s > _ISOLATED_S else _UNREADABLE
+        return beat.confidence < SURE_BEAT and self._leads.quality < needed
 
     def _is_borne_out(self, beat: Candidate, likeness: float) -> bool:
         """Whether a peak that the network doubts is a beat even so. It must not be early; and must

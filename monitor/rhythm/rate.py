@@ -1,14 +1,21 @@
 """The heart-rate meter."""
 
 from collections import deque
-from itertools import islice
+from collections.abc import Iterable
+from itertools import islice, pairwise
+from statistics import median
 
 _AVERAGED = 12
 _AVERAGED_WHEN_SLOW = 4
-_SLOW_RR_S = 1.2
+SLOW_RR_S = 1.2
 _KEPT = 16
 STALE_S = 5.0
 """After this long with no interval, the earlier ones no longer tell the rate."""
+
+
+def run_bpm(times_s: Iterable[float]) -> float:
+    """The pace of a few beats. It is by their median interval, so that one gap does not hide it."""
+    return 60 / median(abs(a - b) for a, b in pairwise(times_s))
 
 
 class RateMeter:
@@ -25,7 +32,7 @@ class RateMeter:
         self._last_s = t
         self.intervals_s.appendleft(rr_s)
         if len(self.intervals_s) >= 2:
-            slow = min(islice(self.intervals_s, 3)) > _SLOW_RR_S
+            slow = min(islice(self.intervals_s, 3)) > SLOW_RR_S
             self.bpm = self.mean_bpm(_AVERAGED_WHEN_SLOW if slow else _AVERAGED)
 
     def expire(self, t: float) -> None:

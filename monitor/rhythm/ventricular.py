@@ -6,8 +6,6 @@ patient's templates, so a judge weighs both kinds of evidence together.
 
 from collections import deque
 from collections.abc import Mapping
-from itertools import islice
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,8 +13,10 @@ from monitor.beats.tracker import SURE_BEAT, Measured
 from monitor.beats.usual import UsualQrs
 from monitor.models.store import Judge
 from monitor.rhythm import spectrum
+from monitor.rhythm.evidence import Run, Ventricular
+from monitor.rhythm.rate import run_bpm
 from monitor.rhythm.wave import Wave, measure
-from monitor.settings import Settings
+from monitor.settings import RANGES, Settings
 from monitor.signal.history import History
 from monitor.signal.leads import Leads
 
@@ -45,54 +45,28 @@ FEATURES = (
 """Both judges read these and then the `spectrum.BINS` values of the spectrum. New features go
 last, where the judges of older model folders do not look."""
 
-ABSENT = -10.0
-_FLOOR = ABSENT / 2
+_FLOOR = -5.0
 """Lower log-odds from the network count as this in its running means."""
 _WORTH_JUDGING = -3.0
 """Below these log-odds from the network, and with no run of V beats, the judge is not asked."""
 _RUN_OVER_S = 1.4
 """With no further V beat for this long, a run has ended; that includes the detector's lag."""
-_KEPT_BEATS = 64
-_REPEATS = 0.55
+_PLAIN_RUN_ODDS, _SUSPECT_RUN_ODDS = -4.0, -0.7
+"""The judge's log-odds below which a run is put down to artefact or aberrant conduction. The first
+is for beats that are all labelled V, and are not of the patient's commonest shape."""
 _SAME_SHAPE = 0.93
+_FAIR, _ODDS_PER_QUALITY = 0.6, 12.0
+"""Below fair quality it takes more evidence to count a waveform as ventricular, unless it is VF."""
+_CHAOS_ODDS, _HELD_CHAOS_ODDS = -0.5, -2.0
+"""The log-odds of fibrillation that it takes, and that it takes once the heart is in VF."""
+_FLUTTER_HZ = 160 / 60
+"""A wave that repeats itself more slowly than this is VT, whatever the judge says."""
+_REPEATS = 0.55
 _BEATING_S = 3.0
-_FLAT_MV, _FLAT_SHARE = 0.06, 0.08
-_COARSE_MV = 0.3
-_FLUTTER_HZ = 4.0
+_COARSE_MV, _FAST_HZ = 0.3, 4.0
 """Smaller or slower waves are less likely to be VF. Beyond these, size and pace say nothing,
 which also keeps uncalibrated counts from misleading the judges."""
-
-
-class Run(NamedTuple):
-    """Ventricular beats in a row."""
-
-    beats: int
-    start_s: float
-    bpm: float
-    labelled: float
-    """The share of the last five that were labelled V, and not merely suspect."""
-    is_dominant: bool
-    """They have the shape of the patient's commonest beat, as in a bundle branch block."""
-
-
-class Verdict(NamedTuple):
-    """Log-odds for one hop, and the run of V beats that meets the VT rule, if there is one."""
-
-    ventricular: float
-    fibrillation: float
-    run: Run | None
-    wave_hz: float = 0.0
-    quality: float = 0.0
-    """Of the best lead, over the last 3 s."""
-    regular_bpm: float | None = None
-    """The pace of the last 3 s, if the waveform repeats itself."""
-    is_explained: bool = True
-    """There are sure beats, or a flat line: something other than VF accounts for the trace."""
-    is_oscillating: bool = False
-    """The safety rule behind the network: a plain wave at the pace of VF, with no sure beats."""
-
-
-_NOTHING = Verdict(ABSENT, ABSENT, None)
+_NOTHING = Ventricular()
 
 
 def _may_be_ventricular(beat: Measured) -> bool:
@@ -101,19 +75,20 @@ def _may_be_ventricular(beat: Measured) -> bool:
     return plainly_v or (label != "Q" and (v > 0.5 or (v > 0.03 and match < 0.85)))
 
 
-class VentricularEvidence:
+class VentricularWatch:
     def __init__(
         self, history: History, leads: Leads, usual: UsualQrs, judges: Mapping[str, Judge]
     ) -> None:
         self._history, self._leads, self._usual, self._judges = history, leads, usual, judges
         self._beats: deque[Measured] = deque(maxlen=JUDGED_BEATS)
-        self._v_times_s: deque[float] = deque(maxlen=_KEPT_BEATS)
+        self._v_times_s: deque[float] = deque(maxlen=round(RANGES["vt_beats"][1]))
         self._run: Run | None = None
+        self._run_odds = 0.0
         self._features = np.empty(len(FEATURES) + spectrum.BINS)
         self._described, self._bins = np.split(self._features, [len(FEATURES)])
         self._beats_described: list[float] = []
         self._sure_s = 0.0
-        self._quality_3s = 0.6
+        self._quality_3s = _FAIR
         self._mean_1s = self._mean_3s = self._fibrillation_3s = _FLOOR
 
     def add(self, beat: Measured, settings: Settings) -> None:
@@ -121,55 +96,63 @@ class VentricularEvidence:
         self._beats_described = []
         if beat.confidence > SURE_BEAT:
             self._sure_s = beat.event.t
-        times_s = self._v_times_s
         suspect = _may_be_ventricular(beat)
         if not suspect or beat.rr_s is None:
-            times_s.clear()
+            self._v_times_s.clear()
         if suspect:
-            times_s.appendleft(beat.event.t)
+            self._v_times_s.append(beat.event.t)
         self._run = None
-        if len(times_s) < settings.vt_beats:
+        if len(self._v_times_s) < settings.vt_beats:
             return
-        latest = list(self._beats)[-len(times_s) :]
-        labelled = sum(recent.classed.plainly_v for recent in latest) / len(latest)
-        is_dominant = min(recent.classed.match for recent in latest) > _SAME_SHAPE
-        # The longest run that is fast as a whole, provided that it is fast at its end.
-        for gaps, start_s in islice(enumerate(times_s), settings.vt_beats - 1, None):
-            bpm = 60 * gaps / (times_s[0] - start_s)
-            if bpm <= settings.vt_bpm:
-                break
-            self._run = Run(gaps + 1, start_s, bpm, labelled, is_dominant)
+        times_s = list(self._v_times_s)[-settings.vt_beats :]
+        latest = [recent.classed for recent in self._beats][-len(times_s) :]
+        labelled = sum(classed.plainly_v for classed in latest)
+        bpm, mean_bpm = run_bpm(times_s), 60 * (len(times_s) - 1) / (times_s[-1] - times_s[0])
+        if labelled >= 2 and min(round(bpm), mean_bpm) > settings.vt_bpm:
+            self._run = Run(len(times_s), times_s[0], bpm)
+            is_plain = labelled == len(latest) and min(c.match for c in latest) <= _SAME_SHAPE
+            self._run_odds = _PLAIN_RUN_ODDS if is_plain else _SUSPECT_RUN_ODDS
 
-    def weigh(self, now_s: float, ventricular: float, fibrillation: float) -> Verdict:
-        """Take the network's log-odds for one hop."""
-        odds = ventricular if ventricular > _FLOOR else _FLOOR
+    def weigh(
+        self, now_s: float, network: float, fibrillation: float, settings: Settings, *, in_vf: bool
+    ) -> Ventricular:
+        """Take the network's log-odds for one hop: of VT or VF, and of VF alone."""
+        if self._leads.fault:
+            return _NOTHING
+        self._follow(network, fibrillation)
+        if self._run and now_s - self._v_times_s[-1] > _RUN_OVER_S:
+            self._run = None
+        has_beats = now_s - self._sure_s < _BEATING_S
+        worth_judging = network >= _WORTH_JUDGING or self._run
+        if has_beats and not worth_judging:
+            return _NOTHING
+        wave = self._measure_wave()
+        odds = chaos_odds = _FLOOR
+        if worth_judging:
+            odds, chaos_odds = self._judge(now_s, network, fibrillation, wave)
+        run = self._run if odds > self._run_odds else None
+        is_regular = wave.repetition > _REPEATS
+        hz = 1 / wave.period_s if is_regular else wave.hz
+        is_chaotic = chaos_odds > (_HELD_CHAOS_ODDS if in_vf else _CHAOS_ODDS)
+        is_chaotic &= not is_regular or hz > _FLUTTER_HZ
+        if not in_vf:
+            odds -= _ODDS_PER_QUALITY * max(_FAIR - self._quality_3s, 0)
+        if has_beats:
+            if is_regular and 60 * hz <= settings.vt_bpm:  # A ventricular rhythm, and no VT.
+                odds = _FLOOR
+        elif wave.is_oscillating():  # The safety rule behind the network.
+            odds, is_chaotic = max(odds, 0.1), True
+        elif "vt" in settings.alarms_off:  # With no `vt` and no rate, it must not pass in silence.
+            is_chaotic = True
+        return Ventricular(odds, is_chaotic, hz, is_regular, run)
+
+    def _follow(self, network: float, fibrillation: float) -> None:
+        odds = network if network > _FLOOR else _FLOOR
         vf_odds = fibrillation if fibrillation > _FLOOR else _FLOOR
         self._mean_1s += 0.2 * (odds - self._mean_1s)
         self._mean_3s += 0.07 * (odds - self._mean_3s)
         self._fibrillation_3s += 0.07 * (vf_odds - self._fibrillation_3s)
         self._quality_3s += 0.07 * (self._leads.quality - self._quality_3s)
-        if self._run and now_s - self._v_times_s[0] > _RUN_OVER_S:
-            self._run = None
-        explained = now_s - self._sure_s < _BEATING_S or self._is_flat()
-        worth_judging = ventricular >= _WORTH_JUDGING or self._run
-        if explained and not worth_judging:
-            return _NOTHING
-        wave = self._measure_wave()
-        either = vf = ABSENT
-        if worth_judging:
-            either, vf = self._judge(now_s, ventricular, fibrillation, wave)
-        regular_bpm = 60 / wave.period_s if wave.repetition > _REPEATS else None
-        oscillating = not explained and wave.is_oscillating()
-        return Verdict(
-            either, vf, self._run, wave.hz, self._quality_3s, regular_bpm, explained, oscillating
-        )
-
-    def _is_flat(self) -> bool:
-        usual_mv = self._usual.height_mv.tolist()
-        for lead, mv in enumerate(self._leads.activity_mv.tolist()):
-            if mv >= _FLAT_MV and mv >= _FLAT_SHARE * usual_mv[lead]:
-                return False
-        return True
 
     def _measure_wave(self) -> Wave:
         leads, end, qrs_mv = self._leads, self._history.end, self._usual.height_mv
@@ -187,7 +170,7 @@ class VentricularEvidence:
             fibrillation,
             self._fibrillation_3s,
             self._leads.quality,
-            wave.hz if wave.hz < _FLUTTER_HZ else _FLUTTER_HZ,
+            wave.hz if wave.hz < _FAST_HZ else _FAST_HZ,
             wave.size_mv if wave.size_mv < _COARSE_MV else _COARSE_MV,
             *self._describe_beats(now_s),
             wave.repetition,

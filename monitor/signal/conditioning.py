@@ -19,9 +19,10 @@ DELAY = 12
 """Output sample k shows the signal at (k - DELAY) / RATE_HZ seconds."""
 DELAY_S = DELAY / RATE_HZ
 
-LIVE, STUCK, MISSING = 0, 1, 2
+LIVE, STUCK, MISSING, HUMMING = range(4)
 """The status of a sample. Stuck: it repeats one of the last two distinct readings, as a
-detached lead does when it rests at one value or swings between the rails. Or it is pinned."""
+detached lead does when it rests at one value or swings between the rails. Or it is pinned.
+Humming: it is live, and the notches are taking out a lot of mains."""
 
 DETACHED_S = 2.0
 """Stuck for this long is a detached lead. Noise-free test signals rest for up to 1.6 s."""
@@ -29,6 +30,7 @@ DETACHED_S = 2.0
 _BASELINE_HZ = 0.5
 _MAINS_HZ = (50.0, 60.0)
 _NOTCH_WIDTH_HZ = 4.0
+_HUM_MV, _HUM_S = 0.08, 0.5
 LOW_PASS_HZ = 42.0
 _LOW_PASS_SHARE = 0.42
 """Of the device's rate, at most: above half of it lie only mirror images of the signal."""
@@ -45,7 +47,7 @@ _MAX_READING = 1e12
 """Beyond any converter's range. Larger readings count as missing and cannot overflow a filter."""
 
 # Columns of the per-lead state; two delay elements for each filter section follow.
-_HELD, _OTHER, _OFFSET, _GAP, _STUCK_RUN, _CENTRE, _REST, _REST_RUN, _SECTIONS = range(9)
+_HELD, _OTHER, _OFFSET, _GAP, _STUCK_RUN, _CENTRE, _REST, _REST_RUN, _HUM, _SECTIONS = range(10)
 
 
 def _high_pass(fs: float) -> list[float]:
@@ -116,15 +118,17 @@ def _admit(reading: float, state: F64, fs: float) -> int:
 
 
 @kernel
-def _filter(value: float, sections: F64, state: F64) -> float:
+def _filter(value: float, sections: F64, state: F64, fs: float) -> float:
     # The tiny offsets keep a resting filter from decaying into slow subnormal numbers.
-    value += 1e-9
+    value = with_mains = value + 1e-9
     for index in range(len(sections)):
         z = _SECTIONS + 2 * index
         out = sections[index, 0] * value + state[z]
         state[z] = sections[index, 1] * value - sections[index, 3] * out + state[z + 1]
         state[z + 1] = sections[index, 2] * value - sections[index, 4] * out
         value = out + 1e-20
+        with_mains = with_mains if index else value
+    state[_HUM] += (abs(with_mains - value) - state[_HUM]) * (1 / (_HUM_S * fs)) + 1e-20
     return value
 
 
@@ -167,7 +171,9 @@ def _condition(
             filtered[row] = history[lead, row]
         for row in range(n):
             flags[row] = _admit(block[row, lead], own, fs)
-            filtered[kept + row] = _filter(own[_HELD] - own[_OFFSET], sections, own)
+            filtered[kept + row] = _filter(own[_HELD] - own[_OFFSET], sections, own, fs)
+            if flags[row] == LIVE and own[_HUM] > _HUM_MV:
+                flags[row] = HUMMING
         for row in range(kept):
             history[lead, row] = filtered[n + row]
 

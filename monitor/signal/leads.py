@@ -28,6 +28,7 @@ _MARKS, _FIGURES = ("use", "readable"), ("qualities", "weights", "activity_mv")
 _HOP = np.dtype(
     [
         *((name, np.uint8, MAX_LEADS) for name in _MARKS),  # numba allows no booleans here.
+        ("connected", np.uint8, MAX_LEADS),
         *((name, np.float32, MAX_LEADS) for name in _FIGURES),
     ],
     align=True,
@@ -57,10 +58,9 @@ def choose(state: np.void, hop: int, status: U8) -> int:
             else:
                 stuck = stuck + 1 if status[row, lead] == STUCK else 0
         state["stuck"][lead] = stuck
-        if missing > _MAX_MISSING:
-            continue
-        if stuck >= DETACHED_S * RATE_HZ:
-            detached = True
+        now["connected"][lead] = (missing <= _MAX_MISSING) & (stuck < DETACHED_S * RATE_HZ)
+        if not now["connected"][lead]:
+            detached |= missing <= _MAX_MISSING
             continue
         peak_mv = 0.0
         for slot in range(_PEAK_HOPS):
@@ -105,7 +105,7 @@ def rate(state: np.void, hop: int, ratings: F32) -> float:
         )
         peaks_mv[hop % _PEAK_HOPS] = ratings[lead, 0]
         qualities[lead] = quality + _SMOOTHING * (ratings[lead, 1] - quality)
-        now["readable"][lead] = used != 0 and qualities[lead] > READABLE
+        now["readable"][lead] = now["connected"][lead] != 0 and qualities[lead] > READABLE
         now["activity_mv"][lead] = _activity(peaks_mv) if used else 0.0
         weights[lead] = (qualities[lead] * qualities[lead] + 0.01) * used
         total += weights[lead]
@@ -130,7 +130,7 @@ class Leads:
         self.use: Bools
         """The best two of the connected leads."""
         self.readable: Bools
-        """Those of them that are `READABLE`."""
+        """The connected leads, in use or not, that are `READABLE`."""
         self.qualities: F32
         self.weights: F32
         """Each lead's say in the shape of a beat, by its quality; they sum to 1."""

@@ -49,7 +49,8 @@ def _is_spike(x: F64, at: int, half: int, edge: int) -> bool:
     for row in range(at - 3 * half, at - half):
         if not abs(x[row] - first) < _ALONE * height:
             return False
-    return abs(last - first) < 2 * _ALONE * height and rise + fall > 2 * _SHARP * (high - low)
+    is_sharp = rise + fall > 2 * _SHARP * (high - low)
+    return bool(is_sharp and abs(last - first) < 2 * _ALONE * height)
 
 
 @kernel

@@ -65,7 +65,7 @@ class AtrialAlarm:
 
     def on_second(self, now_s: float) -> None:
         if now_s - self._last_s > _BLIND_S:
-            self._alarms.end("af", f"no intervals to judge for {_BLIND_S:.0f} s")
+            self._alarms.end("af", f"no intervals to judge for {_BLIND_S:.0f} s", resolved=False)
 
     def _extra_odds_at(self, t: float) -> float:
         return self._extra_odds * math.exp((self._ended_s - t) / _MEMORY_S)

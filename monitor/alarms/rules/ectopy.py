@@ -4,6 +4,7 @@ from collections import deque
 
 from monitor.alarms.life_cycle import AlarmLifeCycle
 from monitor.events import AlarmKind, Beat
+from monitor.rhythm.rate import run_bpm
 
 _HOLD_S: dict[AlarmKind, float] = {
     "couplet": 10.0,
@@ -66,20 +67,19 @@ class EctopyAlarms:
         self._run_beats += 1
         if self._run_beats < _RHYTHM_BEATS:
             return
-        bpm = 60 * (_RHYTHM_BEATS - 1) / (t - self._times_s[-_RHYTHM_BEATS])
-        if bpm <= self._alarms.settings.vt_bpm:
-            self._start("v_rhythm", self._run_start_s, self._describe_run())
+        if (bpm := self._bpm(_RHYTHM_BEATS)) <= self._alarms.settings.vt_bpm:
+            reason = f"{_RHYTHM_BEATS} ventricular beats at {bpm:.0f} bpm"
+            self._start("v_rhythm", self._times_s[-_RHYTHM_BEATS], reason)
 
     def _end_run(self) -> None:
         """A run that was neither VT nor a ventricular rhythm is reported now, however long."""
-        on = self._alarms.on
-        if self._run_beats >= _RUN_BEATS and not any(k in on for k in ("vf", "vt", "v_rhythm")):
-            self._start("v_run", self._run_start_s, self._describe_run(), self._run_bpm)
+        on, beats = self._alarms.on, self._run_beats
+        if beats >= _RUN_BEATS and not any(k in on for k in ("vf", "vt", "v_rhythm")):
+            bpm = self._bpm(beats)
+            self._start(
+                "v_run", self._run_start_s, f"{beats} ventricular beats at {bpm:.0f} bpm", bpm
+            )
         self._run_beats = 0
 
-    @property
-    def _run_bpm(self) -> float:
-        return 60 * (self._run_beats - 1) / (self._times_s[-1] - self._run_start_s)
-
-    def _describe_run(self) -> str:
-        return f"{self._run_beats} ventricular beats at {self._run_bpm:.0f} bpm"
+    def _bpm(self, beats: int) -> float:
+        return run_bpm(list(self._times_s)[-beats:])

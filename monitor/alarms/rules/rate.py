@@ -75,7 +75,7 @@ class RateAlarms:
         self._crossed_s.clear()
         self._back_s.clear()
         for kind in KINDS:
-            self._alarms.end(kind, reason)
+            self._alarms.end(kind, reason, resolved=False)
 
     def _watch_limit(
         self, kind: Literal["brady", "tachy"], t: float, bpm: float, limit_bpm: float

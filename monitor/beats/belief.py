@@ -1,0 +1,43 @@
+"""Whether the beats that are found can be believed.
+
+A moving electrode with no heart behind it gives a trickle of weak detections, and now and then a
+sure one. So no single beat decides. There is a balance: an interval that ends in a believed beat
+adds its length, and any other takes its length away.
+"""
+
+from monitor.beats.detection import LAG_S
+from monitor.beats.tracker import SURE_BEAT, Measured
+from monitor.signal.framing import HOP_S
+
+PROOF_S = 4.0
+"""The balance is full at this, which takes three intervals at the least."""
+_LONGEST_S = 1.5
+"""An interval counts for no more. After it, the wait for the next beat wears the balance down."""
+_CLEAN = 0.9
+"""At this quality a weak beat is believed too, unless it has to prove that an arrest is over."""
+
+
+class Belief:
+    def __init__(self) -> None:
+        self.beating_s = 0.0
+        """The balance."""
+        self._last_s = 0.0
+
+    def on_beat(self, beat: Measured, quality: float, *, is_clear: bool, in_arrest: bool) -> None:
+        """`is_clear`: nothing in the interval may have been another beat."""
+        t = beat.event.t
+        worth_s, self._last_s = min(t - self._last_s, _LONGEST_S), t
+        is_sure = beat.confidence >= SURE_BEAT or (quality >= _CLEAN and not in_arrest)
+        self._add(worth_s if is_sure and is_clear else -worth_s)
+
+    def on_hop(self, now_s: float, *, is_void: bool, is_still: bool) -> None:
+        """`is_void`: there is no signal, or it fibrillates. `is_still`: the wait is believable."""
+        wait_s = now_s - LAG_S - self._last_s
+        if is_void or wait_s > (PROOF_S if is_still else _LONGEST_S):
+            self._add(-2 * HOP_S)
+
+    def clear(self) -> None:
+        self.beating_s = 0.0
+
+    def _add(self, seconds: float) -> None:
+        self.beating_s = min(max(self.beating_s + seconds, 0.0), PROOF_S)

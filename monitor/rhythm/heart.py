@@ -1,0 +1,253 @@
+"""What the heart is doing: the one decision that the alarms, the rate and the rhythm follow.
+
+Theory of operation
+-------------------
+
+The heart is in one `State`. Each hop's `Evidence` is first reduced to a set of `Sign`s, each of
+which takes some time to show. Then `_MOVES` is read: the first row of the present state whose signs
+all hold gives the next state. Nothing else changes the state.
+
+The table is lopsided on purpose. Any state gives way to a lethal one as soon as that shows. But a
+lethal state ends only on `PROOF`, which is several seconds of believed beats. Chest compressions,
+pacing spikes, noise and doubt give none, so under them the alarm stays on. If the signal is `LOST`
+instead, the heart is unseen, and the alarm ends unresolved.
+"""
+
+from enum import Enum, StrEnum, auto
+from typing import NamedTuple
+
+from monitor.beats.belief import PROOF_S
+from monitor.rhythm.evidence import Evidence
+from monitor.rhythm.ventricular import JUDGED_BEATS
+from monitor.settings import Settings
+from monitor.signal.conditioning import DETACHED_S
+from monitor.signal.framing import HOP_S
+
+
+class State(StrEnum):
+    """A lethal state has the name of its alarm."""
+
+    BEATING = "beating"
+    VT = "vt"
+    VF = "vf"
+    ASYSTOLE = "asystole"
+    UNSEEN = "unseen"
+
+
+class Sign(Enum):
+    CHAOS = auto()
+    """A waveform of fibrillation or flutter."""
+    RACE = auto()
+    """A run of ventricular beats, or a ventricular waveform that is not chaos."""
+    RACE_OVER = auto()
+    TOO_FAST = auto()
+    """The race is faster than chest compressions can be."""
+    STILL = auto()
+    """No QRS on quiet leads, for the bed's limit."""
+    LONG_STILL = auto()
+    """The same for so long that it is not a lull in fine VF."""
+    BEATS = auto()
+    """Enough believed beats for a rate."""
+    PROOF = auto()
+    """Enough of them to end a lethal rhythm."""
+    BLIND = auto()
+    """Nothing has accounted for the trace for a while."""
+    LOST = auto()
+    """There has been no signal at all for a while."""
+    REFUTED = auto()
+    """The pulse has held the alarm back, and the ECG no longer calls for it."""
+
+
+_MOVES: dict[State, tuple[tuple[set[Sign], State], ...]] = {
+    State.BEATING: (
+        ({Sign.CHAOS}, State.VF),
+        ({Sign.RACE}, State.VT),
+        ({Sign.STILL}, State.ASYSTOLE),
+        ({Sign.BLIND}, State.UNSEEN),
+    ),
+    State.UNSEEN: (
+        ({Sign.CHAOS}, State.VF),
+        ({Sign.RACE}, State.VT),
+        ({Sign.STILL}, State.ASYSTOLE),
+        ({Sign.BEATS}, State.BEATING),
+    ),
+    State.VT: (
+        ({Sign.CHAOS}, State.VF),
+        ({Sign.STILL}, State.ASYSTOLE),
+        ({Sign.RACE_OVER, Sign.BEATS}, State.BEATING),
+        ({Sign.LOST}, State.UNSEEN),
+        ({Sign.REFUTED}, State.UNSEEN),
+    ),
+    State.VF: (
+        ({Sign.PROOF, Sign.RACE}, State.VT),
+        ({Sign.PROOF}, State.BEATING),
+        ({Sign.LONG_STILL}, State.ASYSTOLE),
+        ({Sign.LOST}, State.UNSEEN),
+        ({Sign.REFUTED}, State.UNSEEN),
+    ),
+    State.ASYSTOLE: (
+        ({Sign.CHAOS}, State.VF),
+        ({Sign.PROOF, Sign.RACE}, State.VT),
+        ({Sign.TOO_FAST, Sign.RACE}, State.VT),
+        ({Sign.PROOF}, State.BEATING),
+        ({Sign.LOST}, State.UNSEEN),
+        ({Sign.REFUTED}, State.UNSEEN),
+    ),
+}
+
+BLIND_S = 5.0
+"""For so long the trace may go unexplained, or the signal be missing."""
+_LATEST_S = 8.0
+"""No doubt puts an alarm off for longer. With the detector's lag, that is under 10 s."""
+_WAVE_S = 2.4
+"""A waveform must hold for so long. With `_NOTICE_S`, that makes about 4 s."""
+_NOTICE_S = 1.4
+"""The evidence takes about this long to show a waveform."""
+_BURST_ODDS_S = 0.8
+"""A waveform that stops sooner is still VT, if its log-odds, summed over its time, reached this."""
+_RACE_OVER_S = 5.0
+_FASTEST_COMPRESSIONS_HZ = 2.5
+
+
+class Finding(NamedTuple):
+    """Why the heart is in its state."""
+
+    onset_s: float
+    reason: str
+    bpm: float = 0.0
+
+
+class _Spell:
+    """For how long a condition has mostly held. That is lost twice as fast as it is gained."""
+
+    def __init__(self) -> None:
+        self.held_s = self.start_s = self.last_s = self.odds_s = self.hz = 0.0
+
+    def update(self, evidence: Evidence, holds: bool) -> None:
+        if not self.held_s:
+            self.start_s, self.odds_s = evidence.t - _NOTICE_S, 0.0
+        if holds:
+            self.held_s = min(self.held_s + HOP_S, 2 * _WAVE_S)
+            self.odds_s += evidence.ventricular.odds * HOP_S
+            self.last_s, self.hz = evidence.t, evidence.ventricular.hz
+        else:
+            self.held_s = max(self.held_s - 2 * HOP_S, 0.0)
+
+
+class Heart:
+    def __init__(self) -> None:
+        self.state = State.BEATING
+        self.finding = Finding(0.0, "")
+        self.bpm: float | None = None
+        """The rate that the state itself gives: VT's own pace, or 0 while the heart is still."""
+        self._wave, self._chaos = _Spell(), _Spell()
+        self._race = self.finding
+        self._raced_s = self._seen_s = self._signal_s = 0.0
+
+    @property
+    def is_fibrillating(self) -> bool:
+        """Whether peaks in the waveform are, for now, not beats."""
+        return self._chaos.held_s > _WAVE_S / 2
+
+    @property
+    def is_suspect(self) -> bool:
+        """Whether the waveform is, or has just been, ventricular."""
+        return self._wave.held_s > 0
+
+    def step(self, evidence: Evidence, settings: Settings) -> None:
+        signs = self._ventricular_signs(evidence, settings) | self._other_signs(evidence, settings)
+        for needed, state in _MOVES[self.state]:
+            if needed <= signs:
+                self.state, self.finding = state, self._find(state, evidence)
+                break
+        self.bpm = self._own_bpm(evidence)
+
+    def _ventricular_signs(self, evidence: Evidence, settings: Settings) -> set[Sign]:
+        t, seen, wave, chaos = evidence.t, evidence.ventricular, self._wave, self._chaos
+        signs = {Sign.RACE_OVER} if t - self._raced_s > _RACE_OVER_S else set()
+        if evidence.fault and t - self._signal_s < _NOTICE_S:  # A lost packet changes nothing.
+            return signs
+        is_wave = seen.odds > 0
+        if not (is_wave or seen.run or wave.held_s):
+            return signs
+        is_chaos = is_wave and seen.is_chaotic
+        wave.update(evidence, is_wave)
+        chaos.update(evidence, is_chaos)
+        if is_wave or seen.run:
+            self._raced_s, signs = t, set()
+        if is_chaos and chaos.held_s >= _WAVE_S:
+            signs.add(Sign.CHAOS)
+        if seen.run and not is_chaos:
+            beats, start_s, bpm = seen.run
+            self._race = Finding(start_s, f"{beats} ventricular beats at {bpm:.0f} bpm", bpm)
+            signs.add(Sign.RACE)
+        elif self._is_racing_wave(settings):
+            what = "ventricular waveform" if wave.held_s else "a burst of ventricular waveform"
+            self._race = Finding(wave.start_s, f"{what} at {wave.hz:.1f} Hz", 60 * wave.hz)
+            self._raced_s, signs = t, signs - {Sign.RACE_OVER} | {Sign.RACE}
+        if self._race.bpm > 60 * _FASTEST_COMPRESSIONS_HZ:
+            signs.add(Sign.TOO_FAST)
+        return signs
+
+    def _is_racing_wave(self, settings: Settings) -> bool:
+        wave = self._wave
+        # The judges know VT of five beats. A bed that asks for more must have had that many waves.
+        waves = (wave.last_s - wave.start_s - _NOTICE_S) * wave.hz
+        if JUDGED_BEATS < settings.vt_beats > waves:
+            return False
+        if not wave.held_s:
+            return wave.odds_s >= _BURST_ODDS_S
+        return wave.held_s >= (2 * _WAVE_S if self.is_fibrillating else _WAVE_S)
+
+    def _other_signs(self, evidence: Evidence, settings: Settings) -> set[Sign]:
+        t, still, signs = evidence.t, evidence.stillness, set()
+        if evidence.fault == "leads_off":  # It took this long to notice.
+            self._signal_s = min(self._signal_s, t - DETACHED_S)
+            self._seen_s = min(self._seen_s, self._signal_s)
+        elif not evidence.fault:
+            self._signal_s = t
+            if evidence.beating_s >= PROOF_S / 2:
+                self._seen_s = t
+                signs.add(Sign.BEATS)
+            if evidence.beating_s >= PROOF_S:
+                signs.add(Sign.PROOF)
+        if still.beatless_s >= max(_LATEST_S, settings.asystole_s):
+            signs |= {Sign.STILL, Sign.LONG_STILL}
+        elif still.clear_s >= settings.asystole_s:
+            signs.add(Sign.STILL)
+        is_pending = self.is_suspect or still.beatless_s > 0
+        if t - self._seen_s >= (_LATEST_S if is_pending else BLIND_S) - HOP_S / 2:
+            signs.add(Sign.BLIND)
+        if t - self._signal_s >= BLIND_S - HOP_S / 2:
+            signs.add(Sign.LOST)
+        if evidence.pulse_goes_on and not is_pending and t - self._raced_s > _RACE_OVER_S:
+            signs.add(Sign.REFUTED)
+        return signs
+
+    def _find(self, state: State, evidence: Evidence) -> Finding:
+        t = evidence.t
+        if state is State.VF:
+            onset_s, hz = (
+                (self._chaos if self.state is State.VT else self._wave).start_s,
+                self._chaos.hz,
+            )
+            wave = f"at {hz:.1f} Hz for {t - onset_s:.0f} s"
+            return Finding(onset_s, f"fibrillation or flutter waveform {wave}", 60 * hz)
+        if state is State.VT:
+            return self._race
+        if state is State.ASYSTOLE:
+            since_s = evidence.stillness.since_s
+            return Finding(since_s, f"no QRS for {t - since_s:.0f} s")
+        if state is State.UNSEEN:
+            return Finding(self._seen_s if self.state is State.BEATING else self._signal_s, "")
+        return Finding(t, "")
+
+    def _own_bpm(self, evidence: Evidence) -> float | None:
+        seen = evidence.ventricular
+        if self.state is State.ASYSTOLE and evidence.stillness.beatless_s:
+            return 0.0
+        if self.state is not State.VT:
+            return None
+        if seen.is_regular and seen.odds > 0:  # In which beats are easily miscounted.
+            return 60 * seen.hz
+        return seen.run.bpm if seen.run else None
