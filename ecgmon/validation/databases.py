@@ -98,6 +98,7 @@ _KNOWN = (
         labels_ventricular=False,
         hard_beats=True,
     ),
+    Database("apnea-ecg", r"([abcx]\d\d)", (100,), annotators=()),
     CPSC_2019,
     PTBXL,
     LUDB,
