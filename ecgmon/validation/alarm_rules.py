@@ -68,8 +68,13 @@ def af_seconds(reference: Reference, alarms: Sequence[AlarmSpan]) -> Decisions:
     return _each_second(reference, reference.af, time_on(alarms, "af"), reference.flutter)
 
 
+def red_causes(reference: Reference) -> F64:
+    """Where the labels give a reason for a red alarm."""
+    return spans.merge(reference.vf, _ventricular_runs(reference), _pauses(reference))
+
+
 def false_red(reference: Reference, observed: Observed) -> tuple[FalseAlarms, list[Mistake]]:
-    causes = spans.merge(reference.vf, _ventricular_runs(reference), _pauses(reference))
+    causes = red_causes(reference)
     mistakes = _unfounded("false_red", of_kind(observed.raised, *RED_KINDS), causes)
     return FalseAlarms(len(mistakes), _hours_played(reference)), mistakes
 

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 TITLES = {
     "missed_vf": "VF missed",
     "late_vf": "VF late",
+    "missed_vf_piece": "10 s of VF missed",
     "missed_vt": "VT missed",
     "late_vt": "VT late",
     "missed_run": "Run of ventricular beats missed",
     "false_red": "False red alarm",
+    "false_slow": "False slow alarm",
     "true_alarm_dropped": "True Challenge alarm dropped",
     "false_alarm_kept": "False Challenge alarm kept",
     "missed_af": "AF missed",

@@ -8,8 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgmon.validation.spans import as_spans
-from monitor.arrays import F64
+from monitor.arrays import F64, I64
 from monitor.events import Alarm, AlarmKind, Beat, Event, Features, Vitals
+
+_FRESH_S = 2.0  # Vitals come once a second.
 
 
 @dataclass(frozen=True)
@@ -78,6 +80,13 @@ def of_kind(alarms: Iterable[AlarmSpan], *kinds: AlarmKind) -> list[AlarmSpan]:
 
 def time_on(alarms: Iterable[AlarmSpan], *kinds: AlarmKind) -> F64:
     return as_spans((alarm.start_s, alarm.end_s) for alarm in of_kind(alarms, *kinds))
+
+
+def on_display(observed: Observed, times_s: F64) -> I64:
+    """The index of the vitals on display at each time; -1 where there are no fresh ones."""
+    latest = np.searchsorted(observed.vitals_times_s, times_s, side="right") - 1
+    age_s = times_s - np.append(observed.vitals_times_s, -np.inf)[latest]
+    return np.where(age_s <= _FRESH_S, latest, -1)
 
 
 def _from_state(steps: Iterable[Alarm], state: str) -> tuple[AlarmSpan, ...]:

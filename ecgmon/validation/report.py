@@ -7,7 +7,7 @@ from importlib.metadata import version
 from itertools import chain, zip_longest
 from typing import NamedTuple, TypeVar
 
-from ecgmon.validation import page, plots, tables
+from ecgmon.validation import page, plots, tables, totals
 from ecgmon.validation.calibration import calibration_plot
 from ecgmon.validation.mistakes import TITLES, Mistake
 from ecgmon.validation.results import Outcome, Pool, Results
@@ -65,7 +65,10 @@ def _failures(results: Results) -> Iterator[str]:
 
 
 def _total(pool: Pool) -> str:
-    cards = page.cards(tables.figures(pool.total))
+    cards = page.cards(
+        (name, value, f"95 % interval {interval}; {detail}" if interval else detail)
+        for name, value, interval, detail in totals.rows(pool)
+    )
     tone = "warning" if pool.counts["in_training"] or pool.counts["failed"] else "note"
     caveats = escape(" ".join(tables.caveats(pool)))
     confusions = "".join(map(_table, tables.confusion_tables(pool.total)))
@@ -110,6 +113,8 @@ def _errors(outcomes: Sequence[Outcome], max_strips: int) -> Iterator[str]:
     for kind, title in TITLES.items():
         if these := [case for case in cases if case.mistake.kind == kind]:
             yield f"<details open><summary>{title} <span>{len(these)}</span></summary>"
+            if kind == "missed_vf_piece":
+                yield '<p class="note">The alarms drawn are those of the whole record.</p>'
             yield from _cases(outcomes, these, pictures)
             yield "</details>"
 

@@ -7,6 +7,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Literal
 
+from ecgmon.validation.intervals import Interval, headline_intervals
 from ecgmon.validation.mistakes import Mistake
 from ecgmon.validation.observed import Observed
 from ecgmon.validation.records import Record
@@ -98,8 +99,21 @@ class Pool:
             "beat_times_only": sum(not outcome.job.record.has_signal for outcome in self.scored),
         }
 
+    def intervals(self) -> dict[str, Interval | None]:
+        return headline_intervals(
+            [
+                (each.job.record.patient, each.score.to_dict())
+                for each in self.outcomes
+                if each.score
+            ]
+        )
+
     def to_dict(self) -> dict[str, Any]:
-        return {"counts": self.counts, "figures": self.total.to_dict()}
+        return {
+            "counts": self.counts,
+            "figures": self.total.to_dict(),
+            "intervals": self.intervals(),
+        }
 
 
 @dataclass(frozen=True)

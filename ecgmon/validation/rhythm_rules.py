@@ -8,23 +8,24 @@ import numpy as np
 
 from ecgmon.validation import spans
 from ecgmon.validation.alarm_rules import GRACE_S
-from ecgmon.validation.observed import Observed
+from ecgmon.validation.observed import Observed, on_display
 from ecgmon.validation.reference import VF_NOTES, Reference, RhythmSpan
 from ecgmon.validation.tallies import Share, Shown
-from monitor.arrays import F64, I64
+from monitor.arrays import F64
 
 NOT_SHOWN = "none"
 """Stands for the rhythm when there are no fresh vitals."""
 NORMAL_SINUS = "NORM+SR"
 """Stands for the records that have both codes."""
-_FRESH_S = 2.0  # Vitals come once a second.
+_SINUS_CODES = {"SR", "SBRAD", "STACH", "SARRH"}
+_NOT_SINUS_CODES = {"AFIB", "AFLT", "PSVT", "SVTAC", "PACE", "3AVB"}
 
 
 def rhythm_shown(reference: Reference, observed: Observed) -> dict[str, Shown]:
     """For each reference rhythm, the seconds for which each rhythm was shown."""
     shown = np.append(observed.rhythms, NOT_SHOWN)
     return {
-        note: Shown(Counter(shown[_on_display(observed, times_s)].tolist()))
+        note: Shown(Counter(shown[on_display(observed, times_s)].tolist()))
         for note, times_s in _settled_seconds(reference).items()
     }
 
@@ -33,7 +34,7 @@ def vt_shown(reference: Reference, observed: Observed) -> Share:
     """The seconds of reference VT that were shown as `vt` with a heart rate."""
     times_s = _settled_seconds(reference).get("VT", np.empty(0))
     right = np.append((observed.rhythms == "vt") & np.isfinite(observed.hr_bpm), False)
-    return Share(int(right[_on_display(observed, times_s)].sum()), len(times_s))
+    return Share(int(right[on_display(observed, times_s)].sum()), len(times_s))
 
 
 def rhythm_by_code(reference: Reference, observed: Observed) -> dict[str, Shown]:
@@ -41,6 +42,19 @@ def rhythm_by_code(reference: Reference, observed: Observed) -> dict[str, Shown]
     last = str(observed.rhythms[-1]) if len(observed.rhythms) else NOT_SHOWN
     codes = reference.codes | ({NORMAL_SINUS} if {"NORM", "SR"} <= reference.codes else set())
     return {code: Shown(Counter([last])) for code in sorted(codes)}
+
+
+def sinus_by_code(reference: Reference, observed: Observed) -> Share | None:
+    """Whether a sinus record ends shown as `sinus`. It counts neither way if an alarm is on."""
+    if not reference.codes & _SINUS_CODES or reference.codes & _NOT_SINUS_CODES:
+        return None
+    if not len(observed.rhythms):
+        return Share(0, 1)
+    last_s = observed.vitals_times_s[-1]
+    # The end of the record ends every alarm, and that may be the moment of the last vitals.
+    if any(alarm.start_s <= last_s <= alarm.end_s for alarm in observed.raised):
+        return Share(0, 0)
+    return Share(int(observed.rhythms[-1] == "sinus"), 1)
 
 
 def _settled_seconds(reference: Reference) -> dict[str, F64]:
@@ -68,10 +82,3 @@ def _timeline(reference: Reference) -> list[RhythmSpan]:
             start_s = timeline.pop().start_s
         timeline.append(RhythmSpan(start_s, end_s, note))
     return [span for span in timeline if span.note]
-
-
-def _on_display(observed: Observed, times_s: F64) -> I64:
-    """The index of the vitals on display at each time; -1 where there are no fresh ones."""
-    latest = np.searchsorted(observed.vitals_times_s, times_s, side="right") - 1
-    age_s = times_s - np.append(observed.vitals_times_s, -np.inf)[latest]
-    return np.where(age_s <= _FRESH_S, latest, -1)

@@ -12,6 +12,7 @@ from ecgmon.validation.records import Record, find_records
 from ecgmon.validation.results import Job, Outcome
 from ecgmon.validation.scoring import score_record
 from ecgmon.validation.streaming import stream_record
+from ecgmon.validation.vf_pieces import play_pieces
 from ecgmon.workers import cores, worker_pool
 from monitor import Settings
 from monitor.analyzer import warm_up
@@ -69,12 +70,11 @@ def run_job(job: Job) -> Outcome:
         reference = job.record.read_reference()
         if not reference.is_scorable:
             return Outcome(job, "unlabelled", "it has no labels that a figure can use")
-        observed = observe(
-            stream_record(job.record, reference, Settings(models=job.models), pulse=job.pulse)
-        )
-        outcome = Outcome(
-            job, "scored", score=score_record(reference, observed, job.record.patient)
-        )
+        settings = Settings(models=job.models)
+        observed = observe(stream_record(job.record, reference, settings, pulse=job.pulse))
+        pieces = play_pieces(job.record, reference, settings)
+        score = score_record(reference, observed, job.record.patient, pieces)
+        outcome = Outcome(job, "scored", score=score)
     except InputError as error:
         return Outcome(job, "unreadable", str(error))
     except Exception as error:  # A bug that one record finds must not cost the others' results.

@@ -3,11 +3,11 @@
 Everything here is a pure function of labels and events. docs/validation.md states the rules.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, TypeVar
 
-from ecgmon.validation import alarm_rules, beat_rules, outlook_rules, rhythm_rules
+from ecgmon.validation import alarm_rules, beat_rules, outlook_rules, rate_rules, rhythm_rules
 from ecgmon.validation.label_faults import LabelFault, find_label_faults
 from ecgmon.validation.mistakes import Mistake
 from ecgmon.validation.observed import Observed, observe
@@ -19,13 +19,16 @@ from ecgmon.validation.tallies import (
     Detections,
     FalseAlarms,
     Lengths,
+    Pieces,
     Raised,
+    Rates,
     Share,
     Shown,
     Tally,
     Timeliness,
     Verdicts,
 )
+from ecgmon.validation.vf_pieces import PlayedPiece, pieces_caught
 from monitor.events import Event
 
 T = TypeVar("T", bound=Tally)
@@ -40,8 +43,12 @@ class Score:
     s_beats: Detections | None = None
     hard_beats: Detections | None = None
     hard_red: AlarmRate | None = None
+    """No measure of accuracy, as many are true. It is in the JSON for programs that read it."""
+    rate: Rates | None = None
+    false_slow: FalseAlarms | None = None
     v_runs: Share | None = None
     vf_episodes: Timeliness | None = None
+    vf_pieces: Pieces | None = None
     vt_episodes: Timeliness | None = None
     vf_seconds: Decisions | None = None
     false_red: FalseAlarms | None = None
@@ -60,6 +67,7 @@ class Score:
     p_waves: Lengths | None = None
     rhythm_shown: dict[str, Shown] | None = None
     rhythm_by_code: dict[str, Shown] | None = None
+    sinus_by_code: Share | None = None
     vt_shown: Share | None = None
     burden: AlarmRate | None = None
 
@@ -75,7 +83,10 @@ class RecordScore(Score):
 
 
 def score_record(
-    reference: Reference, events: Iterable[Event] | Observed, patient: str = ""
+    reference: Reference,
+    events: Iterable[Event] | Observed,
+    patient: str = "",
+    pieces: Sequence[PlayedPiece] = (),
 ) -> RecordScore:
     observed = events if isinstance(events, Observed) else observe(events)
     score = RecordScore()
@@ -88,6 +99,8 @@ def score_record(
     if reference.has_signal and reference.hard_beats:
         score.hard_beats = keep(beat_rules.BeatComparison(reference, observed).qrs())
         score.hard_red = alarm_rules.red_alarms(reference, observed)
+        if reference.duration_s > rate_rules.SLOW_WINDOW_S:
+            score.false_slow = keep(rate_rules.false_slow(reference, observed))
     elif reference.has_signal and reference.beats_audited and not reference.codes:
         beats = beat_rules.BeatComparison(reference, observed)
         score.qrs = keep(beats.qrs())
@@ -95,6 +108,10 @@ def score_record(
             score.v_beats = keep(beats.ventricular())
             score.s_beats = beats.supraventricular()
             score.v_runs = keep(alarm_rules.runs_caught(reference, observed))
+    if reference.has_signal and reference.beats_audited:
+        score.rate = rate_rules.rate_shown(reference, observed)
+    if pieces:
+        score.vf_pieces = keep(pieces_caught(pieces, patient))
     if reference.has_signal and reference.labels_ventricular:
         score.vf_episodes = keep(alarm_rules.ventricular_in_time("vf", reference.vf, observed))
         score.vt_episodes = keep(alarm_rules.ventricular_in_time("vt", reference.vt, observed))
@@ -129,6 +146,7 @@ def score_record(
         score.burden = alarm_rules.burden(reference, observed)
         score.rhythm_shown = rhythm_rules.rhythm_shown(reference, observed) or None
         score.rhythm_by_code = rhythm_rules.rhythm_by_code(reference, observed) or None
+        score.sinus_by_code = rhythm_rules.sinus_by_code(reference, observed)
         if "VT" in (score.rhythm_shown or ()):
             score.vt_shown = rhythm_rules.vt_shown(reference, observed)
     score.errors = tuple(sorted(errors, key=lambda error: error.time_s))

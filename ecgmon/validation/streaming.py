@@ -38,6 +38,13 @@ def stream_record(
         yield from analyzer.finish()
 
 
+def stream_samples(samples: F64, fs: float, settings: Settings) -> Iterator[Event]:
+    """Every event of an excerpt. The patient's signal would go on, so nothing is ended."""
+    analyzer = Analyzer(fs, leads=samples.shape[1], settings=settings)
+    for block in blocks([samples], BLOCK_S * fs):
+        yield from analyzer.push(block)
+
+
 def blocks(chunks: Iterable[F64], size: float, limit: float = math.inf) -> Iterator[F64]:
     """The first `limit` samples, cut at the multiples of `size`, which need not be whole."""
     held: F64 | None = None

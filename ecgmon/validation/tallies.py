@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-_MISSED_ALARM_WEIGHT = 5
+MISSED_ALARM_WEIGHT = 5
 
 
 def percent(part: float, whole: float) -> float | None:
@@ -72,7 +72,7 @@ class Verdicts(Decisions):
     @property
     def score(self) -> float | None:
         right = self.tp + self.tn
-        return percent(right, right + self.fp + _MISSED_ALARM_WEIGHT * self.fn)
+        return percent(right, right + self.fp + MISSED_ALARM_WEIGHT * self.fn)
 
 
 @dataclass(frozen=True)
@@ -189,6 +189,53 @@ class Share(Tally):
     @property
     def percent(self) -> float | None:
         return percent(self.right, self.total)
+
+
+@dataclass(frozen=True)
+class Rates(Tally):
+    """Seconds by the heart rate shown. One with no rate is neither right nor wrong."""
+
+    reported = ("percent_right", "percent_wrong", "right", "wrong", "total")
+    right: int
+    wrong: int
+    total: int
+
+    @property
+    def percent_right(self) -> float | None:
+        return percent(self.right, self.total)
+
+    @property
+    def percent_wrong(self) -> float | None:
+        return percent(self.wrong, self.total)
+
+
+@dataclass(frozen=True)
+class Pieces(Tally):
+    """Pieces of VF. Every patient weighs the same, however long the VF."""
+
+    reported = ("percent", "patients", "caught", "total", "already_on", "without_calm")
+    caught_by_patient: Counter[str]
+    total_by_patient: Counter[str]
+    already_on: int
+    """Those for which the calm rhythm had itself set the alarm off."""
+    without_calm: int
+
+    @property
+    def patients(self) -> int:
+        return len(self.total_by_patient)
+
+    @property
+    def caught(self) -> int:
+        return self.caught_by_patient.total()
+
+    @property
+    def total(self) -> int:
+        return self.total_by_patient.total()
+
+    @property
+    def percent(self) -> float | None:
+        shares = (self.caught_by_patient[name] / n for name, n in self.total_by_patient.items())
+        return percent(sum(shares), self.patients)
 
 
 @dataclass(frozen=True)

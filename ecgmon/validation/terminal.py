@@ -11,7 +11,7 @@ from rich.progress import MofNCompleteColumn, Progress
 from rich.table import Table
 from rich.text import Text
 
-from ecgmon.validation import tables
+from ecgmon.validation import tables, totals
 from ecgmon.validation.results import Outcome, Pool, Results
 from sinks.terminal import printable
 
@@ -65,9 +65,10 @@ def print_results(results: Results) -> None:
 
 def _print_total(console: Console, title: str, pool: Pool) -> None:
     console.print(_text(title, "bold"), soft_wrap=True)
-    if rows := list(tables.figures(pool.total)):
-        table = _table(["Figure", "Value", "From"], rows)
-        table.columns[2].justify, table.columns[2].no_wrap = "left", False
+    if rows := list(totals.rows(pool)):
+        table = _table(["Figure", "Value", "95 % interval", "From"], rows)
+        table.columns[2].no_wrap = False
+        table.columns[3].justify, table.columns[3].no_wrap = "left", False
         console.print(table)
     for confusion in tables.confusion_tables(pool.total):
         console.print(_text(confusion.title))

@@ -15,7 +15,8 @@ from ecgmon.validation.results import Results
 from monitor.events import Alarm
 from simulators import simulate
 
-VF_AT_5_S = [(0, "+", "(N"), (5, "+", "(VF")]
+VF_AT_5_S = [(0, "+", "(N"), (5, "+", "(VF"), (14, "+", "(N")]
+"""Too short to give a piece of 10 s, so each record takes one analyzer."""
 BEATS = [(t, "N") for t in range(1, 100)]
 
 
@@ -105,7 +106,9 @@ def test_each_folder_has_a_total_and_all_are_pooled_once(analyzers, validate, wr
     output = validate(a, b, a, "--json").json
     assert [group["figures"]["vf_episodes"]["episodes"] for group in output["groups"]] == [1, 1]
     assert output["total"]["figures"]["vf_episodes"]["episodes"] == 2
-    assert re.search(r"pooled.*VF in time +100.0 % +2 of 2", validate(a, b).out, re.S)
+    assert re.search(
+        r"pooled.*VF in time +100.0 % +100.0 to 100.0 +2 of 2", validate(a, b).out, re.S
+    )
 
 
 def test_records_are_chosen_by_name(analyzers, validate, write_record, tmp_path):
