@@ -11,6 +11,8 @@ from ecgmon.cli.options import Jobs
 from ecgmon.cli.reports import check_report_path, write_report
 from monitor.errors import InputError
 
+_CRASHED, _WORSE = 1, 3
+
 
 def validate(
     folders: Annotated[
@@ -34,6 +36,13 @@ def validate(
     pulse: Annotated[
         bool, Option("--pulse", help="Use each record's PPG and pressure channels as well.")
     ] = False,
+    against: Annotated[
+        Path | None,
+        Option(
+            metavar="EARLIER.json",
+            help="Compare with an earlier --json run; exit with 3 if a figure is worse.",
+        ),
+    ] = None,
     jobs: Jobs = None,
 ) -> None:
     """Score the monitor against annotated ECG databases."""
@@ -43,30 +52,42 @@ def validate(
     if report:
         check_report_path(report)
 
-    from ecgmon.validation import running, terminal
+    from ecgmon.validation import running, saved_runs, terminal
+    from ecgmon.validation.comparison import compare
     from ecgmon.validation.folds import ModelPicker
     from ecgmon.validation.results import Results
 
+    earlier = saved_runs.read_run(against) if against else None
     picker = ModelPicker(models)
     planned = running.plan(folders, picker, names=names, beat_times=beat_times, pulse=pulse)
+    if earlier:
+        saved_runs.check_overlap(earlier, str(against), [job.record for job in planned])
     with terminal.progress(len(planned)) as on_done:
         results = Results(running.run(planned, jobs, on_done), models, picker.is_cross_validation)
     if all(outcome.status == "unlabelled" for outcome in results.outcomes):
         raise InputError(
             "no record has labels that a figure can use; add .atr files with beats or rhythms"
         )
+    document = results.to_dict() if as_json or earlier else {}
+    comparison = compare(earlier, document) if earlier else None
     if as_json:
-        print(json.dumps(results.to_dict(), allow_nan=False), flush=True)
+        print(json.dumps(document | {"comparison": comparison}, allow_nan=False), flush=True)
     else:
         terminal.print_results(results)
+        if comparison:
+            terminal.print_comparison(comparison)
     if report:
         from ecgmon.validation.report import render
 
         print("Drawing the report", file=sys.stderr)
-        write_report(report, render(results))
+        write_report(report, render(results, comparison=comparison))
 
     failed = [outcome for outcome in results.outcomes if outcome.failed]
     if any(outcome.status == "crashed" for outcome in failed):
-        raise Exit(1)
+        raise Exit(_CRASHED)
     if failed:
         raise InputError(f"{len(failed)} of {len(planned)} records failed: {failed[0].problem}")
+    if comparison and not comparison["figures"]:
+        raise InputError(f"no figure could be compared with {against}; name a run of the same kind")
+    if comparison and comparison["worse"]:
+        raise Exit(_WORSE)

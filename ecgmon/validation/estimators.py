@@ -33,7 +33,8 @@ def sd(patients: Sequence[Sequence[float]]) -> Estimator:
 
     def estimate(weights: F64) -> F64:
         count, total, squares = columns @ weights.T
-        return np.sqrt(_divide(squares - _divide(total**2, count), count - 1).clip(0))
+        variance = _divide(squares - _divide(total**2, count), count - 1)
+        return np.asarray(np.sqrt(variance.clip(0)))
 
     return estimate
 

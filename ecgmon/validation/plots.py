@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator, MultipleLocator
 
 from ecgmon.validation.alarm_rules import CHALLENGE_WINDOW_S, IN_TIME_S, RED_KINDS
 from ecgmon.validation.drawing import AMBER, BLUE, GREY, INK, RED, png
+from ecgmon.validation.formats import clock
 from ecgmon.validation.mistakes import Mistake
 from ecgmon.validation.observed import Observed, of_kind
 from ecgmon.validation.records import SCORED_LEADS, Record
@@ -69,11 +70,6 @@ def strips(
         top.xaxis.set_major_locator(MaxNLocator(12, steps=[1, 2, 5, 10], integer=True))
         top.xaxis.set_major_formatter(lambda time_s, _: clock(time_s))
         yield png(figure)
-
-
-def clock(time_s: float) -> str:
-    minutes, seconds = divmod(int(time_s), 60)
-    return f"{minutes // 60}:{minutes % 60:02d}:{seconds:02d}"
 
 
 def _window(mistake: Mistake, reference: Reference) -> Window:

@@ -7,8 +7,10 @@ from importlib.metadata import version
 from itertools import chain, zip_longest
 from typing import NamedTuple, TypeVar
 
-from ecgmon.validation import page, plots, tables, totals
+from ecgmon.validation import comparison_tables, page, plots, tables, totals
 from ecgmon.validation.calibration import calibration_plot
+from ecgmon.validation.formats import clock
+from ecgmon.validation.headlines import Json
 from ecgmon.validation.mistakes import TITLES, Mistake
 from ecgmon.validation.results import Outcome, Pool, Results
 
@@ -24,14 +26,15 @@ class PicturedMistake(NamedTuple):
     mistake: Mistake
 
 
-def render(results: Results, max_strips: int = MAX_STRIPS) -> str:
+def render(results: Results, max_strips: int = MAX_STRIPS, comparison: Json | None = None) -> str:
     groups = results.groups
     pools = [results.pooled, *groups] if len(groups) > 1 else groups
     header = f"""<p>EC57-style scoring of version {escape(version("ecgmon"))} with
 {escape(tables.models_used(results))}. ecgmon is not a certified medical device.</p>
 <nav><a href="#totals">Totals</a> <a href="#delays">Delays</a>
 <a href="#errors">Misses and false alarms</a> <a href="#records">Records</a></nav>"""
-    main = f"""<h2 id="totals">Totals</h2>
+    main = f"""{"".join(_comparison(comparison)) if comparison else ""}
+<h2 id="totals">Totals</h2>
 {"".join(_failures(results))}
 {"".join(map(_total, pools))}
 <h2 id="delays">Delay from onset to alarm</h2>
@@ -62,6 +65,15 @@ def _failures(results: Results) -> Iterator[str]:
     for outcome in results.outcomes:
         if outcome.failed:
             yield f'<p class="failed">Failed: {escape(outcome.problem or "")}</p>'
+
+
+def _comparison(comparison: Json) -> Iterator[str]:
+    yield f'<h2 id="against">{escape(comparison_tables.title(comparison))}</h2>'
+    tone = "failed" if comparison["worse"] else "note"
+    yield f'<p class="{tone}">{escape(comparison_tables.verdict(comparison))}</p>'
+    for caveat in comparison_tables.caveats(comparison):
+        yield f'<p class="warning">{escape(caveat)}</p>'
+    yield from map(_table, comparison_tables.tables(comparison))
 
 
 def _total(pool: Pool) -> str:
@@ -140,7 +152,7 @@ def _cases(
     for case in cases:
         job = outcomes[case.record].job
         name = f"{job.record.database} {job.name}{tables.TRAINED_MARK * job.in_training}"
-        time, note = plots.clock(case.mistake.time_s), case.mistake.note
+        time, note = clock(case.mistake.time_s), case.mistake.note
         if case in pictures:
             yield (
                 f"<figure><figcaption><b>{escape(name)}</b> at {time} <span>{escape(note)}</span>"

@@ -11,7 +11,8 @@ from rich.progress import MofNCompleteColumn, Progress
 from rich.table import Table
 from rich.text import Text
 
-from ecgmon.validation import tables, totals
+from ecgmon.validation import comparison_tables, tables, totals
+from ecgmon.validation.headlines import Json
 from ecgmon.validation.results import Outcome, Pool, Results
 from sinks.terminal import printable
 
@@ -47,7 +48,7 @@ def progress(n_records: int) -> Iterator[Callable[[Outcome], None]]:
 
 def print_results(results: Results) -> None:
     """The records first, so that the totals are what stays on the screen."""
-    console = Console(width=None if sys.stdout.isatty() else 160)
+    console = _console()
     groups = results.groups
     for group in groups:
         for table in tables.record_tables(group):
@@ -61,6 +62,25 @@ def print_results(results: Results) -> None:
         if outcome.failed:
             console.print(_text(f"Failed: {outcome.problem}", "red"), soft_wrap=True)
     console.print(_text(f"EC57-style scoring of {tables.models_used(results)}."), soft_wrap=True)
+
+
+def print_comparison(comparison: Json) -> None:
+    """The verdict last, so that it stays on the screen."""
+    console = _console()
+    console.print(_text(comparison_tables.title(comparison), "bold"), soft_wrap=True)
+    for table in comparison_tables.tables(comparison):
+        console.print(_text(table.title, "bold"), soft_wrap=True)
+        drawn = _table(table.headings, table.rows)
+        drawn.columns[0].no_wrap = False
+        console.print(drawn)
+    for caveat in comparison_tables.caveats(comparison):
+        console.print(_text(caveat), soft_wrap=True)
+    style = "red" if comparison["worse"] else ""
+    console.print(_text(comparison_tables.verdict(comparison), style), soft_wrap=True)
+
+
+def _console() -> Console:
+    return Console(width=None if sys.stdout.isatty() else 160)
 
 
 def _print_total(console: Console, title: str, pool: Pool) -> None:

@@ -105,7 +105,7 @@ def _join(calm: F64, piece: F64, fs: float) -> F64:
     """The piece goes on at the calm rhythm's baseline, with no step that could pass for a beat."""
     if not len(calm):
         return piece
-    middle = np.ma.median(np.ma.masked_invalid(piece), axis=0).filled(0)
+    middle = np.array([np.nanmedian(lead) if np.isfinite(lead).any() else 0 for lead in piece.T])
     level = piece - middle + np.median(calm[-round(2 * fs) :], axis=0)
     fading = np.exp(-np.arange(len(piece)) / (_JOINT_S * fs))[:, None]
     return np.concatenate([calm, level + np.nan_to_num(calm[-1] - level[0]) * fading])

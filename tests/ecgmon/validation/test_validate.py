@@ -185,12 +185,65 @@ def test_one_model_folder_scores_everyone(analyzers, validate, write_record, tmp
 
 
 @pytest.mark.parametrize(
-    "options", [("--models", "absent"), ("--report", "absent/r.html"), ("--report", "100.dat")]
+    "options",
+    [
+        ("--models", "absent"),
+        ("--report", "absent/r.html"),
+        ("--report", "100.dat"),
+        ("--against", "absent.json"),
+    ],
 )
 def test_bad_options_are_refused_before_any_work(analyzers, validate, write_record, options):
     folder = write_record("bed", atr=VF_AT_5_S).parent
     result = validate(folder, options[0], folder / options[1])
     assert (result.status, result.err.count("\n"), analyzers) == (2, 1, [])
+
+
+@pytest.fixture
+def earlier(analyzers, validate, write_record, tmp_path):
+    """The saved run of five patients whose VF was all caught."""
+    for name in "abcde":
+        write_record(name, atr=VF_AT_5_S)
+    (tmp_path / "earlier.json").write_text(validate(tmp_path, "--json").out)
+    analyzers.clear()
+    return tmp_path / "earlier.json"
+
+
+def test_a_run_is_no_worse_than_itself(earlier, validate):
+    result = validate(earlier.parent, "--against", earlier)
+    assert (result.status, "No figure that was compared is worse" in result.out) == (0, True)
+
+
+def test_a_worse_run_fails_and_lists_what_it_lost(earlier, validate, monkeypatch, tmp_path):
+    monkeypatch.setattr(streaming.Analyzer, "push", lambda *_: [])
+    result = validate(tmp_path, "--against", earlier, "--report", tmp_path / "r.html")
+    assert result.status == 3
+    assert re.search(r"VF in time +100.00 +0.00 +-100.00 +-100.00 to -100.00 +WORSE", result.out)
+    assert re.search(r"VF +other e +0:00:05 +caught +missed", result.out)
+    page = (tmp_path / "r.html").read_text()
+    assert ("WORSE beyond" in page, "95 % interval 0.0 to 0.0" in page) == (True, True)
+    result = validate(tmp_path, "--against", earlier, "--json")
+    assert (result.status, len(result.json["comparison"]["lost"])) == (3, 5)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "reason"),
+    [
+        ('{"v"', '"v"', "not JSON"),
+        ('"records": [', '"rows": [', "not the result of a validation"),
+        ('"v": 1', '"v": 2', "version 1 of the format"),
+        ('"in_time": 1', '"in_time": "1"', "record 1 of"),
+        ('"in_time": 1', '"in_time": NaN', "record 1 of"),
+        ('"errors": []', '"errors": [7]', "record 1 of"),
+        ('"name": "', '"name": "x', "none of these records"),
+    ],
+)
+def test_a_bad_earlier_run_is_refused_before_any_work(
+    earlier, analyzers, validate, old, new, reason
+):
+    earlier.write_text(earlier.read_text().replace(old, new))
+    result = validate(earlier.parent, "--against", earlier)
+    assert (result.status, reason in result.err, analyzers) == (2, True, [])
 
 
 def test_names_stay_text_in_the_terminal(analyzers, validate, write_record):
