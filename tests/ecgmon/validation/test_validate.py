@@ -15,7 +15,8 @@ from ecgmon.validation.results import Results
 from monitor.events import Alarm
 from simulators import simulate
 
-VF_AT_5_S = [(0, "+", "(N"), (5, "+", "(VF")]
+VF_AT_5_S = [(0, "+", "(N"), (5, "+", "(VF"), (14, "+", "(N")]
+"""Too short to give a piece of 10 s, so each record takes one analyzer."""
 BEATS = [(t, "N") for t in range(1, 100)]
 
 
@@ -105,7 +106,9 @@ def test_each_folder_has_a_total_and_all_are_pooled_once(analyzers, validate, wr
     output = validate(a, b, a, "--json").json
     assert [group["figures"]["vf_episodes"]["episodes"] for group in output["groups"]] == [1, 1]
     assert output["total"]["figures"]["vf_episodes"]["episodes"] == 2
-    assert re.search(r"pooled.*VF in time +100.0 % +2 of 2", validate(a, b).out, re.S)
+    assert re.search(
+        r"pooled.*VF in time +100.0 % +100.0 to 100.0 +2 of 2", validate(a, b).out, re.S
+    )
 
 
 def test_records_are_chosen_by_name(analyzers, validate, write_record, tmp_path):
@@ -182,12 +185,65 @@ def test_one_model_folder_scores_everyone(analyzers, validate, write_record, tmp
 
 
 @pytest.mark.parametrize(
-    "options", [("--models", "absent"), ("--report", "absent/r.html"), ("--report", "100.dat")]
+    "options",
+    [
+        ("--models", "absent"),
+        ("--report", "absent/r.html"),
+        ("--report", "100.dat"),
+        ("--against", "absent.json"),
+    ],
 )
 def test_bad_options_are_refused_before_any_work(analyzers, validate, write_record, options):
     folder = write_record("bed", atr=VF_AT_5_S).parent
     result = validate(folder, options[0], folder / options[1])
     assert (result.status, result.err.count("\n"), analyzers) == (2, 1, [])
+
+
+@pytest.fixture
+def earlier(analyzers, validate, write_record, tmp_path):
+    """The saved run of five patients whose VF was all caught."""
+    for name in "abcde":
+        write_record(name, atr=VF_AT_5_S)
+    (tmp_path / "earlier.json").write_text(validate(tmp_path, "--json").out)
+    analyzers.clear()
+    return tmp_path / "earlier.json"
+
+
+def test_a_run_is_no_worse_than_itself(earlier, validate):
+    result = validate(earlier.parent, "--against", earlier)
+    assert (result.status, "No figure that was compared is worse" in result.out) == (0, True)
+
+
+def test_a_worse_run_fails_and_lists_what_it_lost(earlier, validate, monkeypatch, tmp_path):
+    monkeypatch.setattr(streaming.Analyzer, "push", lambda *_: [])
+    result = validate(tmp_path, "--against", earlier, "--report", tmp_path / "r.html")
+    assert result.status == 3
+    assert re.search(r"VF in time +100.00 +0.00 +-100.00 +-100.00 to -100.00 +WORSE", result.out)
+    assert re.search(r"VF +other e +0:00:05 +caught +missed", result.out)
+    page = (tmp_path / "r.html").read_text()
+    assert ("WORSE beyond" in page, "95 % interval 0.0 to 0.0" in page) == (True, True)
+    result = validate(tmp_path, "--against", earlier, "--json")
+    assert (result.status, len(result.json["comparison"]["lost"])) == (3, 5)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "reason"),
+    [
+        ('{"v"', '"v"', "not JSON"),
+        ('"records": [', '"rows": [', "not the result of a validation"),
+        ('"v": 1', '"v": 2', "version 1 of the format"),
+        ('"in_time": 1', '"in_time": "1"', "record 1 of"),
+        ('"in_time": 1', '"in_time": NaN', "record 1 of"),
+        ('"errors": []', '"errors": [7]', "record 1 of"),
+        ('"name": "', '"name": "x', "none of these records"),
+    ],
+)
+def test_a_bad_earlier_run_is_refused_before_any_work(
+    earlier, analyzers, validate, old, new, reason
+):
+    earlier.write_text(earlier.read_text().replace(old, new))
+    result = validate(earlier.parent, "--against", earlier)
+    assert (result.status, reason in result.err, analyzers) == (2, True, [])
 
 
 def test_names_stay_text_in_the_terminal(analyzers, validate, write_record):
