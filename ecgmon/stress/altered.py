@@ -1,16 +1,19 @@
 """Real stretches of ECG that are scaled, sped up, disturbed or spliced, but not rebuilt."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.random import Generator
 
 from ecgmon.stress.donors import Donor
 from ecgmon.stress.episodes import BURST_S, Episode
 from ecgmon.stress.trial import LEAD_IN_S, LONG_EVENT_S, Trial
-from ecgmon.stress.waves import add_spikes, join, regular_times
+from ecgmon.stress.waves import add_spikes, join, regular_times, resampled
 from monitor.arrays import F64
 
 REAL_S = LEAD_IN_S + LONG_EVENT_S
 """How much of a donor's ECG a change of gain or an artefact needs."""
+_INFANT_FS_HZ = 125
 
 
 def gain_fall(donor: Donor, rng: Generator) -> Trial:
@@ -33,10 +36,19 @@ def sped_up(donor: Donor, rng: Generator) -> Trial:
     )
 
 
+def infant(donor: Donor, rng: Generator) -> Trial:
+    """Sped up, and sampled so slowly that a QRS is hardly wider than a pacing spike."""
+    fast = sped_up(donor, rng)
+    samples = resampled(fast.samples, fast.fs, _INFANT_FS_HZ)
+    beats_s = donor.beats_s * donor.fs / round(fast.fs)
+    end_s = len(samples) / _INFANT_FS_HZ
+    return replace(fast, samples=samples, fs=_INFANT_FS_HZ, end_s=end_s, beats_s=beats_s)
+
+
 def motion_artefact(donor: Donor, rng: Generator) -> Trial:
     """Uneven strokes as in brushing teeth, smaller than the QRS, and weaker in the second lead."""
     hz, size_mv = rng.uniform(3, 6), rng.uniform(0.5, 1) * donor.qrst.size_mv
-    trial = _real(donor, LEAD_IN_S, f"{hz:.1f} Hz, {size_mv:.1f} mV")
+    trial = real(donor, LEAD_IN_S, f"{hz:.1f} Hz, {size_mv:.1f} mV")
     part = trial.samples[round(LEAD_IN_S * donor.fs) :]
     knots = np.linspace(0, len(part), round(LONG_EVENT_S))
     pace, force = (
@@ -84,12 +96,13 @@ def starts_in_vf(episode: Episode, rng: Generator) -> Trial:
 
 def _gain_change(donor: Donor, rng: Generator, gain: float) -> Trial:
     size_mv = donor.qrst.size_mv
-    trial = _real(donor, LEAD_IN_S - rng.random(), f"QRS {size_mv:.2f} to {size_mv * gain:.2f} mV")
+    trial = real(donor, LEAD_IN_S - rng.random(), f"QRS {size_mv:.2f} to {size_mv * gain:.2f} mV")
     trial.samples[round(trial.onset_s * donor.fs) :] *= gain
     return trial
 
 
-def _real(donor: Donor, onset_s: float, detail: str) -> Trial:
+def real(donor: Donor, onset_s: float, detail: str) -> Trial:
+    """A copy of the donor's own ECG, to be altered from `onset_s` on."""
     return Trial(
         samples=donor.samples[: round(REAL_S * donor.fs)].copy(),
         fs=donor.fs,

@@ -7,7 +7,7 @@ from numpy.random import Generator
 from scipy.signal import butter, correlate, sosfiltfilt
 
 from ecgmon.stress.trial import EVENT_S, LEAD_IN_S, Trial
-from ecgmon.stress.waves import join, regular_times
+from ecgmon.stress.waves import join, regular_times, sizes
 from ecgmon.validation.records import SCORED_LEADS, Record
 from monitor.arrays import F64
 from simulators.noise import Fibrillation
@@ -27,6 +27,10 @@ class PulsePatient:
     pulse: F64
 
     @property
+    def patient(self) -> str:
+        return self.record.patient
+
+    @property
     def fs(self) -> float:
         return self.record.fs
 
@@ -40,22 +44,29 @@ def find_pulse_patient(record: Record) -> PulsePatient | None:
     if not (np.isfinite(ecg).all() and np.isfinite(pulse).all()):
         return None
     is_steady = any(_repeats(channel, record.fs) for channel in pulse.T)
-    sizes_mv = _sizes(ecg, record.fs)
+    sizes_mv = sizes(ecg, record.fs)
     if is_steady and np.all(sizes_mv > np.maximum(_MIN_QRS_MV, sizes_mv.max(axis=0) / 2)):
         return PulsePatient(record=record, samples=ecg, pulse=pulse)
     return None
 
 
 def in_asystole(patient: PulsePatient, rng: Generator) -> Trial:
-    shape = round(EVENT_S * patient.fs), patient.samples.shape[1]
-    return _arrest(patient, rng.normal(0, 0.008, shape), rng)
+    return _arrest(patient, flat_ecg(patient, rng), rng)
 
 
 def in_vf(patient: PulsePatient, rng: Generator) -> Trial:
+    return _arrest(patient, fibrillating_ecg(patient, rng), rng)
+
+
+def flat_ecg(patient: PulsePatient, rng: Generator) -> F64:
+    return rng.normal(0, 0.008, (round(EVENT_S * patient.fs), patient.samples.shape[1]))
+
+
+def fibrillating_ecg(patient: PulsePatient, rng: Generator) -> F64:
     """The VF is simulated: these patients had none, and it is the pulse that is on trial."""
     dipole = Fibrillation(rng, patient.fs, rng.uniform(4, 6), rng.normal(0, 1, (3, 2, 3)))
     vf = dipole.take(round(EVENT_S * patient.fs))[:, : patient.samples.shape[1]]
-    return _arrest(patient, vf / vf.std(axis=0) * rng.uniform(0.2, 0.4), rng)
+    return np.asarray(vf / vf.std(axis=0) * rng.uniform(0.2, 0.4))
 
 
 def _arrest(patient: PulsePatient, ecg: F64, rng: Generator) -> Trial:
@@ -68,7 +79,7 @@ def _arrest(patient: PulsePatient, ecg: F64, rng: Generator) -> Trial:
     last = patient.pulse[-round(2 * fs) :]
     floor = last.min(axis=0)
     pulse = floor + (last[-1] - floor) * np.exp(-t / 0.25)[:, None]
-    pulse += strokes[:, None] * np.median(_sizes(patient.pulse, fs), axis=0) * rng.uniform(0.6, 1.2)
+    pulse += strokes[:, None] * np.median(sizes(patient.pulse, fs), axis=0) * rng.uniform(0.6, 1.2)
     return Trial(
         samples=join(fs, patient.samples, ecg),
         pulse=np.concatenate([patient.pulse, pulse]),
@@ -77,13 +88,6 @@ def _arrest(patient: PulsePatient, ecg: F64, rng: Generator) -> Trial:
         end_s=LEAD_IN_S + EVENT_S,
         detail=f"{bpm:.0f} a minute, after {wait_s:.1f} s",
     )
-
-
-def _sizes(samples: F64, fs: float) -> F64:
-    """Of each channel, peak to peak, in each 1.5 s."""
-    rows = round(1.5 * fs)
-    pieces = samples[: len(samples) // rows * rows].reshape(-1, rows, samples.shape[1])
-    return np.asarray(np.ptp(pieces, axis=1))
 
 
 def _repeats(channel: F64, fs: float) -> bool:

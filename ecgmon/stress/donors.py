@@ -43,6 +43,10 @@ class Donor:
     """The SD of each lead between beats."""
 
     @property
+    def patient(self) -> str:
+        return self.record.patient
+
+    @property
     def fs(self) -> float:
         return self.record.fs
 
@@ -59,6 +63,11 @@ class Donor:
         return Wave.cut(
             self.qrst.times_s, self.qrst.mv, self.qrs_s[1] + 0.04, self.qrst.times_s[-1]
         )
+
+    def ventricular(self) -> Wave:
+        if self.v_beat is None:
+            raise ValueError(f"{self.record.patient} has no ventricular beat")
+        return self.v_beat
 
 
 def find_donor(record: Record, reference: Reference, signal: F64) -> Donor | None:

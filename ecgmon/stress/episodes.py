@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import butter, correlate, find_peaks, sosfiltfilt
+from scipy.signal import correlate, find_peaks
 
 from ecgmon.stress.trial import LEAD_IN_S
+from ecgmon.stress.waves import band
 from ecgmon.validation import spans
 from ecgmon.validation.records import Record
 from ecgmon.validation.reference import VENTRICULAR_SYMBOLS, Reference
@@ -70,6 +71,10 @@ class Episode:
     """15 s of VF or flutter, if the patient had so much."""
 
     @property
+    def patient(self) -> str:
+        return self.record.patient
+
+    @property
     def fs(self) -> float:
         return self.record.fs
 
@@ -86,10 +91,10 @@ def find_episode(record: Record, reference: Reference, signal: F64) -> Episode |
     fs = record.fs
     for run in _fast_runs(record, reference, signal):
         fast = _piece(signal, fs, run.start_s, min(run.end_s, run.start_s + BURST_S[1]))
-        earlier = _earlier_rhythm(reference, signal, fs, run.start_s)
+        earlier = earlier_rhythm(reference, signal, fs, run.start_s)
         if earlier is None or not np.isfinite(fast).all():
             continue
-        cut = _between_beats(earlier, fs)
+        cut = between_beats(earlier, fs)
         return Episode(
             record=record,
             before=earlier[:cut],
@@ -143,7 +148,7 @@ def _labelled_run(reference: Reference, start_s: float, end_s: float) -> Iterato
 
 def _cycle_s(samples: F64, fs: float) -> float:
     """The shortest lag at which the leads repeat about as well as at any; infinite if none."""
-    leads = _band(np.nan_to_num(samples), fs, 1, 15).T
+    leads = band(np.nan_to_num(samples), fs, 1, 15).T
     repeats = np.sum([correlate(lead, lead)[len(lead) - 1 :] for lead in leads], axis=0)[
         : round(fs)
     ]
@@ -154,7 +159,7 @@ def _cycle_s(samples: F64, fs: float) -> float:
     return float(lags[repeats[lags] >= 0.8 * repeats[lags].max()][0] / fs)
 
 
-def _earlier_rhythm(reference: Reference, signal: F64, fs: float, onset_s: float) -> F64 | None:
+def earlier_rhythm(reference: Reference, signal: F64, fs: float, onset_s: float) -> F64 | None:
     """The latest 40 s before the onset with no missing sample, ventricular run or pause."""
     unfit = [reference.vf, reference.vt]
     unfit.append(spans.as_spans(r[:2] for r in reference.rhythms if r.note in _NOT_EARLIER))
@@ -175,11 +180,11 @@ def _earlier_rhythm(reference: Reference, signal: F64, fs: float, onset_s: float
     return _piece(signal, fs, end_s - _EARLIER_S, end_s)
 
 
-def _between_beats(samples: F64, fs: float) -> int:
-    """The middle of the calmest fifth of a second, in the last second of the lead-in."""
-    steepness = np.abs(np.gradient(_band(samples, fs, 1, 25), axis=0)).sum(axis=1)
+def between_beats(samples: F64, fs: float, by_s: float = LEAD_IN_S) -> int:
+    """The middle of the calmest fifth of a second, in the last second before `by_s`."""
+    steepness = np.abs(np.gradient(band(samples, fs, 1, 25), axis=0)).sum(axis=1)
     calm = np.convolve(steepness, np.ones(round(0.2 * fs)), "same")
-    first = round((LEAD_IN_S - 1) * fs)
+    first = round((by_s - 1) * fs)
     return first + int(calm[first : first + round(fs)].argmin())
 
 
@@ -190,11 +195,6 @@ def _fibrillation(reference: Reference, signal: F64, fs: float) -> F64 | None:
             if np.isfinite(piece).all():
                 return piece
     return None
-
-
-def _band(samples: F64, fs: float, low_hz: float, high_hz: float) -> F64:
-    sections = butter(2, (low_hz, high_hz), "bandpass", fs=fs, output="sos")
-    return np.asarray(sosfiltfilt(sections, samples, axis=0))
 
 
 def _piece(signal: F64, fs: float, start_s: float, end_s: float) -> F64:

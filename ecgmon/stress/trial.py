@@ -10,6 +10,8 @@ LEAD_IN_S = 30.0
 """Of the patient's real rhythm, before the event."""
 EVENT_S = 20.0
 LONG_EVENT_S = 25.0
+IN_TIME_S = 10.0
+"""How soon after the onset an alarm is due."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 from scipy.interpolate import make_interp_spline
+from scipy.signal import butter, resample_poly, sosfiltfilt
 from scipy.signal.windows import tukey
 
 from monitor.arrays import F64
@@ -77,3 +78,31 @@ def add_spikes(samples: F64, fs: float, times_s: F64, size_mv: float) -> None:
     for first in (times_s[times_s >= 0] * fs).round().astype(int):
         part = samples[first : first + len(spike)]
         part += spike[: len(part), None] * by_lead
+
+
+def band(samples: F64, fs: float, low_hz: float, high_hz: float) -> F64:
+    sections = butter(2, (low_hz, high_hz), "bandpass", fs=fs, output="sos")
+    return np.asarray(sosfiltfilt(sections, samples, axis=0))
+
+
+def resampled(samples: F64, from_hz: float, to_hz: float) -> F64:
+    """Through an anti-aliasing filter. Both rates are taken to the nearest hertz."""
+    return np.asarray(resample_poly(samples, round(to_hz), round(from_hz), padtype="line"))
+
+
+def sizes(samples: F64, fs: float) -> F64:
+    """Of each channel, peak to peak, in each 1.5 s."""
+    rows = round(1.5 * fs)
+    pieces = samples[: len(samples) // rows * rows].reshape(-1, rows, samples.shape[1])
+    return np.asarray(np.ptp(pieces, axis=1))
+
+
+def usual_size(samples: F64, fs: float) -> F64:
+    """Of each lead, peak to peak, without its drift."""
+    return np.asarray(np.median(sizes(band(samples, fs, 0.5, 40), fs), axis=0))
+
+
+def wobble(count: int, fs: float, every_s: float, rng: np.random.Generator) -> F64:
+    """A smooth random curve with an SD of about 1, which takes a new value so often."""
+    knots = np.arange(int(count / fs / every_s) + 4) * every_s * fs
+    return np.asarray(make_interp_spline(knots, rng.normal(0, 1, len(knots)))(np.arange(count)))
