@@ -14,7 +14,9 @@ from monitor.errors import InputError
 def stress(
     data: Annotated[
         Path,
-        Argument(metavar="DATA", help="A folder with mitdb, svdb, cudb, vfdb and challenge2015."),
+        Argument(
+            metavar="DATA", help="A folder with mitdb, svdb, cudb, vfdb, challenge2015 and nstdb."
+        ),
     ],
     models: Annotated[
         Path | None,
@@ -36,13 +38,18 @@ def stress(
     wanted = {name.strip() for item in case or CASES for name in item.split(",")}
     if unknown := sorted(wanted - {*CASES, "core"}):
         raise InputError(f"there is no case {unknown[0]!r}; choose from core, {', '.join(CASES)}")
+    named = set(wanted) if case else set()
     if "core" in wanted:
         wanted |= {each.name for each in CORE}
     names = [name for name in CASES if name in wanted]
 
-    picker = ModelPicker(models)
+    picker, cohort = ModelPicker(models), Cohort(data)
+    for name in [name for name in names if name not in named]:
+        if cohort.lacks_noise_for(CASES[name]):
+            print(f"Leaving out {name}: {data} lacks nstdb's em, ma and bw", file=sys.stderr)
+            names.remove(name)
     results: list[running.Result] = []
-    for result in running.run(Cohort(data), names, picker, jobs):
+    for result in running.run(cohort, names, picker, jobs):
         if not results or results[-1].case != result.case:
             print(f"Running {result.case}", file=sys.stderr)
         results.append(result)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from ecgmon.stress.trial import Trial
+from ecgmon.stress.trial import IN_TIME_S, Trial
 from ecgmon.validation import spans
 from ecgmon.validation.beat_rules import TAIL_S, match
 from ecgmon.validation.observed import AlarmSpan, Observed, of_kind, time_on
@@ -13,10 +13,10 @@ from monitor.events import AlarmKind
 
 Check = Callable[[Trial, Observed], str | None]
 
-IN_TIME_S = 10.0
 _MIN_BEAT_SHARE = 0.95
 _INTO_EVENT_S = 1.5  # The shortest event.
-_RED_KINDS = tuple(kind.name for kind in KINDS.values() if kind.priority == "high")
+RED_KINDS = tuple(kind.name for kind in KINDS.values() if kind.priority == "high")
+TECHNICAL_KINDS = tuple(kind.name for kind in KINDS.values() if kind.technical)
 
 
 def raises(*kinds: AlarmKind, within_s: float = np.inf) -> Check:
@@ -61,11 +61,11 @@ def raises_only(*kinds: AlarmKind) -> Check:
     return never_raises(*(kind for kind in KINDS if kind not in kinds))
 
 
-no_red_alarm = never_raises(*_RED_KINDS)
+no_red_alarm = never_raises(*RED_KINDS)
 
 
 def red_before(trial: Trial, observed: Observed) -> bool:
-    return bool(spans.covers(time_on(observed.raised, *_RED_KINDS), trial.onset_s))
+    return bool(spans.covers(time_on(observed.raised, *RED_KINDS), trial.onset_s))
 
 
 def first_red_s(trial: Trial, observed: Observed) -> float:
@@ -86,6 +86,43 @@ def stays_on(kind: AlarmKind) -> Check:
         if ends_s and min(ends_s) < trial.end_s:
             return f"{kind} ended after {min(ends_s) - trial.onset_s:.0f} s"
         return None
+
+    return check
+
+
+def holds(*kinds: AlarmKind, called: str) -> Check:
+    """One of these is on within 10 s, and from then to the end. One may hand over to another.
+
+    An alarm from before the onset counts while it lasts, but is free to end in those 10 s.
+    """
+
+    def check(trial: Trial, observed: Observed) -> str | None:
+        due_s = trial.onset_s + IN_TIME_S
+        raised = of_kind(_since_onset(trial, observed), *kinds)
+        first_s = min((alarm.start_s for alarm in raised), default=np.inf)
+        off = spans.outside(time_on(observed.raised, *kinds), min(first_s, due_s), trial.end_s)
+        if not len(off):
+            return None
+        if first_s <= due_s or off[0, 0] > due_s:
+            off_s = spans.lengths(off).sum()
+            return f"{called} ended after {off[0, 0] - trial.onset_s:.0f} s, off for {off_s:.1f} s"
+        if first_s < np.inf:
+            return f"{called} late, after {first_s - trial.onset_s:.1f} s"
+        return f"no {called} (raised: {_kinds(_since_onset(trial, observed)) or 'nothing'})"
+
+    return check
+
+
+def ends(kind: AlarmKind, *, within_s: float) -> Check:
+    """It is off from so long after the event's end."""
+
+    def check(trial: Trial, observed: Observed) -> str | None:
+        last_s = max((alarm.end_s for alarm in of_kind(observed.raised, kind)), default=0)
+        if last_s <= trial.end_s + within_s:
+            return None
+        if last_s == np.inf:
+            return f"{kind} never ended"
+        return f"{kind} ended late, after {last_s - trial.end_s:.1f} s"
 
     return check
 

@@ -1,26 +1,33 @@
 """Finds the patients for each case in a folder of databases."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from ecgmon.stress import compressions, donors, episodes
-from ecgmon.stress.cases import CASES, Case
+from ecgmon.stress import compressions, donors, episodes, unattached, vf_patients
+from ecgmon.stress.case import Case
+from ecgmon.stress.cases import CASES
 from ecgmon.stress.compressions import PulsePatient
 from ecgmon.stress.donors import Donor
 from ecgmon.stress.episodes import Episode
+from ecgmon.stress.groups import Source
 from ecgmon.stress.trial import Trial
+from ecgmon.stress.unattached import NoiseSeed, Seed
+from ecgmon.stress.vf_patients import VfPatient
 from ecgmon.validation.records import Record, find_records
 from monitor.errors import InputError
 
 MAX_DONORS = 40
 
-Source = Donor | Episode | PulsePatient
-_DATABASES = {
+_DATABASES: dict[type, tuple[str, ...]] = {
     Donor: donors.DATABASES,
     Episode: episodes.DATABASES,
     PulsePatient: compressions.DATABASES,
+    VfPatient: vf_patients.DATABASES,
+    Seed: (),
+    NoiseSeed: unattached.NOISE_DATABASES,
 }
 
 
@@ -33,9 +40,9 @@ class Cohort:
         self._found: dict[tuple[type, Path], Source | None] = {}
 
     def sources(self, case: Case[Any]) -> list[Source]:
-        """One for each patient: the first who fit, or everyone with an episode."""
+        """One for each patient: the first who fit, or everyone if the case says so."""
         databases = _DATABASES[case.group.source]
-        limit = None if case.group.source is Episode else self._max_donors
+        limit = self._max_donors if case.group.capped else None
         if sources := list(islice(self._fitting(case, databases), limit)):
             return sources
         raise InputError(
@@ -43,14 +50,31 @@ class Cohort:
             f"download {', '.join(databases)} into it from physionet.org"
         )
 
-    def trial(self, name: str, patient: str, leads: int = 2) -> Trial:
-        """One trial again, to look at: `trial("standstill", "mitdb/100", 1)`."""
+    def lacks_noise_for(self, case: Case[Any]) -> bool:
+        """The case needs nstdb's noise records, which no other does, and they are not here."""
+        return case.group.source is NoiseSeed and not self._noise_seeds
+
+    def trial(self, name: str, patient: str, leads: int | None = None, form: int = 0) -> Trial:
+        """One trial again, to look at: `trial("standstill", "mitdb/100", 1)`.
+
+        It has the most leads that the case is played with, unless `leads` is given.
+        """
         for source in self.sources(CASES[name]):
-            if source.record.patient == patient:
-                return CASES[name].make(source, leads)
+            if source.patient == patient:
+                return CASES[name].make(source, leads or max(CASES[name].leads), form)
         raise InputError(f"{patient} is not in the case {name}; take a patient from its results")
 
+    @cached_property
+    def _noise_seeds(self) -> list[NoiseSeed]:
+        return unattached.find_noise_seeds(self._records)
+
     def _fitting(self, case: Case[Any], databases: tuple[str, ...]) -> Iterator[Source]:
+        if case.group.source is Seed:
+            yield from map(Seed, range(unattached.SEEDS))
+            return
+        if case.group.source is NoiseSeed:
+            yield from self._noise_seeds
+            return
         taken = set()
         for database in databases:
             for record in self._records:
@@ -74,6 +98,10 @@ def _read(kind: type, record: Record) -> Source | None:
     reference = record.read_reference()
     if kind is Donor:
         return donors.find_donor(record, reference, record.read_signal())
+    if kind is VfPatient:
+        if not len(reference.vf):
+            return None
+        return vf_patients.find_vf_patient(record, reference, record.read_signal())
     if reference.alarm or len(reference.vf) or len(reference.vt):
         return episodes.find_episode(record, reference, record.read_signal())
     return None

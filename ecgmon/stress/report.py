@@ -11,6 +11,7 @@ from typing import Any
 from rich import box
 from rich.console import Console
 from rich.table import Table
+from scipy.stats import binomtest
 
 from ecgmon.stress.cases import CASES, CORE
 from ecgmon.stress.running import Result
@@ -43,6 +44,12 @@ class Row:
     def percent(self) -> float:
         return 100 * self.passed / len(self.results)
 
+    @property
+    def interval(self) -> tuple[float, float]:
+        """Wilson's 95 % interval of `percent`, over patients."""
+        low, high = binomtest(self.passed, len(self.results)).proportion_ci(method="wilson")
+        return 100 * float(low), 100 * float(high)
+
     def to_dict(self) -> dict[str, Any]:
         return {
             "case": self.case,
@@ -52,10 +59,16 @@ class Row:
             "patients": len(self.results),
             "passed": self.passed,
             "percent": self.percent,
+            "interval": self.interval,
             "in_training": sum(result.in_training for result in self.results),
             "red_before": [result.patient for result in self.results if result.red_before],
             "failures": [
-                {"patient": each.patient, "detail": each.detail, "causes": each.causes}
+                {
+                    "patient": each.patient,
+                    "detail": each.detail,
+                    "causes": each.causes,
+                    "form": each.form,
+                }
                 for each in self.failures
             ],
         }
@@ -83,7 +96,7 @@ def print_rows(rows: Sequence[Row]) -> None:
     """The failures first, so that the pass rates are what stays on the screen."""
     for row in rows:
         if row.failures:
-            print(f"{row.case}, {'one lead' if row.leads == 1 else 'two leads'}:")
+            print(f"{row.case}, {_leads(row.leads)}:")
         for each in row.failures:
             detail = f" ({each.detail})" if each.detail else ""
             print(f"  {each.patient}{detail}: {'; '.join(each.causes)}")
@@ -97,15 +110,26 @@ def print_rows(rows: Sequence[Row]) -> None:
 
 
 def _table(rows: Sequence[Row]) -> Table:
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+    """A line for each row, so that the intervals fit a narrow terminal."""
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     table.add_column("Case", no_wrap=True)
-    for heading in ("One lead", "Two leads"):
+    for heading in ("Leads", "Passed", "%", "95 % CI"):
         table.add_column(heading, justify="right", no_wrap=True)
     table.add_column("Right")
-    cells = {(r.case, r.leads): f"{r.passed}/{len(r.results)} {r.percent:5.1f} %" for r in rows}
     for name in dict.fromkeys(row.case for row in rows):
-        table.add_row(name, *(cells.get((name, n), "-") for n in (1, 2)), CASES[name].right)
+        lines = [_figures(row) for row in rows if row.case == name]
+        table.add_row(name, *map("\n".join, zip(*lines, strict=True)), CASES[name].right)
     return table
+
+
+def _figures(row: Row) -> tuple[str, ...]:
+    low, high = row.interval
+    passed = f"{row.passed}/{len(row.results)}"
+    return str(row.leads), passed, f"{row.percent:.1f}", f"{low:.0f}-{high:.0f}"
+
+
+def _leads(count: int) -> str:
+    return {1: "one lead", 2: "two leads"}.get(count, f"{count} leads")
 
 
 def _caveats(rows: Sequence[Row]) -> Iterable[str]:

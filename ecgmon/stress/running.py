@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from ecgmon.stress.cases import CASES
-from ecgmon.stress.checks import first_red_s, red_before
-from ecgmon.stress.cohort import Cohort, Source
+from ecgmon.stress.checks import first_red_s, no_later_for_the_pulse, red_before
+from ecgmon.stress.cohort import Cohort
+from ecgmon.stress.groups import Source
 from ecgmon.stress.trial import Trial
 from ecgmon.validation.folds import Choice, ModelPicker
 from ecgmon.validation.observed import observe
@@ -30,6 +31,8 @@ class Result:
     """A red alarm was already on at the onset."""
     causes: tuple[str, ...]
     """Why it failed; empty when it passed."""
+    form: int = 0
+    """The first form that failed. The detail and the causes are of that one."""
 
 
 def play(trial: Trial, models: Path | None = None) -> list[Event]:
@@ -46,9 +49,9 @@ def play(trial: Trial, models: Path | None = None) -> list[Event]:
 def run(
     cohort: Cohort, names: Sequence[str], picker: ModelPicker, processes: int | None = 1
 ) -> Iterator[Result]:
-    """Each case in turn, with one lead, and with two for the patients who have two."""
+    """Each case in turn, with each of its numbers of leads, for the patients who have so many."""
     jobs = [
-        (name, source, picker.pick(source.record.patient))
+        (name, source, picker.pick(source.patient))
         for name in names
         for source in cohort.sources(CASES[name])
     ]
@@ -65,23 +68,31 @@ def run(
 
 def _run_job(job: tuple[str, Source, Choice]) -> list[Result]:
     name, source, choice = job
-    case, results = CASES[name], []
-    for leads in (1, 2):
-        trial = case.make(source, leads)
-        if trial.samples.shape[1] == leads:
-            if trial.pulse is not None:
-                unaided = observe(play(replace(trial, pulse=None), choice.folder))
-                trial = replace(trial, unaided_s=first_red_s(trial, unaided))
-            observed = observe(play(trial, choice.folder))
-            results.append(
-                Result(
-                    case=name,
-                    leads=leads,
-                    patient=source.record.patient,
-                    in_training=choice.in_training,
-                    detail=trial.detail,
-                    causes=case.judge(trial, observed),
-                    red_before=red_before(trial, observed),
-                )
-            )
-    return results
+    results = (_result(name, source, choice, leads) for leads in CASES[name].leads)
+    return [result for result in results if result]
+
+
+def _result(name: str, source: Source, choice: Choice, leads: int) -> Result | None:
+    """Of the first form that fails, or else of the last. None if the patient has too few leads."""
+    case, result = CASES[name], None
+    for form in range(len(case.forms)):
+        trial = case.make(source, leads, form)
+        if trial.samples.shape[1] != leads:
+            return None
+        if no_later_for_the_pulse in case.checks:
+            unaided = observe(play(replace(trial, pulse=None), choice.folder))
+            trial = replace(trial, unaided_s=first_red_s(trial, unaided))
+        observed = observe(play(trial, choice.folder))
+        result = Result(
+            case=name,
+            leads=leads,
+            patient=source.patient,
+            in_training=choice.in_training,
+            detail=trial.detail,
+            causes=case.judge(trial, observed),
+            red_before=red_before(trial, observed),
+            form=form,
+        )
+        if result.causes:
+            break
+    return result

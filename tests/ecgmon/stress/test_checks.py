@@ -20,6 +20,10 @@ def beats(times_s):
     return [Beat(t=t, label="N", rr_ms=None, p_ms=None) for t in times_s]
 
 
+def rate(t, hr):
+    return [Vitals(t=t, hr=hr, rhythm="vf", quality=1)]
+
+
 def sinus(t):
     return [Vitals(t=t, hr=60, rhythm="sinus", quality=1)]
 
@@ -47,6 +51,30 @@ def sinus(t):
         ("slow_vt", ALL, alarm("vt", 33, 45) + sinus(32) + sinus(44), None),
         ("slow_vt", ALL, alarm("vt", 33, 45) + sinus(46), "sinus and no alarm"),
         ("motion_artefact", ALL, alarm("vf", 40), "false vf"),
+        ("vf_under_compressions", [], alarm("vf", 34) + rate(32, 80) + rate(45, None), None),
+        ("vf_under_compressions", [], alarm("vf", 34) + rate(45, 112), "a heart rate"),
+        ("vf_under_compressions", [], alarm("vf", 34, 44) + alarm("vt", 44), "ended after 14 s"),
+        ("vf_under_compressions", [], alarm("vt", 34), "no vf (raised: vt)"),
+        ("slow_vf", [], alarm("vt", 34, 44) + alarm("vf", 44), None),
+        ("slow_vf", [], alarm("vt", 20), None),
+        ("slow_vf", [], alarm("vt", 20, 32) + alarm("vf", 36), None),
+        ("slow_vf", [], alarm("vt", 20, 45), "ended after 15 s"),
+        ("slow_vf", [], alarm("vt", 33, 35) + alarm("vf", 36), "ended after 5 s, off for 1.0 s"),
+        ("slow_vf", [], alarm("vf", 41), "late, after 11.0 s"),
+        ("slow_vf_with_spikes", [], alarm("v_rhythm", 34), "no red alarm"),
+        ("asystole_under_compressions", [], alarm("asystole", 34) + rate(45, 0), None),
+        ("paced_beats", ALL, beats(ALL) + alarm("v_rhythm", 35), None),
+        ("paced_beats", ALL, beats(ALL + [t - 0.2 for t in ALL]), "24 false"),
+        ("paced_beats", ALL, beats(ALL) + alarm("vt", 35), "false vt"),
+        ("mains_hum", [], alarm("noisy", 35), None),
+        ("mains_hum", [], [], "no leads_off or noisy"),
+        ("loose_electrodes", [], alarm("noisy", 35) + alarm("tachy", 36), "false tachy"),
+        ("one_lead_dies", ALL, alarm("noisy", 35), None),
+        ("many_leads_die", ALL, alarm("long_pause", 33), "false long_pause"),
+        ("vf_ends", [], alarm("vf", 34, 70), None),
+        ("vf_ends", [], alarm("vf", 34, 60) + alarm("vf", 65, 71), "ended late, after 16.0 s"),
+        ("vf_ends", [], alarm("vf", 34), "never ended"),
+        ("vf_ends", [], [], "no vt or vf"),
     ],
 )
 def test_a_case_is_judged_by_its_rule(case, true_s, events, cause):

@@ -43,10 +43,15 @@ def test_squeezing_keeps_the_qrs():
 
 
 @pytest.mark.parametrize("case", CORE, ids=lambda case: case.name)
-def test_a_core_case_has_30_patients_with_two_leads(cohort, case):
+def test_a_core_case_has_enough_patients_with_two_leads(cohort, fewest_patients, case):
     trials = made(cohort, case.name)
-    patients = [source.record.patient for source, trial in trials if trial.samples.shape[1] == 2]
-    assert len(set(patients)) == len(patients) >= 30
+    patients = [source.patient for source, trial in trials if trial.samples.shape[1] == 2]
+    assert len(set(patients)) == len(patients) >= fewest_patients(case.name, 2)
+
+
+def test_only_the_dead_lead_cases_are_not_played_with_one_lead_and_two():
+    others = {name: case.leads for name, case in CASES.items() if case.leads != (1, 2)}
+    assert others == {"one_lead_dies": (2,), "many_leads_die": (12,)}
 
 
 @pytest.mark.parametrize("name", CASES)
