@@ -37,7 +37,7 @@ class WaveformAnalysis:
         self._hops = 0
         self._leads = Leads(leads)
         self._beats = BeatTracker(self.history, self._leads, models)
-        self._scanner = Scanner(self.history, self._leads, models, self._beats.usual.height_mv)
+        self._scanner = Scanner(self.history, self._leads, models, self._beats.usual.remembered)
         self._pacing = PacingMarks(self.history)
         self._belief = Belief()
         self._ventricular = VentricularWatch(

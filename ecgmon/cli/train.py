@@ -16,7 +16,7 @@ def train(
         Path, Option(metavar="DIR", help="Receives `final` and each `fold-N` model folder.")
     ] = Path("models"),
     folds: Annotated[int, Option(min=2, max=8, help="How many folds of patients.")] = 4,
-    steps: Annotated[int, Option(min=1, help="Training steps of the waveform network.")] = 12_000,
+    steps: Annotated[int, Option(min=1, help="Training steps of the waveform network.")] = 24_000,
     seed: Annotated[int, Option(min=0, max=2**31)] = 0,
     ablation: Annotated[
         bool, Option("--ablation", help="Also print what each kind of evidence adds.")
@@ -25,8 +25,8 @@ def train(
 ) -> None:
     """Rebuild the models from the public databases.
 
-    It also writes by-patient folds for `validate --models`, and takes over an hour on two cores.
-    Run again, it keeps the networks that are finished.
+    It also writes by-patient folds for `validate --models`. On two cores it takes 90 minutes.
+    If it is stopped, run it again: it goes on from where it was.
     """
     from rich.console import Console
     from rich.progress import track

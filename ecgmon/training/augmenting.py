@@ -71,7 +71,17 @@ def _pacing(strip: Strip, rng: Generator) -> F32:
     """Spikes that lead each beat, or that march through regardless of the heart."""
     n, beats_s = strip.trace.shape[1], strip.beats_s
     strip.marks[:, strips.SINUS] = np.nan
-    if len(beats_s) < 3 or np.median(np.diff(beats_s)) < 0.5 or rng.random() < 0.15:
+    fibrillates = strip.marks[:, strips.FIBRILLATION] == 1
+    if fibrillates.any() and rng.random() < 0.6:  # It sensed the beats, and does not sense VF.
+        return pacemakers.marching(n, rng) * np.repeat(
+            strip.marks[:, strips.VENTRICULAR] != 0, FRAME
+        )
+    if (
+        len(beats_s) < 3
+        or np.median(np.diff(beats_s)) < 0.5
+        or fibrillates.any()
+        or rng.random() < 0.15
+    ):
         return pacemakers.marching(n, rng)
     atrial, ventricular = [(True, False), (False, True), (True, True)][rng.choice([0, 0, 1, 2])]
     strip.marks[:, strips.SINUS] = 0
@@ -135,7 +145,7 @@ def spoil(strip: Strip, bank: NoiseBank, rng: Generator, *, gently: bool) -> tup
     trace = strip.trace + artefact * height_mv
     if rng.random() < 0.06:
         trace += noise.hum(rng, trace.shape[1]) * height_mv * np.float32(log_uniform(rng, 0.05, 1))
-    if rng.random() < (0.25 if np.any(strip.marks[:, strips.FIBRILLATION] != 0) else 0.11):
+    if rng.random() < (0.3 if np.any(strip.marks[:, strips.FIBRILLATION] != 0) else 0.11):
         trace += _pacing(strip, rng) * height_mv
     if rng.random() < 0.14:
         _change_gain(trace, height_mv, rng)

@@ -104,6 +104,15 @@ class _Composer:
             self.spikes_s += [time_s for time_s, _ in self.beats[first:]]
             self.strip.mark(strips.SINUS, self.beats[first][0] - self.rr_s, np.inf, 0)
 
+    def paced(self, end_s: float) -> None:
+        """A pacemaker drives the ventricles, and the atria may go their own way."""
+        first, start_s = len(self.beats), self.now_s
+        self.is_paced = self.drives_ventricles = True
+        self.regular(end_s, 60 / self.rng.uniform(50, 105), Q, p_wave=False)
+        self.spikes_s += [time_s for time_s, _ in self.beats[first:]]
+        if self.rng.random() < 0.4:
+            self._p_waves(self.now_s, self._atrial_rr_s(), start_s + self.rr_s)
+
     def narrow_tachycardia(self, end_s: float) -> None:
         bpm = self.rng.uniform(135, 265 if self.complexes.is_narrow else 175)
         self.regular(end_s, 60 / bpm, p_wave=self.rng.random() < 0.6)
@@ -192,7 +201,7 @@ class _Composer:
             self._p_waves(end_s - 0.2, self._atrial_rr_s(), start_s + self.rr_s)
         elif chance < 0.83:
             self._waves(end_s, 4.5, 8, rng.uniform(0.01, 0.06), rng.random())
-        if rng.random() < 0.15 and (n := self._sample(end_s - start_s - 4)) > RATE_HZ:
+        if rng.random() < 0.25 and (n := self._sample(end_s - start_s - 4)) > RATE_HZ:
             strokes = compressions(rng, n) * self.height * log_uniform(rng, 0.08, 1)
             self._add(strokes, self._sample(start_s + 4))
             self.strip.mark(strips.QUALITY, start_s + 4, end_s, 0.2)
@@ -210,17 +219,18 @@ class _Composer:
 
 
 _RHYTHMS = {
-    _Composer.sinus: 0.06,
-    _Composer.new_rate: 0.08,
-    _Composer.narrow_tachycardia: 0.14,
-    _Composer.ectopy: 0.08,
-    _Composer.tachycardia: 0.19,
-    _Composer.escape_rhythm: 0.14,
-    _Composer.second_degree_block: 0.04,
-    _Composer.atrial_fibrillation: 0.04,
-    _Composer.atrial_flutter: 0.06,
-    _Composer.ventricular_fibrillation: 0.04,
-    _Composer.standstill: 0.13,
+    _Composer.sinus: 0.05,
+    _Composer.new_rate: 0.07,
+    _Composer.narrow_tachycardia: 0.12,
+    _Composer.ectopy: 0.07,
+    _Composer.tachycardia: 0.17,
+    _Composer.escape_rhythm: 0.13,
+    _Composer.paced: 0.13,
+    _Composer.second_degree_block: 0.03,
+    _Composer.atrial_fibrillation: 0.03,
+    _Composer.atrial_flutter: 0.05,
+    _Composer.ventricular_fibrillation: 0.03,
+    _Composer.standstill: 0.12,
 }
 
 

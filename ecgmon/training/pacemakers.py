@@ -28,8 +28,8 @@ def _artefact(rng: Generator, widest_s: float) -> F32:
         if rng.random() < 0.55:
             recovery = np.exp(-after_s / log_uniform(rng, 0.015, 0.15)) * (after_s > 0)
             shape = shape + recovery * rng.uniform(-0.5, 0.2)
-        if rng.random() < 0.2:
-            ringing = np.sin(2 * np.pi * rng.uniform(22, 45) * _TIME_S + rng.uniform(0, 7))
+        if rng.random() < 0.25:
+            ringing = np.sin(2 * np.pi * rng.uniform(22, 55) * _TIME_S + rng.uniform(0, 7))
             fading = np.exp(-np.abs(_TIME_S) / rng.uniform(0.012, 0.04))
             shape = shape + ringing * fading * rng.uniform(0, 0.8)
         leads.append(shape * rng.choice([-1, 1]) * log_uniform(rng, 0.5, 2))
@@ -54,7 +54,7 @@ def leading(n: int, beats_s: F64, rng: Generator, *, atrial: bool, ventricular: 
     if atrial:
         trace += spikes(n, beats_s - rng.uniform(0.14, 0.37), rng, widest_s=0.045)
     if ventricular:
-        lead_s = rng.uniform(0.03, 0.11) if rng.random() < 0.6 else rng.uniform(0.11, 0.26)
+        lead_s = rng.uniform(0.03, 0.11) if rng.random() < 0.5 else rng.uniform(0.11, 0.26)
         trace += spikes(n, beats_s - lead_s, rng, widest_s=0.018)
     return trace
 

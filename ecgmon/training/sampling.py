@@ -20,19 +20,19 @@ _SHORT_FRAMES = 240
 """Nearly all of a resting ECG of 10 s."""
 
 _SHARES = {
-    "mitdb": 0.125,
-    "svdb": 0.09,
-    "incartdb": 0.05,
+    "mitdb": 0.115,
+    "svdb": 0.085,
+    "incartdb": 0.04,
     "cudb": 0.045,
     "vfdb": 0.06,
-    "challenge2015": 0.105,
+    "challenge2015": 0.1,
     "challenge2014": 0.07,
-    "challenge2017": 0.03,
+    "challenge2017": 0.025,
     "afpdb": 0.01,
     "resting": 0.06,
     "bursts": 0.045,
-    "arrests": 0.07,
-    "real complexes": 0.19,
+    "arrests": 0.08,
+    "real complexes": 0.215,
     "drawn complexes": 0.03,
     "no heart": 0.02,
 }
@@ -111,7 +111,7 @@ class StripSampler:
         if own and not (own.ventricular and rng.random() < 0.7):
             other = complexes.real_complexes(self._any(self._classed).strip, rng)
             own = other and complexes.with_borrowed_ectopy(own, other, rng)
-        if own and rng.random() < 0.25:
+        if own and rng.random() < 0.35:
             return replace(
                 own, ventricular=complexes.stretched(own.ventricular, rng.uniform(1, 1.7))
             )

@@ -28,8 +28,8 @@ def _beats_s(strip: Strip) -> F64:
     return np.asarray(beats_s[(beats_s > 0.1) & (beats_s < strip.duration_s - 1)])
 
 
-def remembered_qrs_mv(strip: Strip, quality: F32, rng: Generator) -> F32:
-    """The height of the usual QRS, (2, frames), as the live code learns it from these beats."""
+def remembered_qrs(strip: Strip, quality: F32, rng: Generator) -> F32:
+    """The usual QRS, (2, leads, frames), as the live code learns it from these beats."""
     rows = np.ascontiguousarray(strip.trace.T, np.float32)
     peaks = np.round(_beats_s(strip) * RATE_HZ).astype(int).tolist()
     shapes = [usual.describe(rows[peak - usual.BEFORE : peak + usual.AFTER]) for peak in peaks]
@@ -40,15 +40,17 @@ def remembered_qrs_mv(strip: Strip, quality: F32, rng: Generator) -> F32:
         else:  # The strip starts in VF, asystole or noise, after some QRS that is not in it.
             earlier = np.ones((2, 3), np.float32)
             earlier[:, usual.HEIGHT] = 4 * rows[: 3 * RATE_HZ].std(axis=0) + 1e-3
+            earlier[:, usual.BODY] = rng.uniform(0.15, 0.95, 2)
             factor = log_uniform(rng, 0.5, 6)
         if rng.random() < _WRONG:
             factor *= log_uniform(rng, 1 / 6, 6)
+            earlier[:, usual.BODY] = log_uniform(rng, 0.03, 1)
         earlier[:, usual.HEIGHT] *= factor
         for _ in range(usual.MEMORY_BEATS):
             memory.learn(earlier, both)
-    heights_mv = np.repeat(memory.height_mv[:, None], len(strip.marks), axis=1)
+    remembered = np.repeat(memory.remembered[..., None], len(strip.marks), axis=2)
     readable = np.ascontiguousarray(~(quality < 0.5).T)
     for peak, shape in zip(peaks, shapes, strict=True):
         memory.learn(shape, readable[peak // FRAME])
-        heights_mv[:, peak // FRAME + round(LAG_S / FRAME_S) + 2 :] = memory.height_mv[:, None]
-    return heights_mv
+        remembered[..., peak // FRAME + round(LAG_S / FRAME_S) + 2 :] = memory.remembered[..., None]
+    return remembered

@@ -35,7 +35,7 @@ def _example(strip: Strip, bank: NoiseBank, rng: Generator) -> list[np.ndarray]:
     """Frames and leads in use, then the targets for beats, rhythm and quality."""
     use, quality = augmenting.spoil(strip, bank, rng, gently=strips.is_weakly_labelled(strip))
     strip.trace, spikes = devices.record(strip.trace, rng)
-    frames = frame_strip(strip.trace, spikes, sizes.remembered_qrs_mv(strip, quality, rng))
+    frames = frame_strip(strip.trace, spikes, sizes.remembered_qrs(strip, quality, rng))
     rhythm = _delayed(_rhythm_targets(strip))[HOP_FRAMES - 1 :: HOP_FRAMES]
     return [frames, use, _delayed(_beat_targets(strip)), rhythm, _delayed(quality.T).T]
 

@@ -29,13 +29,13 @@ def _scan(
     leads: Records,
     network: NetworkState,
     reads_spikes: bool,
-    qrs_mv: F32,
+    usual: F32,
     picker: Records,
     found: F64,
 ) -> tuple[int, bool]:
     """Fill a row of `found` for each hop from `start` on; say how many, and if a peak ended them.
 
-    It stops at a peak because a beat changes `qrs_mv`, which the network reads in the next hop.
+    It stops at a peak because a beat changes `usual`, which the network reads in the next hop.
     """
     hops, peak = 0, False
     while start < len(trace) and hops < len(found) and not peak:
@@ -46,7 +46,7 @@ def _scan(
             paced = zeros(HOP, trace.shape[1])
         found[hops, _FAULT] = choose(leads[0], hop, flags)
         use = leads[0]["hops"][hop % KEPT_HOPS]["use"]
-        beats, rhythm, ratings = read_hop(network, hop, samples, paced, use, qrs_mv)
+        beats, rhythm, ratings = read_hop(network, hop, samples, paced, use, usual)
         found[hops, _QUALITY] = rate(leads[0], hop, ratings)
         for column in range(RHYTHM_OUTPUTS):
             found[hops, _RHYTHM + column] = rhythm[0, column]
@@ -58,14 +58,14 @@ def _scan(
 class Scanner:
     """Keeps the trace, chooses and rates the leads, runs the network and picks its peaks.
 
-    `qrs_mv` is the height of each lead's usual QRS. It may be changed only at a hop with a peak.
+    `usual` is what is remembered of the usual QRS. It may be changed only at a hop with a peak.
     """
 
-    def __init__(self, history: History, leads: Leads, models: Models, qrs_mv: F32) -> None:
+    def __init__(self, history: History, leads: Leads, models: Models, usual: F32) -> None:
         self._history, self._leads, self._picker = history, leads, PeakPicker()
         self._found = np.zeros((KEPT_HOPS, _RHYTHM + RHYTHM_OUTPUTS))
-        network = new_network(models.networks["waveform"], len(qrs_mv)), models.reads_spikes
-        self._state = history.arrays, leads.state, *network, qrs_mv, self._picker.state, self._found
+        network = new_network(models.networks["waveform"], usual.shape[1]), models.reads_spikes
+        self._state = history.arrays, leads.state, *network, usual, self._picker.state, self._found
         self._hop = 0
 
     def scan(

@@ -11,6 +11,7 @@ import numpy as np
 from monitor._jit import kernel
 from monitor.arrays import F32, F64, I64, Bools
 from monitor.signal.conditioning import LOW_PASS_HZ, RATE_HZ
+from monitor.signal.framing import USUAL_MV, USUAL_SHARPNESS
 
 BEFORE, AFTER = 20, 90
 """The trace samples needed around a peak."""
@@ -25,6 +26,7 @@ MEMORY_BEATS = 16
 FAINT = 0.17
 """Of the usual steepness. P waves have about a tenth, and a wide escape beat about a third."""
 _FAINT_ON_EACH = 0.5
+_TYPICAL_BODY = 0.5
 SPIKE_BODY = 0.12
 _LOST_BODY = 0.3
 """Of the usual body. An infant's QRS is nearly a spike, but then so is the usual one."""
@@ -72,7 +74,7 @@ def describe(segment: F32) -> F32:
 
 
 @kernel
-def _learn(shape: F32, readable: Bools, usual: F32, beats: I64, height_mv: F32) -> bool:
+def _learn(shape: F32, readable: Bools, usual: F32, beats: I64, remembered: F32) -> bool:
     is_known = False
     for lead in range(len(shape)):
         if not readable[lead]:
@@ -87,7 +89,8 @@ def _learn(shape: F32, readable: Bools, usual: F32, beats: I64, height_mv: F32) 
                 change /= 2  # A memory that is too large is the one that can hide beats.
             usual[lead, column] *= math.exp(change / beats[lead])
         if beats[lead] >= KNOWN_AFTER_BEATS:
-            height_mv[lead] = usual[lead, HEIGHT]
+            remembered[USUAL_MV, lead] = usual[lead, HEIGHT]
+            remembered[USUAL_SHARPNESS, lead] = math.log(_TYPICAL_BODY / usual[lead, BODY])
             is_known = True
     return is_known
 
@@ -106,7 +109,9 @@ def _compare(shape: F32, use: Bools, usual: F32, height_mv: F32) -> tuple[bool, 
 
 class UsualQrs:
     def __init__(self, leads: int) -> None:
-        self.height_mv = np.zeros(leads, np.float32)
+        self.remembered = np.zeros((2, leads), np.float32)
+        """What the network is told."""
+        self.height_mv: F32 = self.remembered[USUAL_MV]
         """For each lead; 0 until it is known."""
         self.is_known = False
         """On any lead."""
@@ -115,7 +120,7 @@ class UsualQrs:
 
     def learn(self, shape: F32, readable: Bools) -> None:
         """Take what `describe` made of a beat, on the leads that are `readable`."""
-        self.is_known |= _learn(shape, readable, self._usual, self._beats, self.height_mv)
+        self.is_known |= _learn(shape, readable, self._usual, self._beats, self.remembered)
 
     def compare(self, shape: F32, use: Bools) -> tuple[bool, bool]:
         """Whether the peak is faint: far less steep than the usual QRS, as a P wave is. And whether

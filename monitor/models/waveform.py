@@ -59,7 +59,7 @@ def new_network(weights: Mapping[str, F32], leads: int) -> NetworkState:
 
 
 @kernel
-def _windows(trace: F32, spikes: F32, qrs_mv: float, gain: F32, frames: F32) -> tuple[F32, float]:
+def _windows(trace: F32, spikes: F32, usual: F32, gain: F32, frames: F32) -> tuple[F32, float]:
     """For each new frame of one lead, the last `STEM_FRAMES`; and the hop's peak in mV."""
     for frame in range(STEM_FRAMES - 1):
         for channel in range(CHANNELS):
@@ -67,7 +67,7 @@ def _windows(trace: F32, spikes: F32, qrs_mv: float, gain: F32, frames: F32) -> 
     windows, peak_mv = zeros(HOP_FRAMES, STEM_FRAMES * CHANNELS), 0.0
     for step in range(HOP_FRAMES):
         newest = frames[STEM_FRAMES - 1 + step]
-        peak_mv = max(peak_mv, make_frame(trace, spikes, step * FRAME, qrs_mv, gain, newest))
+        peak_mv = max(peak_mv, make_frame(trace, spikes, step * FRAME, usual, gain, newest))
         for frame in range(STEM_FRAMES):
             for channel in range(CHANNELS):
                 windows[step, frame * CHANNELS + channel] = frames[step + frame, channel]
@@ -91,11 +91,11 @@ def _fuse(x: F32, rating: F32, trusted: F32, fused: F32) -> None:
 
 @kernel
 def read_hop(
-    state: NetworkState, hop: int, trace: F32, spikes: F32, use: Bools, qrs_mv: F32
+    state: NetworkState, hop: int, trace: F32, spikes: F32, use: Bools, usual: F32
 ) -> tuple[F32, F32, F32]:
     """Advance by a (HOP, leads) piece of trace and its pacing spikes, fusing the leads in `use`.
 
-    `qrs_mv` is the height of each lead's usual QRS, or 0 while that is unknown. The result has a
+    `usual` has a column for each lead's usual QRS; see `make_frame`. The result has a
     row of outputs for each frame, one for the hop, and a rating for each lead.
     """
     weights, gains, frames, lead_history, beat_history, rhythm_history = state
@@ -104,7 +104,7 @@ def read_hop(
     ratings = zeros(len(gains), 2)
     for lead in range(len(gains)):
         windows, peak_mv = _windows(
-            trace[:, lead], spikes[:, lead], qrs_mv[lead], gains[lead], frames[lead]
+            trace[:, lead], spikes[:, lead], usual[:, lead], gains[lead], frames[lead]
         )
         x, rating = zeros(HOP_FRAMES, width), zeros(HOP_FRAMES, LANES)
         at = add_linear(weights, 0, windows, x)

@@ -17,10 +17,13 @@ HOP = FRAME * HOP_FRAMES
 HOP_S = HOP / RATE_HZ
 HOPS_PER_S = RATE_HZ // HOP
 
-GAIN_CHANGE, SIZE, SIZE_GUESSED, SPIKE, CHANNELS = range(FRAME // 2, FRAME // 2 + 5)
+GAIN_CHANGE, SIZE, SIZE_GUESSED, SPIKE, SHARPNESS, CHANNELS = range(FRAME // 2, FRAME // 2 + 6)
 """A frame holds every second sample (the trace ends near 42 Hz), then: the change of gain; the
-scale over the height of the patient's usual QRS, as a logarithm; 1 if that is a guess; and the
-height of a pacing spike. The samples and the scale are of the trace without its spikes."""
+scale over the height of the patient's usual QRS, as a logarithm; 1 if that is a guess; the
+height of a pacing spike; and how like a spike the usual QRS is, which tells an infant's beat from a
+pacemaker's. The samples and the scale are of the trace without its spikes."""
+USUAL_MV, USUAL_SHARPNESS = range(2)
+"""What is remembered of a lead's usual QRS. Both are 0 while it is unknown."""
 _GUESSED_QRS_MV = 1.0
 _TALLEST_SPIKE = 8.0
 
@@ -52,11 +55,10 @@ def _compressed(share: float) -> float:
 
 
 @kernel
-def make_frame(trace: F32, spikes: F32, first: int, qrs_mv: float, state: F32, frame: F32) -> float:
+def make_frame(trace: F32, spikes: F32, first: int, usual: F32, state: F32, frame: F32) -> float:
     """Fill `frame` from the `FRAME` samples of one lead from `first` on; return their peak in mV.
 
-    `qrs_mv` is the height of the usual QRS, or 0 while that is unknown. `state` is `STATE_SIZE`
-    zeros at the start of a stream.
+    `state` is `STATE_SIZE` zeros at the start of a stream.
     """
     own_peak = spike = 0.0
     for channel in range(GAIN_CHANGE):
@@ -82,6 +84,7 @@ def make_frame(trace: F32, spikes: F32, first: int, qrs_mv: float, state: F32, f
     frame[SPIKE] = _compressed(min(max(spike / scale, -_TALLEST_SPIKE), _TALLEST_SPIKE))
     change = math.log(scale / state[_SCALE]) if count else 0.0
     frame[GAIN_CHANGE] = min(max(10 * change, -3.0), 3.0)
+    qrs_mv, frame[SHARPNESS] = usual[USUAL_MV], usual[USUAL_SHARPNESS]
     guessed = qrs_mv == 0
     size = math.log(scale / (_GUESSED_QRS_MV if guessed else qrs_mv))
     frame[SIZE], frame[SIZE_GUESSED] = min(max(size, -4.0), 2.0), guessed
@@ -93,14 +96,18 @@ def make_frame(trace: F32, spikes: F32, first: int, qrs_mv: float, state: F32, f
 
 
 @kernel
-def _frame_lead(trace: F32, spikes: F32, qrs_mv: F32, state: F32, frames: F32) -> None:
+def _frame_lead(trace: F32, spikes: F32, usual: F32, state: F32, frames: F32) -> None:
     for index in range(len(frames)):
-        make_frame(trace, spikes, index * FRAME, qrs_mv[index], state, frames[index])
+        make_frame(trace, spikes, index * FRAME, usual[:, index], state, frames[index])
 
 
-def frame_strip(trace: F32, spikes: F32, qrs_mv: F32) -> F32:
-    """The frames, (leads, n, CHANNELS), of a (leads, n * FRAME) strip that starts a stream."""
+def frame_strip(trace: F32, spikes: F32, usual: F32) -> F32:
+    """The frames, (leads, n, CHANNELS), of a (leads, n * FRAME) strip that starts a stream.
+
+    `usual` is (2, leads, n).
+    """
     frames = np.empty((len(trace), trace.shape[1] // FRAME, CHANNELS), np.float32)
-    for lead, own_spikes, heights_mv, out in zip(trace, spikes, qrs_mv, frames, strict=True):
-        _frame_lead(lead, own_spikes, heights_mv, np.zeros(STATE_SIZE, np.float32), out)
+    for lead, out in enumerate(frames):
+        state = np.zeros(STATE_SIZE, np.float32)
+        _frame_lead(trace[lead], spikes[lead], usual[:, lead], state, out)
     return frames
