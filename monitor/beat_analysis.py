@@ -90,13 +90,14 @@ class BeatAnalysis:
         state: State,
         *,
         own_bpm: float | None = None,
+        is_believed: bool = True,
         pulse_bpm: float | None = None,
         spikes: tuple[float, ...] = (),
     ) -> None:
         """Report the vitals, and the features when they are due.
 
-        `own_bpm` is the rate that the heart's state gives, if it gives one. `pulse_bpm` is given
-        while the pulse, and not the ECG, is to be believed.
+        `own_bpm` is the rate that the heart's state gives, if it gives one. `is_believed` says
+        whether the latest beats are. `pulse_bpm` is given while the pulse, and not the ECG, is.
         """
         alarms, on = self._alarms, self._alarms.on
         self._meter.expire(now_s - 1)
@@ -109,7 +110,7 @@ class BeatAnalysis:
             rule.on_second(now_s)
         alarms.announce_overdue()
 
-        bpm = pulse_bpm or self._shown_bpm(state, own_bpm)
+        bpm = pulse_bpm or self._shown_bpm(state, own_bpm, is_believed)
         pvc_per_min = self._namer.pvc_per_min(now_s)
         vitals = Vitals(
             t=now_s,
@@ -127,8 +128,8 @@ class BeatAnalysis:
             chance = self._outlook.chance(now_s) if has_outlook else None
             alarms.outbox.append(self._series.features(now_s, af_outlook=chance))
 
-    def _shown_bpm(self, state: State, own_bpm: float | None) -> float | None:
-        bpm = self._meter.bpm
+    def _shown_bpm(self, state: State, own_bpm: float | None, is_believed: bool) -> float | None:
+        bpm = self._meter.bpm if is_believed else None
         if own_bpm is not None and (bpm is None or abs(bpm - own_bpm) > _SAME_RATE * own_bpm):
             bpm = own_bpm
         # A slower rate is of the beats before or after the run, and says nothing of the VT.

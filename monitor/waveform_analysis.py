@@ -19,15 +19,13 @@ from monitor.models.store import Models
 from monitor.pulse_analysis import PulseAnalysis
 from monitor.rhythm.atrial import EcgView
 from monitor.rhythm.evidence import Evidence, Stillness
-from monitor.rhythm.heart import Heart, State
+from monitor.rhythm.heart import ARREST, Heart, State
 from monitor.rhythm.stillness import StillnessWatch
 from monitor.rhythm.ventricular import VentricularWatch
 from monitor.settings import Settings
 from monitor.signal.framing import HOPS_PER_S
 from monitor.signal.history import History
 from monitor.signal.leads import READABLE, Leads
-
-_ARREST = State.VF, State.ASYSTOLE
 
 
 class WaveformAnalysis:
@@ -78,11 +76,11 @@ class WaveformAnalysis:
         evidence = self._gather(now_s, ventricular, fibrillation)
         before = heart.state
         heart.step(evidence, self.alarms.settings)
-        if heart.state is not before and heart.state in _ARREST:
+        if heart.state is not before and heart.state in ARREST:
             self._belief.clear()
 
         self._heart_alarms.on_hop(heart)
-        self._pause.on_hop(now_s, evidence.stillness, self._beats.last_s)
+        self._pause.on_hop(evidence, self._beats.last_s)
         if evidence.stillness.clear_s and heart.state is State.BEATING:
             self.beat_analysis.rate_alarms.on_wait(now_s - LAG_S, evidence.stillness.clear_s)
         self._heart_alarms.explain(heart, evidence, pulse.review(now_s) if pulse else None)
@@ -93,6 +91,7 @@ class WaveformAnalysis:
                 round(leads.quality, 2),
                 heart.state,
                 own_bpm=heart.bpm,
+                is_believed=self._belief.beating_s > 0,
                 pulse_bpm=pulse.bpm if pulse else None,
                 spikes=() if heart.state is State.UNSEEN else spikes,
             )
@@ -119,7 +118,7 @@ class WaveformAnalysis:
                 self._beats.interrupt(candidate.t, candidate.t)
         elif beat := self._beats.measure(candidate):
             is_clear = self._stillness.on_beat(candidate.t)
-            self._belief.on_beat(beat, quality, is_clear=is_clear, in_arrest=state in _ARREST)
+            self._belief.on_beat(beat, quality, is_clear=is_clear, in_arrest=state in ARREST)
             self._pacing.on_beat(beat.event)
             self._ventricular.add(beat, self.alarms.settings)
             rr_s = beat.rr_s if is_clear else None

@@ -13,8 +13,8 @@ from monitor.alarms.rules import rate
 from monitor.beats.pulse_channel import PulseChannel
 from monitor.beats.pulse_likeness import goes_on, may_be_compressions
 from monitor.events import AlarmKind, Beat
+from monitor.rhythm.heart import LETHAL
 
-LETHAL: tuple[AlarmKind, ...] = ("vf", "vt", "asystole")
 _SLOW: tuple[AlarmKind, ...] = ("asystole", "long_pause", "extreme_brady", "brady")
 _VENTRICULAR: tuple[AlarmKind, ...] = ("vf", "vt", "v_run")
 _OTHER_RATE = 1.2

@@ -5,6 +5,7 @@ sure one. So no single beat decides. There is a balance: an interval that ends i
 adds its length, and any other takes its length away.
 """
 
+from monitor.beats.classes import SAME_SHAPE
 from monitor.beats.detection import LAG_S
 from monitor.beats.tracker import SURE_BEAT, Measured
 from monitor.signal.framing import HOP_S
@@ -14,7 +15,8 @@ PROOF_S = 4.0
 _LONGEST_S = 1.5
 """An interval counts for no more. After it, the wait for the next beat wears the balance down."""
 _CLEAN = 0.9
-"""At this quality a weak beat is believed too, unless it has to prove that an arrest is over."""
+"""A weak beat is believed too at this quality, or if it has the patient's commonest shape. But it
+cannot prove that an arrest is over."""
 
 
 class Belief:
@@ -27,7 +29,8 @@ class Belief:
         """`is_clear`: nothing in the interval may have been another beat."""
         t = beat.event.t
         worth_s, self._last_s = min(t - self._last_s, _LONGEST_S), t
-        is_sure = beat.confidence >= SURE_BEAT or (quality >= _CLEAN and not in_arrest)
+        is_plausible = quality >= _CLEAN or beat.classed.match >= SAME_SHAPE
+        is_sure = beat.confidence >= SURE_BEAT or (is_plausible and not in_arrest)
         self._add(worth_s if is_sure and is_clear else -worth_s)
 
     def on_hop(self, now_s: float, *, is_void: bool, is_still: bool) -> None:

@@ -28,6 +28,8 @@ FEATURES = (
 """New features go last, where the judges of older model folders do not look."""
 _OWN_V, _OWN_Q, _MATCH = (FEATURES.index(name) for name in ("own_v", "own_q", "dominant_match"))
 _TEMPLATE_FEATURES, _LAST = (FEATURES.index(name) for name in ("own_match", "last_network_v"))
+SAME_SHAPE = 0.93
+"""A beat that has this `match` is of the dominant shape."""
 _USUAL_RR_BEATS = 8
 _V_ODDS, _V_IN_RUN_ODDS = 0.0, -1.6
 """After a ventricular beat less is needed, since a beat within a run is not premature."""

@@ -32,8 +32,8 @@ class Stillness(NamedTuple):
 
     since_s: float = 0.0
     """When the last QRS was, or when the leads came into view."""
-    beatless_s: float = 0.0
-    """How long the leads have been watched since."""
+    quiet_s: float = 0.0
+    """For how long since then the leads have mostly been quiet."""
     clear_s: float = 0.0
     """How long it is since anything that might have been a QRS."""
 

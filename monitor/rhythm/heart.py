@@ -34,6 +34,10 @@ class State(StrEnum):
     UNSEEN = "unseen"
 
 
+ARREST = State.VF, State.ASYSTOLE
+LETHAL = State.VT, *ARREST
+
+
 class Sign(Enum):
     CHAOS = auto()
     """A waveform of fibrillation or flutter."""
@@ -97,7 +101,7 @@ _MOVES: dict[State, tuple[tuple[set[Sign], State], ...]] = {
 
 BLIND_S = 5.0
 """For so long the trace may go unexplained, or the signal be missing."""
-_LATEST_S = 8.0
+_LATEST_S = 7.0
 """No doubt puts an alarm off for longer. With the detector's lag, that is under 10 s."""
 _WAVE_S = 2.4
 """A waveform must hold for so long. With `_NOTICE_S`, that makes about 4 s."""
@@ -142,7 +146,7 @@ class Heart:
         """The rate that the state itself gives: VT's own pace, or 0 while the heart is still."""
         self._wave, self._chaos = _Spell(), _Spell()
         self._race = self.finding
-        self._raced_s = self._seen_s = self._signal_s = 0.0
+        self._raced_s = self._seen_s = self._signal_s = self._beating_s = 0.0
 
     @property
     def is_fibrillating(self) -> bool:
@@ -173,6 +177,8 @@ class Heart:
         is_chaos = is_wave and seen.is_chaotic
         wave.update(evidence, is_wave)
         chaos.update(evidence, is_chaos)
+        if self.state in LETHAL:  # Its end is no burst.
+            wave.odds_s = 0.0
         if is_wave or seen.run:
             self._raced_s, signs = t, set()
         if is_chaos and chaos.held_s >= _WAVE_S:
@@ -181,7 +187,7 @@ class Heart:
             beats, start_s, bpm = seen.run
             self._race = Finding(start_s, f"{beats} ventricular beats at {bpm:.0f} bpm", bpm)
             signs.add(Sign.RACE)
-        elif self._is_racing_wave(settings):
+        elif (is_wave or not wave.held_s) and self._is_racing_wave(settings):
             what = "ventricular waveform" if wave.held_s else "a burst of ventricular waveform"
             self._race = Finding(wave.start_s, f"{what} at {wave.hz:.1f} Hz", 60 * wave.hz)
             self._raced_s, signs = t, signs - {Sign.RACE_OVER} | {Sign.RACE}
@@ -207,15 +213,17 @@ class Heart:
         elif not evidence.fault:
             self._signal_s = t
             if evidence.beating_s >= PROOF_S / 2:
-                self._seen_s = t
                 signs.add(Sign.BEATS)
+                if evidence.beating_s >= self._beating_s:
+                    self._seen_s = t
             if evidence.beating_s >= PROOF_S:
                 signs.add(Sign.PROOF)
-        if still.beatless_s >= max(_LATEST_S, settings.asystole_s):
+        self._beating_s = evidence.beating_s
+        if still.quiet_s >= max(_LATEST_S, settings.asystole_s):
             signs |= {Sign.STILL, Sign.LONG_STILL}
         elif still.clear_s >= settings.asystole_s:
             signs.add(Sign.STILL)
-        is_pending = self.is_suspect or still.beatless_s > 0
+        is_pending = self.is_suspect or still.quiet_s > 0
         if t - self._seen_s >= (_LATEST_S if is_pending else BLIND_S) - HOP_S / 2:
             signs.add(Sign.BLIND)
         if t - self._signal_s >= BLIND_S - HOP_S / 2:
@@ -244,7 +252,7 @@ class Heart:
 
     def _own_bpm(self, evidence: Evidence) -> float | None:
         seen = evidence.ventricular
-        if self.state is State.ASYSTOLE and evidence.stillness.beatless_s:
+        if self.state is State.ASYSTOLE and evidence.stillness.quiet_s:
             return 0.0
         if self.state is not State.VT:
             return None

@@ -21,7 +21,7 @@ _CLEAN = 0.85
 """A lead of this quality is quiet with any activity that is not large."""
 _SWING = 20
 """Trace samples in which a deflection must rise or fall, so that wander is none."""
-_OWN_S = -0.25, 0.7
+_OWN_S = -0.25, 0.6
 """What lies this near to a beat is its own P wave, QRS and T wave."""
 _HOLE_S = 0.7
 """A shorter run of missing samples stops the clock and does not restart it, or a link that kept
@@ -35,16 +35,16 @@ def _last_deflection(trace: F32, readable: Bools, qrs_mv: F32) -> int:
     for row in range(len(trace) - 1, _SWING - 1, -1):
         for lead in range(len(qrs_mv)):
             swing_mv = abs(trace[row, lead] - trace[row - _SWING, lead])
-            if readable[lead] and 0 < _LARGE * qrs_mv[lead] < swing_mv:
+            if readable[lead] and swing_mv > (_LARGE * qrs_mv[lead] or 2 * _QUIET_MV):
                 return row
     return 0
 
 
 @kernel
-def _is_all(status: U8, use: Bools, code: int) -> bool:
+def _is_stuck(status: U8, use: Bools) -> bool:
     for lead in range(len(use)):
         for row in range(len(status)):
-            if use[lead] and status[row, lead] != code:
+            if use[lead] and status[row, lead] != STUCK:
                 return False
     return True
 
@@ -54,8 +54,9 @@ class StillnessWatch:
 
     def __init__(self, history: History, leads: Leads, beats: BeatTracker) -> None:
         self._history, self._leads, self._beats = history, leads, beats
-        self._since_s = self._looked_s = self._doubt_s = self._hole_s = self._unseen_s = 0.0
-        self._hummed = self._rested = self._rests = False
+        self._since_s = self._looked_s = self._doubt_s = self._hole_s = 0.0
+        self._quiet_s = 0.0
+        self._rested = self._rests = False
 
     def on_beat(self, t: float) -> bool:
         """Whether the time since the last beat is clear of anything that may have been another."""
@@ -63,8 +64,8 @@ class StillnessWatch:
         if is_slow:
             self._look(t + _OWN_S[0])
         is_clear = not is_slow or self._doubt_s <= self._since_s
-        self._since_s, self._looked_s, self._unseen_s = t, t + _OWN_S[1], 0.0
-        self._hummed, self._rested, self._rests = self._hums(), self._rests, False
+        self._since_s, self._looked_s, self._quiet_s = t, t + _OWN_S[1], 0.0
+        self._rested, self._rests = self._rests, False
         return is_clear
 
     def on_hop(self, now_s: float, *, is_ventricular: bool) -> Stillness:
@@ -72,18 +73,18 @@ class StillnessWatch:
         self._hole_s = self._hole_s + HOP_S if fault else 0.0
         if is_ventricular or fault == "leads_off" or self._hole_s > _HOLE_S:
             self._since_s = self._looked_s = until_s
-            self._unseen_s = 0.0
+            self._quiet_s = 0.0
         elif fault:
-            self._unseen_s += HOP_S
             self._doubt_s = now_s
-        beatless_s = until_s - self._since_s - self._unseen_s
-        if fault or beatless_s < SLOW_RR_S:
+        if fault or until_s - self._since_s < SLOW_RR_S:
             return _NOT_STILL
         self._look(until_s + _OWN_S[0])
         if not self._is_quiet():
+            self._quiet_s = max(self._quiet_s - HOP_S, 0.0)
             return _NOT_STILL
+        self._quiet_s += HOP_S
         clear_s = max(until_s - max(self._since_s, self._doubt_s), 0.0)
-        return Stillness(self._since_s, beatless_s, clear_s)
+        return Stillness(self._since_s, SLOW_RR_S + self._quiet_s, clear_s)
 
     def _look(self, until_s: float) -> None:
         """Note the latest thing, up to this time, that may have been a beat or have hidden one."""
@@ -91,25 +92,24 @@ class StillnessWatch:
         stop = round(until_s * RATE_HZ) + DELAY
         start = max(round(self._looked_s * RATE_HZ) + DELAY - _SWING, history.end - KEPT)
         self._looked_s = max(self._looked_s, until_s)
-        self._doubt_s = max(self._doubt_s, beats.last_doubt_s)
+        if beats.last_doubt_s > self._since_s + _OWN_S[1]:
+            self._doubt_s = max(self._doubt_s, beats.last_doubt_s)
         trace = history.unspiked(start, max(start, stop))
         if row := _last_deflection(trace, leads.readable, beats.usual.height_mv):
             self._doubt_s = max(self._doubt_s, (start + row - DELAY) / RATE_HZ)
         # A run of one value hides the heart, unless it is a generator that rests after every beat.
         run = round(DETACHED_S / 2 * RATE_HZ)
-        if _is_all(history.status(stop - run, stop), leads.use, STUCK):
+        if _is_stuck(history.status(stop - run, stop), leads.use):
             self._rests = True
         if leads.quality < READABLE or (self._rests and not self._rested):
             self._doubt_s = max(self._doubt_s, until_s)
 
-    def _hums(self) -> bool:
-        end = self._history.end + DELAY
-        return _is_all(self._history.status(end - 1, end), self._leads.use, HUMMING)
-
     def _is_quiet(self) -> bool:
-        if self._hums() and not self._hummed:  # Hum in the place of the ECG is a loose electrode.
-            return False
         leads, usual_mv = self._leads, self._beats.usual.height_mv.tolist()
+        if not self._beats.usual.is_known:  # With no heart seen yet, hum is a loose electrode.
+            end = self._history.end + DELAY
+            if HUMMING in self._history.status(end - 1, end):
+                return False
         sizes = zip(leads.activity_mv.tolist(), usual_mv, leads.qualities.tolist(), strict=True)
         return all(
             mv < _QUIET_MV or mv < (_LARGE if quality > _CLEAN else _QUIET_SHARE) * qrs_mv
@@ -118,6 +118,8 @@ class StillnessWatch:
 
 
 def warm_up() -> None:
-    """Compile or load the kernel that runs only in a long interval."""
+    """Compile or load the kernels that run only in a long interval."""
     leads = Leads(1)
-    _last_deflection(History(1).unspiked(-_SWING, 0), leads.readable, leads.weights.copy())
+    history = History(1)
+    _last_deflection(history.unspiked(-_SWING, 0), leads.readable, leads.weights.copy())
+    _is_stuck(history.status(-_SWING, 0), leads.use)

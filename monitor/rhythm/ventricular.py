@@ -9,6 +9,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from monitor.beats.classes import SAME_SHAPE
 from monitor.beats.tracker import SURE_BEAT, Measured
 from monitor.beats.usual import UsualQrs
 from monitor.models.store import Judge
@@ -54,7 +55,6 @@ _RUN_OVER_S = 1.4
 _PLAIN_RUN_ODDS, _SUSPECT_RUN_ODDS = -4.0, -0.7
 """The judge's log-odds below which a run is put down to artefact or aberrant conduction. The first
 is for beats that are all labelled V, and are not of the patient's commonest shape."""
-_SAME_SHAPE = 0.93
 _FAIR, _ODDS_PER_QUALITY = 0.6, 12.0
 """Below fair quality it takes more evidence to count a waveform as ventricular, unless it is VF."""
 _CHAOS_ODDS, _HELD_CHAOS_ODDS = -0.5, -2.0
@@ -110,7 +110,7 @@ class VentricularWatch:
         bpm, mean_bpm = run_bpm(times_s), 60 * (len(times_s) - 1) / (times_s[-1] - times_s[0])
         if labelled >= 2 and min(round(bpm), mean_bpm) > settings.vt_bpm:
             self._run = Run(len(times_s), times_s[0], bpm)
-            is_plain = labelled == len(latest) and min(c.match for c in latest) <= _SAME_SHAPE
+            is_plain = labelled == len(latest) and min(c.match for c in latest) <= SAME_SHAPE
             self._run_odds = _PLAIN_RUN_ODDS if is_plain else _SUSPECT_RUN_ODDS
 
     def weigh(

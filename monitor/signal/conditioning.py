@@ -30,7 +30,7 @@ DETACHED_S = 2.0
 _BASELINE_HZ = 0.5
 _MAINS_HZ = (50.0, 60.0)
 _NOTCH_WIDTH_HZ = 4.0
-_HUM_MV, _HUM_S = 0.08, 0.5
+_HUM_MV, _HUM_S = 0.04, 2.0
 LOW_PASS_HZ = 42.0
 _LOW_PASS_SHARE = 0.42
 """Of the device's rate, at most: above half of it lie only mirror images of the signal."""

@@ -41,7 +41,7 @@ def _is_spike(x: F64, at: int, half: int, edge: int) -> bool:
     rise = fall = 0.0
     for row in range(at - half + 1, at + half + 1):
         line = first + (last - first) * (row - at + half) / (2 * half)
-        if not abs(x[row] - line) <= height * (1 + 1e-9):  # Also refuses a missing sample.
+        if not abs(x[row] - line) <= 1.02 * height:  # Not the top, or a sample is missing.
             return False
         low, high = min(low, x[row]), max(high, x[row])
         if row - edge >= at - half:

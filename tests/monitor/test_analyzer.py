@@ -101,9 +101,9 @@ def test_events_are_plain_json():
     assert json.loads(json.dumps(forms, allow_nan=False)) == forms
     assert {form["type"]: set(form) - {"v", "type", "t"} for form in forms} == {
         "beat": {"label", "rr_ms", "p_ms", "source"},
-        "vitals": {"hr", "rhythm", "quality", "pvc_per_min", "hr_source"},
+        "vitals": {"hr", "rhythm", "quality", "pvc_per_min", "hr_source", "spikes"},
         "features": {"rr", "pwave", "af_outlook"},
-        "alarm": {"id", "kind", "state", "priority", "onset", "reason", "announce"},
+        "alarm": {"id", "kind", "state", "priority", "onset", "reason", "announce", "resolved"},
     }
 
 

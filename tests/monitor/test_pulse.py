@@ -234,3 +234,18 @@ def test_a_flat_line_after_a_step_is_asystole_if_the_level_was_never_near_zero(w
     samples = ecg("asystole") + 20
     samples[ONSET:] += 3
     assert watch(samples).red == {"asystole"}
+
+
+@pytest.mark.parametrize("name", ["sinus", "tachy"])
+def test_a_clean_pulse_gives_a_rate_though_the_ecg_was_never_there(watch, name):
+    living = simulate(name, duration_s=END_S, onset_s=0, pulse=True)
+    run = watch(np.random.default_rng(0).normal(0, 0.005, (len(T), 2)), living.pulse)
+    assert "asystole" not in run.red
+    assert first(run, "noisy") <= 10
+    assert {vitals.hr_source for vitals in run.vitals[15:]} == {"pulse"}
+    assert run.vitals[-1].hr == pytest.approx(60 / np.diff(living.beat_times_s[-8:]).mean(), abs=4)
+
+
+def test_asystole_follows_when_that_pulse_stops(watch):
+    run = watch(np.random.default_rng(0).normal(0, 0.005, (len(T), 2)), pulse("asystole"))
+    assert ONSET_S < first(run, "asystole") <= ONSET_S + 10

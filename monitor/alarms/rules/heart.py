@@ -3,7 +3,7 @@
 from monitor.alarms.life_cycle import AlarmLifeCycle
 from monitor.events import AlarmKind
 from monitor.rhythm.evidence import Evidence
-from monitor.rhythm.heart import BLIND_S, Heart, State
+from monitor.rhythm.heart import BLIND_S, LETHAL, Heart, State
 
 _TECHNICAL: dict[AlarmKind, str] = {
     "no_data": "no samples are arriving",
@@ -17,7 +17,6 @@ _ENDINGS = {
     State.ASYSTOLE: "now asystole",
     State.UNSEEN: "the signal was lost, so it is unresolved",
 }
-_LETHAL = State.VT, State.VF, State.ASYSTOLE
 
 
 class HeartAlarms:
@@ -31,9 +30,9 @@ class HeartAlarms:
         state, before = heart.state, self._state
         if state is not before:
             self._state = state
-            if state in _LETHAL:
+            if state in LETHAL:
                 self._alarms.start(state.value, *heart.finding)
-            if before in _LETHAL:
+            if before in LETHAL:
                 self._alarms.end(before.value, _ENDINGS[state], resolved=state is not State.UNSEEN)
 
     def explain(self, heart: Heart, evidence: Evidence, doubt: tuple[float, str] | None) -> None:

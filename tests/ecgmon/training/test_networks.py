@@ -18,11 +18,14 @@ def test_the_live_waveform_network_equals_its_twin(use):
     torch.manual_seed(0)
     twin = networks.WaveformTwin().requires_grad_(False)
     trace = np.random.default_rng(0).normal(size=(100 * HOP, 2)).astype(np.float32)
-    qrs_mv = np.array([0, 2.5], np.float32)  # Unknown on one lead, and known on the other.
-    frames = torch.from_numpy(frame_strip(trace.T, qrs_mv[:, None].repeat(500, axis=1)))[None]
+    spikes = 3 * trace * (np.arange(len(trace)) % 171 < 2)[:, None]
+    usual = np.array([[0, 2.5], [0, 0.7]], np.float32)  # Known on the second lead alone.
+    frames = frame_strip(trace.T, spikes.T, usual[..., None].repeat(500, axis=2))
+    frames = torch.from_numpy(frames)[None]
     beats, rhythm, _ = twin(frames, torch.tensor(use)[None, :, None].expand(1, 2, 500))
-    live, hops = new_network(networks.export(twin), 2), enumerate(np.split(trace, 100))
-    outputs = [read_hop(live, hop, samples, np.array(use), qrs_mv)[:2] for hop, samples in hops]
+    live = new_network(networks.export(twin), 2)
+    hops = enumerate(zip(np.split(trace, 100), np.split(spikes, 100), strict=True))
+    outputs = [read_hop(live, hop, *parts, np.array(use), usual)[:2] for hop, parts in hops]
     live_beats, live_rhythm = map(np.vstack, zip(*outputs, strict=True))
     assert live_beats[:, :BEAT_OUTPUTS] == pytest.approx(beats[0].numpy(), abs=1e-4)
     assert live_rhythm[:, :RHYTHM_OUTPUTS] == pytest.approx(rhythm[0].numpy(), abs=1e-4)
@@ -57,6 +60,33 @@ def test_a_fold_is_seeded_and_never_reads_its_own_patients(
     assert {fold_of[patient] for patient in read} == {1}
     assert np.isfinite(weights[0]).all()
     assert np.array_equal(*weights)
+
+
+def test_a_run_that_was_stopped_goes_on_to_the_same_weights(tmp_path, monkeypatch, request):
+    request.addfinalizer(lambda: torch.set_flush_denormal(False))
+    fitting = pytest.importorskip("ecgmon.training.fitting")
+    monkeypatch.setattr(fitting, "_SAVE_EVERY", 6)
+
+    def fit(progress, stop_at=None):
+        torch.manual_seed(0)
+        twin = networks.IntervalTwin()
+        run, inputs = fitting.Run(twin, 40, progress), torch.randn(40, 1, 20, twin.stem.in_features)
+        first = run.step
+
+        def next_loss():
+            if run.step == stop_at:
+                raise KeyboardInterrupt
+            return (twin(inputs[run.step]) - 1).square().mean()
+
+        run.finish(next_loss)
+        return first, networks.export(twin)
+
+    _, whole = fit(None)
+    with pytest.raises(KeyboardInterrupt):
+        fit(tmp_path / "run", stop_at=38)  # While the weights are being averaged.
+    first, resumed = fit(tmp_path / "run")
+    assert first == 36
+    assert all(np.array_equal(whole[name], resumed[name]) for name in whole)
 
 
 def test_qtdb_moves_nobody_to_another_fold():

@@ -1,0 +1,88 @@
+"""The state machine alone, on made-up evidence."""
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from monitor import Settings
+from monitor.beats.belief import PROOF_S
+from monitor.rhythm.evidence import Evidence, Run, Stillness, Ventricular
+from monitor.rhythm.heart import Heart, State
+
+NOTHING = Evidence(0, None, Ventricular(), Stillness(), 0.0)
+BEATS = NOTHING._replace(beating_s=PROOF_S)
+CHAOS = NOTHING._replace(ventricular=Ventricular(3, True, 5.0))
+RUN = BEATS._replace(ventricular=Ventricular(3, False, 2.5, True, Run(5, 0, 150)))
+STROKES = NOTHING._replace(ventricular=Ventricular(3, False, 1.8, True, Run(5, 0, 108)))
+STILL = NOTHING._replace(stillness=Stillness(0, 9, 9))
+LOST = NOTHING._replace(fault="no_data")
+SETTINGS = Settings()
+
+
+def states(*spans):
+    """The state after each hop of these (evidence, seconds)."""
+    heart, seen = Heart(), []
+    for evidence, seconds in spans:
+        for _ in range(round(5 * seconds)):
+            heart.step(evidence._replace(t=(len(seen) + 1) / 5), SETTINGS)
+            seen.append(heart.state)
+    return seen
+
+
+LEADING_TO = {
+    State.BEATING: BEATS,
+    State.VT: RUN,
+    State.VF: CHAOS,
+    State.ASYSTOLE: STILL,
+    State.UNSEEN: LOST,
+}
+
+
+@pytest.mark.parametrize("before", State)
+@pytest.mark.parametrize("after", State)
+def test_plain_evidence_leads_from_any_state_to_any_other_within_8_s(before, after):
+    seen = states((LEADING_TO[before], 8), (LEADING_TO[after], 8))
+    assert (seen[39], seen[-1]) == (before, after)
+
+
+@pytest.mark.parametrize("arrest", [CHAOS, STILL])
+def test_strokes_that_pass_for_vt_do_not_end_an_arrest(arrest):
+    assert len(set(states((arrest, 8), (STROKES, 60))[39:])) == 1
+
+
+def test_vt_that_is_too_fast_for_compressions_needs_no_beats_to_follow_asystole():
+    fast = NOTHING._replace(ventricular=Ventricular(3, False, 3.3, True))
+    assert states((STILL, 8), (fast, 4))[-1] is State.VT
+
+
+def test_an_alarm_that_the_pulse_held_back_does_not_wait_for_the_pulse_to_fail():
+    assert states((CHAOS, 8), (NOTHING._replace(pulse_goes_on=True), 8))[-1] is State.UNSEEN
+
+
+def test_a_suspicion_that_never_ripens_does_not_keep_the_bed_silent():
+    faint = NOTHING._replace(ventricular=Ventricular(0.01, False, 3.0))
+    assert State.UNSEEN in states((BEATS, 5), *[(faint, 1), (NOTHING, 0.4)] * 7)
+
+
+waves = st.builds(
+    Ventricular,
+    st.floats(-5, 5),
+    st.booleans(),
+    st.floats(1, 2.4),
+    st.booleans(),
+    st.none() | st.just(Run(5, 0, 120)),
+)
+doubts = st.builds(
+    Evidence,
+    st.just(0),
+    st.none(),
+    waves,
+    st.sampled_from([Stillness(), Stillness(0, 3, 3), Stillness(0, 9, 9)]),
+    st.floats(0, PROOF_S, exclude_max=True),
+    st.just(False),
+)
+
+
+@given(st.sampled_from([CHAOS, STILL]), st.lists(st.tuples(doubts, st.floats(0.2, 12)), max_size=8))
+def test_nothing_short_of_proof_ends_an_arrest(arrest, later):
+    assert set(states((arrest, 8), *later)[39:]) <= {State.VF, State.ASYSTOLE}
