@@ -1,12 +1,17 @@
 """A bed's analyzer and its samples, kept in step with the bed's time."""
 
+import math
+from collections import deque
 from dataclasses import replace
 
 from monitor.analyzer import Analyzer
 from monitor.arrays import F32, F64
-from monitor.events import Alarm, Beat, Event
+from monitor.events import Alarm, Beat, Event, Vitals
 from monitor.pipeline.sample_store import SampleStore
 from monitor.settings import Settings
+
+_KEPT_STRETCHES = 4
+"""A pacing spike is reported up to 1.6 s late, and the bed's time seldom breaks twice in that."""
 
 
 class Analysis:
@@ -19,6 +24,10 @@ class Analysis:
         self._analyzer._stagger_features(turn)
         self._offset_s = start_t
         self._earliest_t = 0.0
+        self._rows = 0
+        # A stretch is samples that share an offset. These times are the analyzer's.
+        self._stretch_start_s = 0.0
+        self._earlier_stretches: deque[tuple[float, float, float]] = deque(maxlen=_KEPT_STRETCHES)
 
     def set_settings(self, settings: Settings) -> None:
         self._analyzer.set_alarm_settings(settings)
@@ -35,6 +44,7 @@ class Analysis:
             self._pulses = rows.shape[1] - leads
             self._analyzer._watch_pulses(self._pulses)
         parts = (rows[:, :leads], rows[:, leads:]) if self._pulses else (rows,)
+        self._rows += len(rows)
         return [self._in_bed_time(event) for event in self._analyzer.push(*parts)]
 
     def push_blind(self, seconds: float) -> list[Event]:
@@ -42,6 +52,8 @@ class Analysis:
         store = self._store
         rows = round(seconds * store.fs)
         self._earliest_t = t = round(store.t, 3)
+        self._end_stretch()
+        self._stretch_start_s = (self._rows + rows) / store.fs
         events = self.push(store.missing(rows))
         self._offset_s -= rows / store.fs
         self._analyzer.read_waveform()
@@ -54,6 +66,9 @@ class Analysis:
 
     def shift(self, seconds: float) -> None:
         """Follow the bed's time, which has moved on or back with no samples."""
+        self._end_stretch()
+        if seconds < 0:  # Their times will be given to other samples.
+            self._earlier_stretches.clear()
         self._offset_s += seconds
         self._earliest_t = round(self._earliest_t + seconds, 3)
 
@@ -64,8 +79,24 @@ class Analysis:
         start_s, samples = self._analyzer.read_waveform()
         return round(self._offset_s + start_s, 3), samples
 
+    def _end_stretch(self) -> None:
+        end_s = self._rows / self._store.fs
+        if end_s > self._stretch_start_s:
+            self._earlier_stretches.append((self._stretch_start_s, end_s, self._offset_s))
+        self._stretch_start_s = end_s
+
+    def _spikes_in_bed_time(self, spikes: tuple[float, ...]) -> tuple[float, ...]:
+        """Each takes the offset that its own sample had. One that has no such time is dropped."""
+        latest = self._stretch_start_s, math.inf, self._offset_s
+        return tuple(
+            round(spike_s + offset_s, 3)
+            for spike_s in spikes
+            for start_s, end_s, offset_s in (*self._earlier_stretches, latest)
+            if start_s <= spike_s < end_s
+        )
+
     def _in_bed_time(self, event: Event) -> Event:
-        if not (self._offset_s or self._earliest_t):
+        if not (self._offset_s or self._earliest_t or self._stretch_start_s):
             return event
         t = round(event.t + self._offset_s, 3)
         if isinstance(event, Beat):
@@ -73,4 +104,6 @@ class Analysis:
         t = max(t, self._earliest_t)
         if isinstance(event, Alarm):
             return replace(event, t=t, onset=max(0.0, round(event.onset + self._offset_s, 3)))
+        if isinstance(event, Vitals):
+            return replace(event, t=t, spikes=self._spikes_in_bed_time(event.spikes))
         return replace(event, t=t)
