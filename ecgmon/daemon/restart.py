@@ -21,6 +21,7 @@ def restore_alarms(hub: Hub, memory: Memory) -> None:
         if alarm["ended"] is None:
             ending = display.entries[alarm["id"]].step("ended", 0.0, "the monitor was restarted")
             hub.publish(alarm["bed"], ending.to_dict())
+            alarm = alarm | {"resolved": ending.resolved}
         if alarm["acknowledged"]:
             display.apply(alarm | {"state": "acknowledged"}, 0.0)
         display.apply(alarm | {"state": "ended"}, 0.0)

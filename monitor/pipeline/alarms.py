@@ -53,21 +53,21 @@ class BedAlarms:
         """Take a step of an analyzer's alarm, in the bed's time."""
         key = alarm.kind
         if alarm.state == "ended":
-            return self._end(key, alarm.t, alarm.reason)
+            return self._end(key, alarm.t, alarm.reason, resolved=bool(alarm.resolved))
         self.on[key] = alarm
         if self._carried.pop(key, None) is not None:
             self._inherited.add(key)
         if not self._is_hidden(key):
             self._show(key, alarm)
 
-    def set_fault(self, cause: str, reason: str | None, t: float) -> None:
-        """Raise `no_data` for a cause, unless it is on already. With no reason, end it."""
+    def set_fault(self, cause: str, reason: str | None, t: float, *, resolved: bool = True) -> None:
+        """Raise `no_data` for a cause, unless it is on. With no reason, end it as `resolved`."""
         if reason and cause not in self._faults:
             self._faults.add(cause)
             self.on[cause] = no_data(t, reason)
             self._review(t, reason)
         elif not reason and cause in self._faults:
-            self._end(cause, t, self.on[cause].reason)
+            self._end(cause, t, self.on[cause].reason, resolved=resolved)
             self._review(t, "")
 
     def set_standby(self, on: bool, t: float) -> None:
@@ -84,16 +84,17 @@ class BedAlarms:
         for key in list(self._carried):
             self._carried[key] -= seconds
             if self._carried[key] <= 0:
-                self._end(key, t, "it was not found again after the analysis was restarted")
+                reason = "it was not found again after the analysis was restarted"
+                self._end(key, t, reason, resolved=False)
 
     def switch_off(self, kinds: Collection[str], t: float) -> None:
         """An analyzer ends its own alarms of these kinds, but knows nothing of carried ones."""
         for key in [key for key in self._carried if key in kinds]:
-            self._end(key, t, "this alarm was switched off")
+            self._end(key, t, "this alarm was switched off", resolved=False)
 
-    def end_all(self, t: float, reason: str) -> None:
+    def end_all(self, t: float, reason: str, *, resolved: bool) -> None:
         for key in list(self.on):
-            self._end(key, t, reason)
+            self._end(key, t, reason, resolved=resolved)
 
     def _is_hidden(self, key: str) -> bool:
         # A source that refuses a device's messages explains the silence better.
@@ -101,7 +102,7 @@ class BedAlarms:
 
     def _review(self, t: float, why_hidden: str) -> None:
         for key in [key for key in self._shown if self._is_hidden(key)]:
-            self._withdraw(key, t, why_hidden)
+            self._withdraw(key, t, why_hidden, resolved=False)
         for key, alarm in self.on.items():
             if key not in self._shown and not self._is_hidden(key):
                 self._show(key, replace(alarm, t=round(t, 3)))
@@ -121,13 +122,14 @@ class BedAlarms:
         self._shown[key] = alarm
         self._publish(alarm)
 
-    def _end(self, key: str, t: float, reason: str) -> None:
+    def _end(self, key: str, t: float, reason: str, *, resolved: bool) -> None:
         self.on.pop(key, None)
         self._carried.pop(key, None)
         self._faults.discard(key)
         self._inherited.discard(key)
-        self._withdraw(key, t, reason)
+        self._withdraw(key, t, reason, resolved=resolved)
 
-    def _withdraw(self, key: str, t: float, reason: str) -> None:
+    def _withdraw(self, key: str, t: float, reason: str, *, resolved: bool) -> None:
         if shown := self._shown.pop(key, None):
-            self._publish(replace(shown, t=round(t, 3), state="ended", reason=reason))
+            ended = replace(shown, t=round(t, 3), state="ended", reason=reason, resolved=resolved)
+            self._publish(ended)

@@ -156,10 +156,10 @@ class Bed:
             self._analysis = None
         self._keep_all(self._store.strips(final=True))
 
-    def stop(self, reason: str) -> None:
+    def stop(self, reason: str, *, resolved: bool = False) -> None:
         """End every alarm, since nothing now follows its condition."""
         self._analysis, self._silence = None, reason
-        self._alarms.end_all(self.t, reason)
+        self._alarms.end_all(self.t, reason, resolved=resolved)
         self._faults = Faults(self._alarms)
 
     def forget_patient(self, now: float, reason: str) -> None:

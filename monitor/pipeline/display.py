@@ -34,13 +34,16 @@ class Entry:
     acknowledged: bool = False
     announce: bool = True
     """While false it is shown, but neither sounds nor needs acknowledging."""
+    resolved: bool | None = None
+    """As in the event that ended it."""
 
     @property
     def sounding(self) -> bool:
         return self.announce and not self.acknowledged
 
     def step(self, state: AlarmState, t: float, reason: str | None = None) -> Alarm:
-        """A further event in the life of this alarm."""
+        """A further event in the life of this alarm. Its condition is not seen from here, so an
+        ending is unresolved."""
         return Alarm(
             t=max(t, self.t),
             id=self.id,
@@ -50,6 +53,7 @@ class Entry:
             onset=self.onset,
             reason=reason or self.reason,
             announce=self.announce,
+            resolved=False if state == "ended" else None,
         )
 
 
@@ -67,7 +71,7 @@ class AlarmDisplay:
             case "raised" | "escalated":
                 self._raise(entry, alarm)
             case "ended" if entry:
-                entry.active = False
+                entry.active, entry.resolved = False, alarm.get("resolved")
                 self._settle(entry)
             # An acknowledgement that crossed an escalation does not silence it.
             case "acknowledged" if entry and alarm["priority"] == entry.priority:

@@ -50,14 +50,14 @@ class Faults:
     def on_block(self, fault: str | None, now: float, t: float) -> None:
         if not fault:
             if "source" in self._until and now - self._source_at >= _SOUND_S:
-                self._end("source", t)
+                self._end("source", t, resolved=True)
             return
         self._source_at = now
         shown = self._alarms.on.get("source")
         changed = not shown or _without_numbers(shown.reason) != _without_numbers(fault)
         if changed and now - self._reworded_at > FORGOTTEN_S:
             self._reworded_at = now
-            self._end("source", t)
+            self._end("source", t, resolved=False)
         self._hold("source", fault, now + FORGOTTEN_S, t)
 
     def on_backlog(self, behind_s: float, now: float, t: float) -> None:
@@ -81,12 +81,13 @@ class Faults:
             self._hold("overload", reason, now + RECOVERY_S, t)
         for cause in tuple(self._until):
             if now > self._until[cause]:
-                self._end(cause, t)
+                # Only sound samples show that a source's fault is over, and none have come.
+                self._end(cause, t, resolved=cause != "source")
 
     def _hold(self, cause: str, reason: str, until: float, t: float) -> None:
         self._until[cause] = until
         self._alarms.set_fault(cause, reason, t)
 
-    def _end(self, cause: str, t: float) -> None:
+    def _end(self, cause: str, t: float, *, resolved: bool) -> None:
         self._until.pop(cause, None)
-        self._alarms.set_fault(cause, None, t)
+        self._alarms.set_fault(cause, None, t, resolved=resolved)

@@ -201,7 +201,7 @@ class Pipeline:
                 self.expect(name, removable=True)
                 self._hooks.discovered(name, label)
             if stand_in := self._stand_ins.pop(label, None):
-                stand_in.stop("a bed was found")
+                stand_in.stop("a bed was found", resolved=True)
             return True
         if refusal in self._refusals or len(self._refusals) < _MOST_REFUSALS:
             self._refuse(refusal, now + RECOVERY_S)

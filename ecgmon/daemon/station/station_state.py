@@ -1,6 +1,7 @@
 """A central station's picture of many daemons, built from what they publish. It does no I/O."""
 
 import json
+from dataclasses import replace
 
 from ecgmon.daemon.station import message_checks
 from ecgmon.daemon.station.remote_daemon import RemoteDaemon
@@ -97,17 +98,17 @@ class StationState:
         if daemon.expected:
             return self.show(daemon)
         for bed in list(daemon.beds):
-            self._hide(daemon, bed)
+            self._hide(daemon, bed, resolved=False)
         del self.daemons[daemon.name]
 
     def show(self, daemon: RemoteDaemon) -> None:
         beds = daemon.abandoned | daemon.described
+        own = f"daemon {daemon.name}"
         if stand_in := bool(daemon.trouble and not beds):  # Its silence needs a tile to sound on.
-            name = f"daemon {daemon.name}"
-            blank = message_checks.BedMessage(bed=name, limits=None, removable=False, alarms=[])
-            beds = {name: blank.model_dump()}
+            blank = message_checks.BedMessage(bed=own, limits=None, removable=False, alarms=[])
+            beds = {own: blank.model_dump()}
         for bed in daemon.beds.keys() - beds.keys():
-            self._hide(daemon, bed)
+            self._hide(daemon, bed, resolved=bed == own and not daemon.trouble)
         for bed, described in beds.items():
             name, abandoned = self._tile_for(daemon, bed), bed in daemon.abandoned
             gone = abandoned or not (daemon.alive or (stand_in and daemon.expected))
@@ -123,7 +124,8 @@ class StationState:
             if any(getattr(state, key) != value for key, value in new.items()):
                 vars(self._hub.edit(name)).update(new)
             lost = f"daemon {daemon.name} has restarted without this bed" if abandoned else None
-            self._set_no_data(name, daemon.trouble or lost)
+            reason = daemon.trouble or lost
+            self._set_no_data(name, reason, resolved=not reason)
 
     def _review(self, daemon: RemoteDaemon, now: float) -> None:
         if (trouble := daemon.find_trouble(now)) != daemon.trouble:
@@ -161,16 +163,18 @@ class StationState:
             self._hub.edit(name).listed = True
         return daemon.beds[bed]
 
-    def _hide(self, daemon: RemoteDaemon, bed: str) -> None:
+    def _hide(self, daemon: RemoteDaemon, bed: str, *, resolved: bool) -> None:
         name = daemon.beds.pop(bed)
         del self.routes[name]
-        self._set_no_data(name, None)
+        self._set_no_data(name, None, resolved=resolved)
         state = self._hub.edit(name)
         state.listed, state.mirrored_alarms, state.vitals = False, [], None
 
-    def _set_no_data(self, name: str, reason: str | None) -> None:
+    def _set_no_data(self, name: str, reason: str | None, *, resolved: bool) -> None:
+        """An alarm that is on for another reason is ended, as `resolved`."""
         if name in self._no_data and self._no_data[name].reason != reason:
-            self._hub.publish(name, self._no_data.pop(name).to_dict() | {"state": "ended"})
+            ended = replace(self._no_data.pop(name), state="ended", resolved=resolved)
+            self._hub.publish(name, ended.to_dict())
         if reason and name not in self._no_data:
             self._no_data[name] = no_data(self._hub.ward.beds[name].t, reason)
             self._hub.publish(name, self._no_data[name].to_dict())

@@ -70,6 +70,7 @@ def test_restart_keeps_red_alarms_limits_and_the_point_to_resume_from(start):
     assert seen["id"] not in [alarm["id"] for alarm in client.beds["a"]["alarms"]]
     latched = {alarm["id"]: alarm for alarm in client.beds["b"]["alarms"]}[unseen["id"]]
     assert (latched["active"], latched["acknowledged"]) == (False, False)
+    assert latched["resolved"] is client.expect(id=unseen["id"], state="ended")["resolved"] is False
     assert len(client.ask("get_strip", bed="b", id=unseen["id"])["samples"]) > 1000
 
 

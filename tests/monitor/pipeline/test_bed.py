@@ -18,7 +18,8 @@ def test_bed_that_never_sent_alarms_until_it_does(bench, vf):
     bench.wait(9)
     assert [m["state"] for m in bench.find(kind="no_data")] == ["raised"]
     bench.send(vf[:250])
-    assert [m["state"] for m in bench.find(kind="no_data")] == ["raised", "ended"]
+    steps = [(m["state"], m["resolved"]) for m in bench.find(kind="no_data")]
+    assert steps == [("raised", None), ("ended", True)]
 
 
 @pytest.mark.parametrize("gap_s", [20, 300])
@@ -56,6 +57,7 @@ def test_carried_alarm_ends_if_it_is_not_found_again(bench, vf):
     bench.send(vf[: 50 * 250])
     bench.send(vf[: 15 * 250 : 2], fs=125)
     assert bench.find(kind="vf", state="ended")[0]["t"] == pytest.approx(60, abs=0.5)
+    assert bench.find(kind="vf", state="ended")[0]["resolved"] is False
 
 
 def test_rate_that_keeps_changing_raises_no_data(bench, vf):

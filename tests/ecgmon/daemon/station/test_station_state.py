@@ -43,6 +43,7 @@ def test_frozen_daemon_is_noticed_without_its_will(station):
     station.picture.watch(SILENT_S + 1)
     station.hear("east", "status", {"faults": {"journal": "full"}}, now=SILENT_S + 2)
     assert station.published == [("a", "no_data", "raised"), ("a", "no_data", "ended")]
+    assert station.last["resolved"] is True
     assert station.picture.watch(SILENT_S + 3) == {"east journal": "full"}
 
 
@@ -62,7 +63,30 @@ def test_clearing_the_retained_snapshot_retires_a_daemon(station):
     station.hear("east", "online", False)
     station.picture.receive("east", "snapshot", b"", 0)
     assert station.published == [("a", "no_data", "raised"), ("a", "no_data", "ended")]
+    assert station.last["resolved"] is False
     assert not station.picture.routes
+
+
+def test_daemon_with_no_bed_that_is_heard_again_resolves_its_alarm(station):
+    station.hear_beds("east")
+    station.picture.watch(SILENT_S + 1)
+    station.hear("east", "status", {"faults": {}}, now=SILENT_S + 2)
+    assert station.published[-1] == ("daemon east", "no_data", "ended")
+    assert station.last["resolved"] is True
+
+
+@pytest.mark.parametrize("is_new", [True, False], ids=["this release", "0.2.0"])
+def test_spikes_and_resolved_are_passed_on_as_they_came(station, is_new):
+    spikes, resolved = ({"spikes": [0.25]}, {"resolved": False}) if is_new else ({}, {})
+    station.hear("east", "vitals", {"bed": "a", "t": 1} | spikes)
+    assert (station.last["type"], station.last.get("spikes")) == ("vitals", spikes.get("spikes"))
+    alarm = {"id": "x", "kind": "vf", "priority": "high", "reason": "why"} | resolved
+    station.hear("east", "alarm", alarm | {"bed": "a", "t": 1, "seq": 7, "state": "ended"})
+    latched = alarm | {"active": False, "acknowledged": False}
+    bed = {"bed": "a", "limits": None, "removable": False, "alarms": [latched]}
+    station.hear("east", "snapshot", {"beds": [bed]})
+    for passed in (station.last, *station.ward.beds["a"].describe()["alarms"]):
+        assert (passed["id"], passed.get("resolved")) == ("x", resolved.get("resolved"))
 
 
 @pytest.mark.parametrize("leaf", ["snapshot", "status", "alarm", "vitals", "limits"])
