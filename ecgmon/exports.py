@@ -11,7 +11,7 @@ from monitor.errors import InputError
 from monitor.pipeline.message import Fields
 from monitor.settings import RANGES
 from sinks.journal.reader import COLUMNS, Table, read_strip
-from sinks.terminal import MARKS, STYLES, Lines, describe_alarm, printable
+from sinks.terminal import MARKS, STYLES, Lines, describe_alarm, describe_reason, printable
 
 _FORMULA_STARTS = tuple("=+-@＝＋－＠")
 
@@ -42,7 +42,7 @@ def _alarm_line(alarm: Fields) -> str:
     state = "acknowledged" if alarm["acknowledged"] else "ended" if alarm["ended"] else "open"
     mark = MARKS[alarm["priority"]]
     line = f"{alarm['id']}  stay {alarm['stay']:<2} {mark:3} {alarm['kind']:13} {state:12}"
-    line += f" {alarm['reason']}{'' if alarm['announce'] else ' (not announced)'}"
+    line += f" {describe_reason(alarm)}"
     dimension, exponent = alarm["correlation_dimension"], alarm["lyapunov_bits_per_s"]
     if dimension is not None:
         line += f"; D2 {dimension:.2f}"

@@ -21,9 +21,17 @@ def signal_time(t: float) -> str:
     return f"{minutes // 60}:{minutes % 60:02}:{tenths / 10:04.1f}"
 
 
+def describe_reason(alarm: Fields) -> str:
+    """The reason, with whatever it leaves unsaid about the alarm."""
+    text: str = alarm["reason"]
+    if alarm.get("resolved") is False and "unresolved" not in text:
+        text += " (unresolved)"
+    return text if is_announced(alarm) else f"{text} (not announced)"
+
+
 def describe_alarm(alarm: Fields) -> str:
-    line = f"{MARKS[alarm['priority']]:3} {alarm['kind']:13} {alarm['state']:9} {alarm['reason']}"
-    return line if is_announced(alarm) else f"{line} (not announced)"
+    mark = MARKS[alarm["priority"]]
+    return f"{mark:3} {alarm['kind']:13} {alarm['state']:9} {describe_reason(alarm)}"
 
 
 class Lines(Console):

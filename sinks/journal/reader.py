@@ -20,7 +20,7 @@ COLUMNS: dict[Table, tuple[str, ...]] = {
     "alarms": (
         *("time", "bed", "kind", "priority", "reason", "ended", "acknowledged"),
         *("t", "onset", "id", "seq", "correlation_dimension", "lyapunov_bits_per_s"),
-        *("announce", "stay"),
+        *("announce", "stay", "resolved"),
     ),
     "events": ("time", "bed", "type", "seq", "json", "stay"),
     "trends": (
@@ -37,7 +37,16 @@ _STAYS = """(
         UNION ALL SELECT time, bed, stay, time FROM discharges
     ) GROUP BY bed, stay
 )"""
+# `resolved` is kept only in the event that ended the alarm, which the index of times finds.
+_ALARMS = """(
+    SELECT *, (
+        SELECT json_extract(json, '$.resolved') FROM events
+        WHERE events.time = alarms.ended AND json_extract(json, '$.id') = alarms.id
+            AND json_extract(json, '$.state') = 'ended'
+    ) AS resolved FROM alarms
+)"""
 _SOURCES = {
+    "alarms": _ALARMS,
     "events": f"(SELECT *, {stay_at('events.bed', 'events.seq')} AS stay FROM events)",
     "stays": _STAYS,
 }
@@ -65,14 +74,15 @@ def read_memory(folder: Path) -> Memory:
         ).fetchall()
         shown = db.execute(
             "SELECT *, (SELECT json_extract(json, '$.daemon') FROM events WHERE seq = alarms.seq)"
-            f" AS daemon FROM alarms WHERE {ON_DISPLAY} ORDER BY seq DESC LIMIT {_MOST_RESTORED}"
+            f" AS daemon FROM {_ALARMS} AS alarms WHERE {ON_DISPLAY}"
+            f" ORDER BY seq DESC LIMIT {_MOST_RESTORED}"
         ).fetchall()
         notes = db.execute("SELECT bed, key, json FROM notes")
         return Memory(
             seq=db.execute("SELECT max(seq) FROM events").fetchone()[0] or 0,
             forgotten_seq=rows.pop()["seq"] if len(rows) > RESUMABLE_ALARMS else 0,
             recent=[_message(row["json"]) for row in reversed(rows)],
-            on_display=[dict(row) for row in reversed(shown)],
+            on_display=[_alarm(row) for row in reversed(shown)],
             notes={(bed, key): json.loads(text) for bed, key, text in notes},
             stays=dict(db.execute("SELECT bed, max(stay) + 1 FROM discharges GROUP BY bed")),
         )
@@ -104,6 +114,12 @@ def _message(text: str) -> Message:
     return Message(fields)
 
 
+def _alarm(row: sqlite3.Row) -> Fields:
+    """With the truth values that SQLite gives as numbers. Release 0.2.0 stored no `resolved`."""
+    resolved = {0: False, 1: True}.get(row["resolved"])
+    return dict(row) | {"announce": bool(row["announce"]), "resolved": resolved}
+
+
 def read_rows(
     folder: Path,
     table: Table,
@@ -125,8 +141,8 @@ def read_rows(
     if last is not None:
         query = f"SELECT * FROM ({query} ORDER BY {order} DESC LIMIT {last:d})"
     with open_for_reading(folder) as db:
-        for row in map(dict, db.execute(f"{query} ORDER BY {order}", tuple(given.values()))):
-            yield row | {"announce": bool(row["announce"])} if table == "alarms" else row
+        for row in db.execute(f"{query} ORDER BY {order}", tuple(given.values())):
+            yield _alarm(row) if table == "alarms" else dict(row)
 
 
 def read_strip(folder: Path, alarm_id: str) -> tuple[Fields, AlarmStrip] | None:

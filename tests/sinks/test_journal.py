@@ -62,6 +62,17 @@ def test_memory_holds_what_was_on_display(journal, write, alarm):
     assert memory.seq == len(memory.recent) == 6
 
 
+def test_how_an_alarm_ended_comes_back(journal, write, alarm):
+    old = {key: value for key, value in alarm().items() if key != "resolved"}
+    raised = alarm(), alarm(), old, alarm()
+    endings = {"resolved": True}, {"resolved": False}, {}
+    same_time = {"time": utc()}
+    ended = [a | {"state": "ended"} | how for a, how in zip(raised, endings, strict=False)]
+    write(*(event | same_time for event in (*raised, *ended)))
+    for rows in (stored(journal), read_memory(journal.folder).on_display):
+        assert [repr(row["resolved"]) for row in rows] == ["True", "False", "None", "None"]
+
+
 def test_later_strip_replaces_the_earlier(journal, write, alarm):
     raised, samples = alarm(), np.float32([[1.5, np.nan], [8e6, -2]])
     common = {"alarm_id": raised["id"], "t": 10, "fs": 360, "lead_names": ("I", "II")}

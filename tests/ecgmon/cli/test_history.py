@@ -53,6 +53,17 @@ def test_list_keeps_outside_text_as_text(history):
     assert "\x1b" not in history()
 
 
+@pytest.mark.parametrize("table", ["alarms", "events"])
+@pytest.mark.parametrize("said", [{"resolved": False}, {"resolved": True}, {}])
+def test_unresolved_alarm_says_so(history, tmp_path, table, said):
+    step = {"id": "two", "kind": "no_data", "priority": "medium", "state": "ended", "reason": "why"}
+    with closing(JournalDatabase(tmp_path)) as database:
+        database.add_events([Message.of("alarm", bed="b", seq=4, **step, **said).text])
+    line = history("--show", table).splitlines()[-1]
+    assert " ended " in line
+    assert line.endswith(" (unresolved)") == (said == {"resolved": False})
+
+
 def test_events_include_limit_changes(history):
     assert "limits set to 40 and 130 bpm" in history("--show", "events")
 
