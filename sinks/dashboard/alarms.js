@@ -20,8 +20,11 @@ export const byUrgency = (a, b) =>
 
 export const title = (alarm) => `${"*".repeat(RANKS[alarm.priority])} ${titleOf(alarm.kind)}`;
 
+/** It ended because its condition could no longer be seen. A daemon of release 0.2.0 does not say. */
+export const isUnresolved = (alarm) => alarm.resolved === false;
+
 export const caption = (alarm) =>
-  `${title(alarm)}${alarm.active ? "" : " (ended)"}${alarm.acknowledged ? " ✓" : ""}`;
+  `${title(alarm)}${alarm.active ? "" : isUnresolved(alarm) ? " (unresolved)" : " (ended)"}${alarm.acknowledged ? " ✓" : ""}`;
 
 /** The one alarm that stands for a bed: whatever is sounding comes before what is not. */
 export const leading = (alarms) => alarms.find(isSounding) ?? alarms[0];

@@ -1,7 +1,7 @@
 // @ts-nocheck
 // A bed's past alarms, and the strip of the one that is chosen.
 
-import { title } from "./alarms.js";
+import { isUnresolved, title } from "./alarms.js";
 import { $, clockTime, element, fitCanvas, setText, syncChildren, toast } from "./dom.js";
 import { MM_PER_MV, MM_PER_S, describeGain, drawBeat, drawGrid, drawLine, drawText, gainToFit } from "./paper.js";
 import { PULSE_COLOUR, chooseChannel, pulseY } from "./pulse.js";
@@ -16,11 +16,12 @@ const PULSE_MM = 10;
 
 const when = (time) => clockTime(time, { date: new Date(time).toDateString() !== new Date().toDateString() });
 
-function outcome({ time, ended, acknowledged, announce }) {
+function outcome(alarm) {
+  const { time, ended, acknowledged, announce } = alarm;
   const seconds = Math.round((Date.parse(ended) - Date.parse(time)) / 1000);
   const lasted = seconds < 120 ? `${seconds} s` : `${Math.round(seconds / 60)} min`;
   const answer = acknowledged ? ` · acknowledged ${when(acknowledged)}` : announce === false ? " · not announced" : "";
-  return `${ended ? `Lasted ${lasted}` : "Going on"}${answer}`;
+  return `${ended ? `${isUnresolved(alarm) ? "Unresolved after" : "Lasted"} ${lasted}` : "Going on"}${answer}`;
 }
 
 function chaos({ correlation_dimension: dimension, lyapunov_bits_per_s: exponent }) {

@@ -58,6 +58,7 @@ function receive(message) {
     case "waveform":
       return bed?.trace.add(message);
     case "vitals":
+      bed?.trace.addSpikes(message.spikes);
       bed?.trend.add(message, bed.features);
       return bed && Object.assign(bed, { vitals: message, vitalsAt: performance.now() });
     case "features":

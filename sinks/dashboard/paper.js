@@ -4,6 +4,7 @@
 export const MM_PER_S = 25;
 export const MM_PER_MV = 10;
 export const MUTED = "#93a4b5";
+const SPIKE_PX = 1.5;
 const FONT = getComputedStyle(document.documentElement).fontFamily;
 const BEAT_COLOURS = { N: MUTED, S: "#e3a2f5", V: "#ffab5e", Q: "#8fb4ff" };
 
@@ -40,6 +41,14 @@ export function drawText(pen, text, x, y, { colour = MUTED, align = "left", size
 
 export function drawBeat(pen, label, x, y) {
   drawText(pen, label, x, y, { colour: BEAT_COLOURS[label], align: "center", size: 13 });
+}
+
+/** A pacing spike's mark, centred on `y`. It is on whole device pixels, so that it stays white. */
+export function drawSpike(pen, x, y, height) {
+  const width = Math.max(1, Math.round(SPIKE_PX * devicePixelRatio));
+  const left = Math.round(x * devicePixelRatio - width / 2);
+  pen.fillStyle = "#fff";
+  pen.fillRect(left / devicePixelRatio, Math.round(y - height / 2), width / devicePixelRatio, height);
 }
 
 /** The share of full gain, a power of two, at which `span` pixels fit into `room`. */

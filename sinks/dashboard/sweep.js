@@ -2,7 +2,7 @@
 // A trace swept across a canvas behind an erasing bar. Each frame repaints only what is new.
 
 import { fitCanvas } from "./dom.js";
-import { MM_PER_MV, MM_PER_S, MUTED, describeGain, drawBeat, drawGrid, drawLine, drawText, gainToFit } from "./paper.js";
+import { MM_PER_MV, MM_PER_S, MUTED, describeGain, drawBeat, drawGrid, drawLine, drawSpike, drawText, gainToFit } from "./paper.js";
 import { LOST_PULSE_COLOUR, PULSE_COLOUR, pulseY } from "./pulse.js";
 import { FS, KEPT } from "./trace.js";
 
@@ -14,6 +14,8 @@ const PAPER_LANE_PX = 50;
 /** The pulse has this share of a lead's room, and none in a lower canvas than this. */
 const PULSE_SHARE = 0.55;
 const PULSE_NEEDS_PX = 80;
+/** A pacing spike's mark has this share of a lead's room, within these heights. */
+const SPIKE = { share: 0.2, least: 8, most: 22 };
 
 export class Sweep {
   #width = 0;
@@ -25,6 +27,7 @@ export class Sweep {
   #lanes = [];
   #pulseLane = null;
   #paintedTo = null;
+  #spikes = [];
   #scaledAt = 0;
   #blank = null;
   #grid = document.createElement("canvas");
@@ -58,9 +61,18 @@ export class Sweep {
       this.#paintedTo = whole;
     }
     // On paper the last second is painted again, as a beat's label comes after the beat.
-    const from = Math.max(whole, this.#paintedTo - (this.paper ? Math.round(this.#pxPerSample * FS) : 0));
-    if (head > this.#paintedTo) this.#paint(trace, beats, from, head);
+    const labelled = this.#paintedTo - (this.paper ? Math.round(this.#pxPerSample * FS) : 0);
+    const marked = this.#takeNewSpikes(trace);
+    const from = Math.max(whole, Math.min(labelled, marked));
+    if (head > this.#paintedTo || marked < head) this.#paint(trace, beats, from, head);
     this.#paintedTo = head;
+  }
+
+  /** The pixel from which to paint again, for the spikes that have come since the last frame. */
+  #takeNewSpikes({ spikes }) {
+    const fresh = spikes === this.#spikes ? [] : spikes.filter((n) => !this.#spikes.includes(n));
+    this.#spikes = spikes;
+    return Math.floor(Math.min(...fresh) * this.#pxPerSample) - 3;
   }
 
   #layOut() {
@@ -152,6 +164,13 @@ export class Sweep {
       for (const [state, colour] of this.#pulseLane ? [["found", PULSE_COLOUR], ["lost", LOST_PULSE_COLOUR]] : []) {
         const yOf = (n) => pulseY(trace.pulseAt(state, n), this.#pulseLane);
         drawLine(pen, first, last, (n) => n * step + shift, yOf, 1.5, colour);
+      }
+      for (const n of trace.spikes) {
+        if (n < first || n > last) continue;
+        for (const { zero, room } of this.#lanes) {
+          const height = Math.round(Math.min(SPIKE.most, Math.max(SPIKE.least, SPIKE.share * room)));
+          drawSpike(pen, n * step + shift, zero, height);
+        }
       }
       for (const { t, label } of beats) {
         const x = t * FS * step;

@@ -16,6 +16,8 @@ export class Trace {
   /** The name of the pulse channel on show, or null; and whether it now has a pulse. */
   pulseName = null;
   pulseFound = false;
+  /** The samples that have a pacing spike. Any change makes a new array. */
+  spikes = [];
   #leads = [];
   /** Each sample is in one of the two: with a pulse found, or without. */
   #pulse = null;
@@ -35,7 +37,11 @@ export class Trace {
       this.#leads = samples[0].map(() => new Float32Array(KEPT));
       this.head = this.#start = this.#end = first;
       this.#pulse = null;
+      this.spikes = [];
     }
+    // A spike goes with its sample, whether that is replaced or grows too old.
+    const stays = (n) => n < first && n >= first + samples.length - KEPT;
+    if (!this.spikes.every(stays)) this.spikes = this.spikes.filter(stays);
     this.#addPulse(message, first);
     this.#leads.forEach((lead, column) => {
       for (let n = this.#end; n < first; n++) lead[n % KEPT] = NaN;
@@ -45,6 +51,14 @@ export class Trace {
     this.#burst_s = Math.max(0.99 * this.#burst_s, Math.min(samples.length / FS, 5));
     this.#arrivedAt = now;
     this.names = leads;
+  }
+
+  /** Spikes come after their samples, so one whose sample is not here belongs to no trace on show. */
+  addSpikes(times) {
+    if (!Array.isArray(times)) return; // A daemon of release 0.2.0 sends none.
+    const drawn = (n) => this.#leads.some((_, lead) => !Number.isNaN(this.at(lead, n)));
+    const spikes = times.filter(Number.isFinite).map((t) => Math.round(t * FS)).filter(drawn);
+    if (spikes.length) this.spikes = [...new Set([...this.spikes, ...spikes])];
   }
 
   #addPulse(message, first) {

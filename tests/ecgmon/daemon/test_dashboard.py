@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from subprocess import PIPE
 from urllib.parse import quote
@@ -252,6 +253,129 @@ def test_pulse_is_drawn_live_and_in_the_strip_and_its_rate_is_marked(start, visi
     daemon.kill()
     until(lambda: page.locator("#leads canvas").evaluate(BLUE_PIXELS) == 0)
     expect(page.locator("#vitals .caption b")).to_have_text("HR")
+
+
+# The trace's highest peaks and the white marks, each as the middle of a run of columns.
+PEAKS_AND_MARKS = """canvas => {
+    const { width, height } = canvas;
+    const { data } = canvas.getContext("2d").getImageData(0, 0, width, height);
+    const [tops, marked] = [Array(width).fill(height), Array(width).fill(false)];
+    for (let n = 0; n < width * height; n++) {
+        const [red, green, blue, alpha] = data.subarray(4 * n, 4 * n + 4);
+        const [x, y] = [n % width, Math.floor(n / width)];
+        if (Math.min(red, green, blue, alpha) > 250) marked[x] = true;
+        if (x > 80 && green > 200 && red < 100 && alpha > 100) tops[x] = Math.min(tops[x], y);
+    }
+    const middles = (flags) => flags.flatMap((on, x) =>
+        on && !flags[x - 1] ? [(x + [...flags, false].indexOf(false, x)) / 2] : []);
+    const highest = Math.min(...tops);
+    const peaked = tops.map((y) => y < height && y < highest + 8);
+    return { peaks: middles(peaked), marks: middles(marked) };
+}"""
+
+
+class ScriptedFeed:
+    """Takes the place of the page's feed. Its beds are flat, with a narrow peak where told."""
+
+    def __init__(self, page, daemon):
+        self.page, self.t, self._snapshot = page, 100.0, daemon.client().snapshot
+        self._sockets, self._began = [], time.monotonic()
+        page.route_web_socket(re.compile("/feed"), lambda socket: self._sockets.append(socket))
+        page.reload()
+        while not self._sockets:
+            page.wait_for_timeout(20)
+        beds = [self._snapshot["beds"][0] | {"bed": name, "alarms": []} for name in "ab"]
+        self.send(**self._snapshot | {"beds": beds})
+        self.bed = beds[0]
+
+    def send(self, **message):
+        uptime_s = time.monotonic() - self._began
+        self._sockets[-1].send(json.dumps(message | {"uptime_s": uptime_s}))
+
+    def play(self, seconds, peaks_s=()):
+        """Both beds get the same samples, at twice the real pace."""
+        for _ in range(round(seconds / 0.2)):
+            times_s = self.t + np.arange(50) / 250
+            wave = sum((np.maximum(0, 1 - abs(times_s - s) / 0.012) for s in peaks_s), 0 * times_s)
+            fields = {"t": self.t, "leads": ["II"], "samples": wave[:, None].tolist()}
+            for bed in "ab":
+                self.send(type="waveform", bed=bed, **fields)
+            self.send(**self._snapshot | {"type": "status"})
+            self.t = round(self.t + 0.2, 3)
+            self.page.wait_for_timeout(100)
+
+    def vitals(self, **spikes):
+        self.send(type="vitals", bed="a", t=self.t, hr=60, rhythm="paced", quality=1, **spikes)
+
+
+@pytest.mark.parametrize("view", [".tile[aria-label=a]", "#leads"])
+def test_spike_is_marked_at_its_own_place_on_its_own_bed_and_stay(start, visit, view):
+    daemon = start("run", "sim:sinus")
+    page = visit(daemon.url + ("#bed=a" if view == "#leads" else ""), 900, 720)
+    feed = ScriptedFeed(page, daemon)
+
+    def seen(view=view):
+        return page.locator(f"{view} canvas").evaluate(PEAKS_AND_MARKS)
+
+    def pace():
+        """A peak, which is reported as a spike once the sweep has long passed it."""
+        peak_s = feed.t + 0.5
+        feed.play(3, [peak_s])
+        feed.vitals()
+        assert seen()["marks"] == []
+        # The others are before this trace began, and ahead of it.
+        feed.vitals(spikes=[99.5, peak_s, feed.t + 0.1])
+        feed.play(1.2)
+        found = seen()
+        assert len(found["marks"]) == 1
+        assert found["marks"] == pytest.approx(found["peaks"], abs=1.5)
+        return peak_s
+
+    feed.play(1)
+    peak_s = pace()
+    if view != "#leads":
+        other = seen(".tile[aria-label=b]")
+        assert (len(other["peaks"]), other["marks"]) == (1, [])
+
+    # The next patient, even with the very same times.
+    feed.send(type="bed", **feed.bed | {"stay": 2})
+    feed.vitals(spikes=[peak_s])
+    feed.t = 101.0
+    peak_s = pace()
+
+    # The same patient, whose time goes back.
+    feed.t = round(peak_s - 0.5, 3)
+    pace()
+
+    feed.play(12)
+    assert page.locator(f"{view} canvas").evaluate(GREEN_PIXELS) > 100
+    assert seen()["marks"] == []
+
+
+def test_paced_record_is_marked_in_both_views_and_an_unpaced_one_is_not(start, visit, until, data):
+    beds = (f"replay:{data}/mitdb/{name}?bed={name}&speed=1" for name in ("102", "100"))
+    page = visit(start("run", *beds).url)
+
+    def marks(view):
+        return page.locator(f"{view} canvas").evaluate(PEAKS_AND_MARKS)["marks"]
+
+    until(lambda: len(marks(".tile[aria-label='102']")) > 2)
+    assert marks(".tile[aria-label='100']") == []
+    page.locator(".tile a", has_text="102").click()
+    until(lambda: len(marks("#leads")) > 2)
+
+
+def test_alarm_that_a_restart_cut_short_says_unresolved(start, visit):
+    daemon = start("run", VF)
+    daemon.client("?since=0").expect(kind="vf")
+    daemon.kill()
+    daemon.start("run", "sim:sinus?bed=a")
+    page = visit(daemon.url)
+    expect(page.locator(".tile header")).to_contain_text("V-FIB (unresolved)")
+    expect(page.locator("#alarming")).to_contain_text("V-FIB (unresolved)")
+    page.locator(".tile a").click()
+    expect(page.locator("#bed-alarms")).to_contain_text("V-FIB (unresolved)")
+    expect(page.locator("#history li", has_text="V-FIB")).to_contain_text("Unresolved after")
 
 
 SLOW_START = """
