@@ -53,5 +53,5 @@ class HeartAlarms:
                 self._alarms.start(kind, *doubt)
             if self._technical:
                 why = f"now {_TECHNICAL[kind]}" if kind else "the signal is readable again"
-                self._alarms.end(self._technical, why)
+                self._alarms.end(self._technical, why, resolved=not kind)
             self._technical, self._fitted_s = kind, t
