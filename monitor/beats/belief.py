@@ -17,6 +17,13 @@ _LONGEST_S = 1.5
 _CLEAN = 0.9
 """A weak beat is believed too at this quality, or if it has the patient's commonest shape. But it
 cannot prove that an arrest is over."""
+STROKES_BPM = 95, 150
+"""The pace of chest compressions, which aim at 100 to 120 a minute."""
+
+
+def _may_be_a_stroke(beat: Measured, rr_s: float) -> bool:
+    """Nothing in one lead tells a smooth compression from a wide beat, so it proves nothing."""
+    return beat.classed.v > 0.5 and STROKES_BPM[0] < 60 / rr_s < STROKES_BPM[1]
 
 
 class Belief:
@@ -28,10 +35,12 @@ class Belief:
     def on_beat(self, beat: Measured, quality: float, *, is_clear: bool, in_arrest: bool) -> None:
         """`is_clear`: nothing in the interval may have been another beat."""
         t = beat.event.t
-        worth_s, self._last_s = min(t - self._last_s, _LONGEST_S), t
-        is_plausible = quality >= _CLEAN or beat.classed.match >= SAME_SHAPE
-        is_sure = beat.confidence >= SURE_BEAT or (is_plausible and not in_arrest)
-        self._add(worth_s if is_sure and is_clear else -worth_s)
+        rr_s, self._last_s = t - self._last_s, t
+        is_sure, worth_s = beat.confidence >= SURE_BEAT, min(rr_s, _LONGEST_S)
+        if not is_clear or not (is_sure or quality >= _CLEAN or beat.classed.match >= SAME_SHAPE):
+            self._add(-worth_s)
+        elif not in_arrest or (is_sure and not _may_be_a_stroke(beat, rr_s)):
+            self._add(worth_s)
 
     def on_hop(self, now_s: float, *, is_void: bool, is_still: bool) -> None:
         """`is_void`: there is no signal, or it fibrillates. `is_still`: the wait is believable."""

@@ -16,7 +16,7 @@ instead, the heart is unseen, and the alarm ends unresolved.
 from enum import Enum, StrEnum, auto
 from typing import NamedTuple
 
-from monitor.beats.belief import PROOF_S
+from monitor.beats.belief import PROOF_S, STROKES_BPM
 from monitor.rhythm.evidence import Evidence
 from monitor.rhythm.ventricular import JUDGED_BEATS
 from monitor.settings import Settings
@@ -57,7 +57,7 @@ class Sign(Enum):
     BLIND = auto()
     """Nothing has accounted for the trace for a while."""
     LOST = auto()
-    """There has been no signal at all for a while."""
+    """There has been no signal for a while, or only scraps that showed nothing."""
     REFUTED = auto()
     """The pulse has held the alarm back, and the ECG no longer calls for it."""
 
@@ -110,7 +110,6 @@ _NOTICE_S = 1.4
 _BURST_ODDS_S = 0.8
 """A waveform that stops sooner is still VT, if its log-odds, summed over its time, reached this."""
 _RACE_OVER_S = 5.0
-_FASTEST_COMPRESSIONS_HZ = 2.5
 
 
 class Finding(NamedTuple):
@@ -146,7 +145,7 @@ class Heart:
         """The rate that the state itself gives: VT's own pace, or 0 while the heart is still."""
         self._wave, self._chaos = _Spell(), _Spell()
         self._race = self.finding
-        self._raced_s = self._seen_s = self._signal_s = self._beating_s = 0.0
+        self._raced_s = self._seen_s = self._lost_s = self._beating_s = 0.0
 
     @property
     def is_fibrillating(self) -> bool:
@@ -169,7 +168,7 @@ class Heart:
     def _ventricular_signs(self, evidence: Evidence, settings: Settings) -> set[Sign]:
         t, seen, wave, chaos = evidence.t, evidence.ventricular, self._wave, self._chaos
         signs = {Sign.RACE_OVER} if t - self._raced_s > _RACE_OVER_S else set()
-        if evidence.fault and t - self._signal_s < _NOTICE_S:  # A lost packet changes nothing.
+        if evidence.fault and t - wave.last_s < _NOTICE_S:  # A lost packet changes nothing.
             return signs
         is_wave = seen.odds > 0
         if not (is_wave or seen.run or wave.held_s):
@@ -187,31 +186,34 @@ class Heart:
             beats, start_s, bpm = seen.run
             self._race = Finding(start_s, f"{beats} ventricular beats at {bpm:.0f} bpm", bpm)
             signs.add(Sign.RACE)
-        elif (is_wave or not wave.held_s) and self._is_racing_wave(settings):
-            what = "ventricular waveform" if wave.held_s else "a burst of ventricular waveform"
+        elif self._is_racing_wave(is_wave, settings):
+            what = "ventricular waveform" if is_wave else "a burst of ventricular waveform"
             self._race = Finding(wave.start_s, f"{what} at {wave.hz:.1f} Hz", 60 * wave.hz)
             self._raced_s, signs = t, signs - {Sign.RACE_OVER} | {Sign.RACE}
-        if self._race.bpm > 60 * _FASTEST_COMPRESSIONS_HZ:
+        if self._race.bpm > STROKES_BPM[1]:
             signs.add(Sign.TOO_FAST)
         return signs
 
-    def _is_racing_wave(self, settings: Settings) -> bool:
+    def _is_racing_wave(self, goes_on: bool, settings: Settings) -> bool:
         wave = self._wave
         # The judges know VT of five beats. A bed that asks for more must have had that many waves.
         waves = (wave.last_s - wave.start_s - _NOTICE_S) * wave.hz
         if JUDGED_BEATS < settings.vt_beats > waves:
             return False
-        if not wave.held_s:
-            return wave.odds_s >= _BURST_ODDS_S
+        if not goes_on:
+            return wave.odds_s >= _BURST_ODDS_S and not self.is_fibrillating
         return wave.held_s >= (2 * _WAVE_S if self.is_fibrillating else _WAVE_S)
 
     def _other_signs(self, evidence: Evidence, settings: Settings) -> set[Sign]:
         t, still, signs = evidence.t, evidence.stillness, set()
-        if evidence.fault == "leads_off":  # It took this long to notice.
-            self._signal_s = min(self._signal_s, t - DETACHED_S)
-            self._seen_s = min(self._seen_s, self._signal_s)
-        elif not evidence.fault:
-            self._signal_s = t
+        if evidence.fault:
+            self._lost_s += HOP_S
+            if evidence.fault == "leads_off":  # It took this long to notice.
+                self._lost_s = max(self._lost_s, DETACHED_S)
+                self._seen_s = min(self._seen_s, t - DETACHED_S)
+        else:
+            if still.quiet_s or evidence.beating_s or self._wave.held_s > _NOTICE_S:
+                self._lost_s = 0.0
             if evidence.beating_s >= PROOF_S / 2:
                 signs.add(Sign.BEATS)
                 if evidence.beating_s >= self._beating_s:
@@ -226,7 +228,7 @@ class Heart:
         is_pending = self.is_suspect or still.quiet_s > 0
         if t - self._seen_s >= (_LATEST_S if is_pending else BLIND_S) - HOP_S / 2:
             signs.add(Sign.BLIND)
-        if t - self._signal_s >= BLIND_S - HOP_S / 2:
+        if self._lost_s >= BLIND_S - HOP_S / 2:
             signs.add(Sign.LOST)
         if evidence.pulse_goes_on and not is_pending and t - self._raced_s > _RACE_OVER_S:
             signs.add(Sign.REFUTED)
@@ -247,7 +249,7 @@ class Heart:
             since_s = evidence.stillness.since_s
             return Finding(since_s, f"no QRS for {t - since_s:.0f} s")
         if state is State.UNSEEN:
-            return Finding(self._seen_s if self.state is State.BEATING else self._signal_s, "")
+            return Finding(self._seen_s if self.state is State.BEATING else t - BLIND_S, "")
         return Finding(t, "")
 
     def _own_bpm(self, evidence: Evidence) -> float | None:

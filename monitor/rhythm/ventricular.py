@@ -94,7 +94,7 @@ class VentricularWatch:
     def add(self, beat: Measured, settings: Settings) -> None:
         self._beats.append(beat)
         self._beats_described = []
-        if beat.confidence > SURE_BEAT:
+        if beat.confidence > SURE_BEAT or beat.classed.match >= SAME_SHAPE:
             self._sure_s = beat.event.t
         suspect = _may_be_ventricular(beat)
         if not suspect or beat.rr_s is None:

@@ -9,7 +9,9 @@ from monitor.arrays import F32, F64
 from monitor.rhythm.periodicity import repetition
 from monitor.rhythm.spectrum import BINS, WINDOW, dominant, magnitude_spectrum
 
-_VF_HZ, _VF_MV, _VF_SHARE = (3.0, 9.0), 0.07, 0.65
+_VF_HZ, _VF_SHARE = (3.0, 9.0), 0.65
+_VF_SIZE = 0.07
+"""In mV, and as a share of the usual QRS."""
 
 
 class Wave(NamedTuple):
@@ -27,7 +29,7 @@ class Wave(NamedTuple):
     def is_oscillating(self) -> bool:
         """Whether it is a plain wave at the pace of VF, and larger than the noise of asystole."""
         in_band = _VF_HZ[0] <= self.hz <= _VF_HZ[1]
-        return in_band and self.size_mv > _VF_MV and self.share > _VF_SHARE
+        return in_band and min(self.size_mv, self.size_to_qrs) > _VF_SIZE and self.share > _VF_SHARE
 
 
 @kernel
