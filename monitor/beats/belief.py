@@ -9,38 +9,48 @@ from monitor.beats.classes import SAME_SHAPE
 from monitor.beats.detection import LAG_S
 from monitor.beats.tracker import SURE_BEAT, Measured
 from monitor.signal.framing import HOP_S
+from monitor.signal.leads import READABLE
 
 PROOF_S = 4.0
 """The balance is full at this, which takes three intervals at the least."""
 _LONGEST_S = 1.5
 """An interval counts for no more. After it, the wait for the next beat wears the balance down."""
 _CLEAN = 0.9
-"""A weak beat is believed too at this quality, or if it has the patient's commonest shape. But it
-cannot prove that an arrest is over."""
+"""A weak beat is believed too at this quality, or if it has the patient's commonest shape."""
 STROKES_BPM = 95, 150
 """The pace of chest compressions, which aim at 100 to 120 a minute."""
-
-
-def _may_be_a_stroke(beat: Measured, rr_s: float) -> bool:
-    """Nothing in one lead tells a smooth compression from a wide beat, so it proves nothing."""
-    return beat.classed.v > 0.5 and STROKES_BPM[0] < 60 / rr_s < STROKES_BPM[1]
+_EVEN = 0.15
+"""Each stroke takes as long as the last, to within this share."""
 
 
 class Belief:
     def __init__(self) -> None:
         self.beating_s = 0.0
         """The balance."""
-        self._last_s = 0.0
+        self._last_s, self._rr_s = 0.0, _LONGEST_S
 
     def on_beat(self, beat: Measured, quality: float, *, is_clear: bool, in_arrest: bool) -> None:
-        """`is_clear`: nothing in the interval may have been another beat."""
-        t = beat.event.t
-        rr_s, self._last_s = t - self._last_s, t
-        is_sure, worth_s = beat.confidence >= SURE_BEAT, min(rr_s, _LONGEST_S)
-        if not is_clear or not (is_sure or quality >= _CLEAN or beat.classed.match >= SAME_SHAPE):
-            self._add(-worth_s)
-        elif not in_arrest or (is_sure and not _may_be_a_stroke(beat, rr_s)):
-            self._add(worth_s)
+        """`is_clear`: nothing in the interval may have been another beat.
+
+        In an arrest, a beat that is not noise and yet proves nothing leaves the balance as it is.
+        """
+        t, is_sure = beat.event.t, beat.confidence >= SURE_BEAT
+        rr_s = t - self._last_s
+        if in_arrest:
+            is_believed = is_sure or quality > READABLE
+            counts = (is_sure or not beat.rr_is_doubtful) and not self._may_be_a_stroke(beat, rr_s)
+        else:
+            is_believed, counts = (
+                is_sure or quality >= _CLEAN or beat.classed.match >= SAME_SHAPE,
+                True,
+            )
+        self._add(min(rr_s, _LONGEST_S) * (counts if is_believed and is_clear else -1))
+        self._last_s, self._rr_s = t, rr_s
+
+    def _may_be_a_stroke(self, beat: Measured, rr_s: float) -> bool:
+        """Nothing in the ECG tells smooth compressions from wide beats at the same pace."""
+        is_even = abs(rr_s / self._rr_s - 1) < _EVEN
+        return is_even and beat.classed.v > 0.5 and STROKES_BPM[0] < 60 / rr_s < STROKES_BPM[1]
 
     def on_hop(self, now_s: float, *, is_void: bool, is_still: bool) -> None:
         """`is_void`: there is no signal, or it fibrillates. `is_still`: the wait is believable."""

@@ -103,7 +103,7 @@ BLIND_S = 5.0
 """For so long the trace may go unexplained, or the signal be missing."""
 _LATEST_S = 7.0
 """No doubt puts an alarm off for longer. With the detector's lag, that is under 10 s."""
-_WAVE_S = 2.4
+_WAVE_S = 2.8
 """A waveform must hold for so long. With `_NOTICE_S`, that makes about 4 s."""
 _NOTICE_S = 1.4
 """The evidence takes about this long to show a waveform."""

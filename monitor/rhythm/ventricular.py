@@ -57,8 +57,9 @@ _PLAIN_RUN_ODDS, _SUSPECT_RUN_ODDS = -4.0, -0.7
 is for beats that are all labelled V, and are not of the patient's commonest shape."""
 _FAIR, _ODDS_PER_QUALITY = 0.6, 12.0
 """Below fair quality it takes more evidence to count a waveform as ventricular, unless it is VF."""
-_CHAOS_ODDS, _HELD_CHAOS_ODDS = -0.5, -2.0
-"""The log-odds of fibrillation that it takes, and that it takes once the heart is in VF."""
+_CHAOS_ODDS, _REGULAR_ODDS = 2.7, 1.0
+"""VF ends only on proof, so it takes much to begin: this sum of both judges' log-odds. A wave that
+repeats itself is given the second, since the judge knows flutter less well than fibrillation."""
 _FLUTTER_HZ = 160 / 60
 """A wave that repeats itself more slowly than this is VT, whatever the judge says."""
 _REPEATS = 0.55
@@ -133,7 +134,7 @@ class VentricularWatch:
         run = self._run if odds > self._run_odds else None
         is_regular = wave.repetition > _REPEATS
         hz = 1 / wave.period_s if is_regular else wave.hz
-        is_chaotic = chaos_odds > (_HELD_CHAOS_ODDS if in_vf else _CHAOS_ODDS)
+        is_chaotic = odds + chaos_odds + _REGULAR_ODDS * is_regular > _CHAOS_ODDS
         is_chaotic &= not is_regular or hz > _FLUTTER_HZ
         if not in_vf:
             odds -= _ODDS_PER_QUALITY * max(_FAIR - self._quality_3s, 0)

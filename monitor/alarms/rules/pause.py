@@ -18,11 +18,11 @@ class PauseAlarm:
         if rr_s and self._alarms.settings.pause_s <= rr_s < self._clear_s + 2 * HOP_S:
             self._pause(t - rr_s, rr_s)
 
-    def on_hop(self, evidence: Evidence, last_beat_s: float) -> None:
+    def on_hop(self, evidence: Evidence, last_beat_s: float, *, in_vf: bool) -> None:
         now_s, still = evidence.t, evidence.stillness
         # A stream that has just begun, or just come back, has had no beat to pause after.
         follows_beats = evidence.beating_s > 0 and abs(still.since_s - last_beat_s) < HOP_S
-        self._clear_s = still.clear_s if follows_beats else 0.0
+        self._clear_s = still.clear_s if follows_beats and not in_vf else 0.0
         if self._clear_s >= self._alarms.settings.pause_s:
             self._pause(still.since_s, now_s - LAG_S - still.since_s)
         elif now_s - self._paused_s > _HOLD_S:
