@@ -25,8 +25,6 @@ _LATEST, _FROM_PULSE = 4, 2
 """The rate is the pulse's while this many of the latest beats were seen only there."""
 _AFTER_ARREST_S = 120.0
 """One round of chest compressions."""
-_PRESENT = 0.3
-"""A channel has this quality after its first two good pulses."""
 _DOUBT_HOLD_S = 2.0
 _LOYALTY = 0.1
 """How much better another channel must be to take the place of the one in use."""
@@ -60,9 +58,9 @@ class PulseAnalysis:
         return tuple(channel.is_readable for channel in self._channels)
 
     @property
-    def is_present(self) -> bool:
-        """Whether the latest pulses of some channel are mostly good ones."""
-        return any(channel.quality > _PRESENT for channel in self._channels)
+    def is_steady(self) -> bool:
+        """Whether some channel shows a pulse that cannot have just given way to compressions."""
+        return any(channel.is_steady for channel in self._channels)
 
     def push(self, samples: F64 | None, rows: int) -> None:
         if samples is None:

@@ -98,11 +98,9 @@ class WaveformAnalysis:
 
     def _gather(self, now_s: float, ventricular: float, fibrillation: float) -> Evidence:
         heart, fault, settings = self._heart, self._leads.fault, self.alarms.settings
-        seen = self._ventricular.weigh(
-            now_s, ventricular, fibrillation, settings, in_vf=heart.state is State.VF
-        )
+        seen = self._ventricular.weigh(now_s, ventricular, fibrillation, settings)
         still = self._stillness.on_hop(now_s, is_ventricular=heart.is_suspect or seen.odds > 0)
-        if self.pulse and self.pulse.is_present and not self._beats.usual.is_known:
+        if self.pulse and self.pulse.is_steady and not self._beats.usual.is_known:
             still = Stillness()  # An ECG that never showed this heart says nothing against it.
         is_void = bool(fault) or (seen.odds > 0 and seen.is_chaotic)
         self._belief.on_hop(now_s, is_void=is_void, is_still=still.clear_s > 0)

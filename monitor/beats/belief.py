@@ -5,7 +5,6 @@ sure one. So no single beat decides. There is a balance: an interval that ends i
 adds its length, and any other takes its length away.
 """
 
-from monitor.beats.classes import SAME_SHAPE
 from monitor.beats.detection import LAG_S
 from monitor.beats.tracker import SURE_BEAT, Measured
 from monitor.signal.framing import HOP_S
@@ -16,8 +15,8 @@ PROOF_S = 4.0
 _LONGEST_S = 1.5
 """An interval counts for no more. After it, the wait for the next beat wears the balance down."""
 _CLEAN = 0.9
-"""A weak beat is believed too at this quality, or if it has the patient's commonest shape."""
-STROKES_BPM = 95, 150
+"""A weak beat is believed too at this quality."""
+STROKES_BPM = 95, 135
 """The pace of chest compressions, which aim at 100 to 120 a minute."""
 _EVEN = 0.15
 """Each stroke takes as long as the last, to within this share."""
@@ -40,10 +39,7 @@ class Belief:
             is_believed = is_sure or quality > READABLE
             counts = (is_sure or not beat.rr_is_doubtful) and not self._may_be_a_stroke(beat, rr_s)
         else:
-            is_believed, counts = (
-                is_sure or quality >= _CLEAN or beat.classed.match >= SAME_SHAPE,
-                True,
-            )
+            is_believed, counts = is_sure or quality >= _CLEAN, True
         self._add(min(rr_s, _LONGEST_S) * (counts if is_believed and is_clear else -1))
         self._last_s, self._rr_s = t, rr_s
 

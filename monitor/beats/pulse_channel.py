@@ -27,6 +27,8 @@ _GONE, _GONE_SIZE = 1.6, 0.3
 """With no upstroke of this share of the usual size for this many intervals, the pulse has gone."""
 SAME_BEAT_S = 0.2
 """A QRS this near to where a pulse puts its beat is that beat."""
+_PRESENT, _STEADY_S = 0.3, 30.0
+"""The quality that two good pulses give, and for how long a break is held against a pulse."""
 _KEPT = 64
 
 
@@ -57,11 +59,17 @@ class PulseChannel:
         self._trusted_size = self._stirred_s = 0.0
         self._last_trusted_s = -math.inf
         self._intervals_s: deque[float] = deque(maxlen=_USUAL + 3)
-        self._last_s = self._good_s = -math.inf
+        self._last_s = self._good_s = self._broken_s = -math.inf
 
     @property
     def is_readable(self) -> bool:
         return self.quality > _READABLE
+
+    @property
+    def is_steady(self) -> bool:
+        """Good pulses come, and they have had no break lately."""
+        is_unbroken = self.seen_until_s - self._broken_s > _STEADY_S
+        return self.quality > _PRESENT and is_unbroken
 
     @property
     def is_trusted(self) -> bool:
@@ -100,7 +108,7 @@ class PulseChannel:
         seen_until_s = self.seen_until_s + self._delay.delay_s
         gap_s = min(_GAP * self.usual_interval_s, _MAX_GAP_S)
         if seen_until_s - self._stirred_s > gap_s:
-            self.trust.on_break()
+            self._on_break()
         if seen_until_s - self._good_s > _MAX_GAP_S:
             self.trust.withdraw()
             self.quality = 0.0
@@ -139,4 +147,9 @@ class PulseChannel:
         if earlier_s and (
             max(latest_s) * _STEP < earlier_s[0] or min(latest_s) > _STEP * earlier_s[-1]
         ):
-            self.trust.on_break()
+            self._on_break()
+
+    def _on_break(self) -> None:
+        self.trust.on_break()
+        if self.is_readable:
+            self._broken_s = self.seen_until_s

@@ -103,6 +103,11 @@ class BeatTracker:
             or (is_stranger and beat.confidence > _STRANGER)
         )
 
+    def _is_on_spike(self, peak: int) -> bool:
+        """A paced beat's shape takes in its spike, so a spike alone can look familiar."""
+        rows = peak, peak + 1
+        return bool((self._history.trace(*rows) != self._history.unspiked(*rows)).any())
+
     def _accept(self, beat: Candidate, peak: int, segment: F32) -> bool:
         """Whether the peak is a beat. The usual QRS learns from it if it surely is."""
         use, span = self._leads.use, (peak - usual.BEFORE, peak + usual.AFTER)
@@ -118,6 +123,8 @@ class BeatTracker:
         # The safety rule behind the network: P waves and pacing spikes are never beats. A change
         # of gain makes a QRS faint too, but leaves it a shape that the patient has had.
         if likeness < _FAMILIAR if is_faint else is_spike:
+            return False
+        if beat.confidence < LIKELY and self._is_on_spike(peak):
             return False
         if is_doubted and not self._is_borne_out(beat, likeness):
             if beat.confidence > _DOUBT:

@@ -258,6 +258,8 @@ class Heart:
             return 0.0
         if self.state is not State.VT:
             return None
+        bpm = seen.run.bpm if seen.run else 0.0
         if seen.is_regular and seen.odds > 0:  # In which beats are easily miscounted.
-            return 60 * seen.hz
-        return seen.run.bpm if seen.run else None
+            bpm = 60 * seen.hz
+        is_believed = evidence.beating_s >= PROOF_S / 2 or bpm > STROKES_BPM[1]
+        return bpm if bpm and is_believed else None

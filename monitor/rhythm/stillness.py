@@ -106,9 +106,9 @@ class StillnessWatch:
 
     def _is_quiet(self) -> bool:
         leads, usual_mv = self._leads, self._beats.usual.height_mv.tolist()
-        if not self._beats.usual.is_known:  # With no heart seen yet, these are a loose electrode.
+        if not self._beats.usual.is_known:  # With no heart seen yet, hum is a loose electrode.
             end = self._history.end + DELAY
-            if leads.quality < READABLE or HUMMING in self._history.status(end - 1, end):
+            if HUMMING in self._history.status(end - 1, end):
                 return False
         sizes = zip(leads.activity_mv.tolist(), usual_mv, leads.qualities.tolist(), strict=True)
         return all(

@@ -55,8 +55,9 @@ _RUN_OVER_S = 1.4
 _PLAIN_RUN_ODDS, _SUSPECT_RUN_ODDS = -4.0, -0.7
 """The judge's log-odds below which a run is put down to artefact or aberrant conduction. The first
 is for beats that are all labelled V, and are not of the patient's commonest shape."""
-_FAIR, _ODDS_PER_QUALITY = 0.6, 12.0
-"""Below fair quality it takes more evidence to count a waveform as ventricular, unless it is VF."""
+_BEATLESS_ODDS, _LATELY_S = 2.0, 15.0
+"""Added when a heart that was beating lately no longer is. The judge learns from long stretches of
+noise, so by itself it is slow to believe slow or dirty VF."""
 _CHAOS_ODDS, _REGULAR_ODDS = 2.7, 1.0
 """VF ends only on proof, so it takes much to begin: this sum of both judges' log-odds. A wave that
 repeats itself is given the second, since the judge knows flutter less well than fibrillation."""
@@ -89,7 +90,6 @@ class VentricularWatch:
         self._described, self._bins = np.split(self._features, [len(FEATURES)])
         self._beats_described: list[float] = []
         self._sure_s = 0.0
-        self._quality_3s = _FAIR
         self._mean_1s = self._mean_3s = self._fibrillation_3s = _FLOOR
 
     def add(self, beat: Measured, settings: Settings) -> None:
@@ -115,7 +115,7 @@ class VentricularWatch:
             self._run_odds = _PLAIN_RUN_ODDS if is_plain else _SUSPECT_RUN_ODDS
 
     def weigh(
-        self, now_s: float, network: float, fibrillation: float, settings: Settings, *, in_vf: bool
+        self, now_s: float, network: float, fibrillation: float, settings: Settings
     ) -> Ventricular:
         """Take the network's log-odds for one hop: of VT or VF, and of VF alone."""
         if self._leads.fault:
@@ -136,8 +136,8 @@ class VentricularWatch:
         hz = 1 / wave.period_s if is_regular else wave.hz
         is_chaotic = odds + chaos_odds + _REGULAR_ODDS * is_regular > _CHAOS_ODDS
         is_chaotic &= not is_regular or hz > _FLUTTER_HZ
-        if not in_vf:
-            odds -= _ODDS_PER_QUALITY * max(_FAIR - self._quality_3s, 0)
+        if self._usual.is_known and _BEATING_S <= now_s - self._sure_s < _LATELY_S:
+            odds += _BEATLESS_ODDS
         if has_beats:
             if is_regular and 60 * hz <= settings.vt_bpm:  # A ventricular rhythm, and no VT.
                 odds = _FLOOR
@@ -153,7 +153,6 @@ class VentricularWatch:
         self._mean_1s += 0.2 * (odds - self._mean_1s)
         self._mean_3s += 0.07 * (odds - self._mean_3s)
         self._fibrillation_3s += 0.07 * (vf_odds - self._fibrillation_3s)
-        self._quality_3s += 0.07 * (self._leads.quality - self._quality_3s)
 
     def _measure_wave(self) -> Wave:
         leads, end, qrs_mv = self._leads, self._history.end, self._usual.height_mv

@@ -65,7 +65,7 @@ class EctopyAlarms:
         if not self._run_beats:
             self._run_start_s = t
         self._run_beats += 1
-        if self._run_beats < _RHYTHM_BEATS:
+        if self._run_beats < _RHYTHM_BEATS or "vt" in self._alarms.on:  # VT may be half counted.
             return
         if (bpm := self._bpm(_RHYTHM_BEATS)) <= self._alarms.settings.vt_bpm:
             reason = f"{_RHYTHM_BEATS} ventricular beats at {bpm:.0f} bpm"
