@@ -16,7 +16,7 @@ from monitor.models.store import Models, load_models
 from monitor.rhythm.atrial import AtrialEvidence, EcgView
 from monitor.rhythm.heart import State
 from monitor.rhythm.naming import RhythmNamer
-from monitor.rhythm.rate import RateMeter
+from monitor.rhythm.rate import SLOW_RR_S, RateMeter
 
 _SAME_RATE = 0.1
 _WITH_BEATS = State.BEATING, State.VT
@@ -67,6 +67,8 @@ class BeatAnalysis:
         for rule in self._rules:  # The pulse must not break up a run that the ECG shows.
             rule.on_beat(*(beat, rr_s) if is_believed else (replace(beat, label="Q"), None))
         if rr_s is None or follows_pulse or not is_believed:
+            return
+        if state is State.VT and rr_s > SLOW_RR_S:  # Its beats are being missed.
             return
         self._meter.add(beat.t, rr_s)
         self.rate_alarms.on_beat(beat.t)

@@ -81,7 +81,7 @@ class WaveformAnalysis:
 
         self._heart_alarms.on_hop(heart)
         self._pause.on_hop(evidence, self._beats.last_s, in_vf=heart.state is State.VF)
-        if evidence.stillness.clear_s and heart.state is State.BEATING:
+        if evidence.stillness.clear_s and evidence.beating_s and heart.state is State.BEATING:
             self.beat_analysis.rate_alarms.on_wait(now_s - LAG_S, evidence.stillness.clear_s)
         self._heart_alarms.explain(heart, evidence, pulse.review(now_s) if pulse else None)
         if self._hops % HOPS_PER_S == 0:

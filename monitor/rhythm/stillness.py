@@ -55,16 +55,17 @@ class StillnessWatch:
     def __init__(self, history: History, leads: Leads, beats: BeatTracker) -> None:
         self._history, self._leads, self._beats = history, leads, beats
         self._since_s = self._looked_s = self._doubt_s = self._hole_s = 0.0
-        self._quiet_s = 0.0
+        self._beat_s = self._quiet_s = 0.0
         self._rested = self._rests = False
 
     def on_beat(self, t: float) -> bool:
         """Whether the time since the last beat is clear of anything that may have been another."""
-        is_slow = t - self._since_s > SLOW_RR_S
+        is_slow = t - self._beat_s > SLOW_RR_S
         if is_slow:
             self._look(t + _OWN_S[0])
-        is_clear = not is_slow or self._doubt_s <= self._since_s
-        self._since_s, self._looked_s, self._quiet_s = t, t + _OWN_S[1], 0.0
+        is_clear = not is_slow or self._doubt_s <= self._beat_s
+        self._since_s = self._beat_s = t
+        self._looked_s, self._quiet_s = t + _OWN_S[1], 0.0
         self._rested, self._rests = self._rests, False
         return is_clear
 
@@ -72,7 +73,7 @@ class StillnessWatch:
         until_s, fault = now_s - LAG_S, self._leads.fault
         self._hole_s = self._hole_s + HOP_S if fault else 0.0
         if is_ventricular or fault == "leads_off" or self._hole_s > _HOLE_S:
-            self._since_s = self._looked_s = until_s
+            self._since_s = self._looked_s = self._doubt_s = until_s
             self._quiet_s = 0.0
         elif fault:
             self._doubt_s = now_s

@@ -18,7 +18,7 @@ _LEAST_FS_HZ = 120.0
 """Below this rate every QRS is only a sample or two wide."""
 _HALF_S = 0.016
 """A spike lies within this time of its peak."""
-_EDGE_S, _SHARP = 0.008, 0.75
+_EDGE_S, _SHARP = 0.008, 0.72
 """Its two edges cover this share of its range in this time. An adult's R wave covers about half."""
 _LEAST_MV = 0.08
 _ALONE = 0.35
