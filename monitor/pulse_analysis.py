@@ -94,9 +94,12 @@ class PulseAnalysis:
                 missed = self._as_beat(timed)
         return missed
 
-    def review(self, now_s: float) -> tuple[float, str] | None:
+    def review(self, now_s: float, *, ecg_has_rate: bool) -> tuple[float, str] | None:
         """Follow the alarms. If the pulse shows the ECG to be wrong, say since when, and how."""
-        if doubt := self._review(now_s):
+        doubt = self._review(now_s)
+        if not (self.bpm or ecg_has_rate) and self._best.is_readable and self._may_give_beats():
+            self.bpm = self._best.bpm
+        if doubt:
             self._doubt, self._doubted_s = doubt, now_s
         return self._doubt if now_s - self._doubted_s < _DOUBT_HOLD_S else None
 

@@ -83,7 +83,9 @@ class WaveformAnalysis:
         self._pause.on_hop(evidence, self._beats.last_s, in_vf=heart.state is State.VF)
         if evidence.stillness.clear_s and evidence.beating_s and heart.state is State.BEATING:
             self.beat_analysis.rate_alarms.on_wait(now_s - LAG_S, evidence.stillness.clear_s)
-        self._heart_alarms.explain(heart, evidence, pulse.review(now_s) if pulse else None)
+        is_believed = evidence.beating_s > 0 and heart.state is not State.UNSEEN
+        doubt = pulse.review(now_s, ecg_has_rate=is_believed) if pulse else None
+        self._heart_alarms.explain(heart, evidence, doubt)
         if self._hops % HOPS_PER_S == 0:
             spikes = self._pacing.last_second(leads.use)
             self.beat_analysis.on_second(
@@ -91,7 +93,7 @@ class WaveformAnalysis:
                 round(leads.quality, 2),
                 heart.state,
                 own_bpm=heart.bpm,
-                is_believed=self._belief.beating_s > 0,
+                is_believed=is_believed,
                 pulse_bpm=pulse.bpm if pulse else None,
                 spikes=() if heart.state is State.UNSEEN else spikes,
             )
@@ -116,7 +118,11 @@ class WaveformAnalysis:
                 self._beats.interrupt(candidate.t, candidate.t)
         elif beat := self._beats.measure(candidate):
             is_clear = self._stillness.on_beat(candidate.t)
-            self._belief.on_beat(beat, quality, is_clear=is_clear, in_arrest=state in ARREST)
+            if state in ARREST:
+                hums = self.history.is_humming
+                self._belief.on_beat_in_arrest(beat, quality, is_clear=is_clear, is_humming=hums)
+            else:
+                self._belief.on_beat(beat, quality, is_clear=is_clear, in_vt=state is State.VT)
             self._pacing.on_beat(beat.event)
             self._ventricular.add(beat, self.alarms.settings)
             rr_s = beat.rr_s if is_clear else None

@@ -5,6 +5,8 @@ sure one. So no single beat decides. There is a balance: an interval that ends i
 adds its length, and any other takes its length away.
 """
 
+from collections import deque
+
 from monitor.beats.detection import LAG_S
 from monitor.beats.tracker import SURE_BEAT, Measured
 from monitor.signal.framing import HOP_S
@@ -16,6 +18,9 @@ _LONGEST_S = 1.5
 """An interval counts for no more. After it, the wait for the next beat wears the balance down."""
 _CLEAN = 0.9
 """A weak beat is believed too at this quality."""
+_WEAK_ODDS, _LATEST, _MANY, _FEW = 2.0, 15, 9, 3
+"""A beat under these log-odds, in a signal that is not clean, is weak. From when many of the latest
+beats are weak until few are, the sure ones among them are taken for luck."""
 STROKES_BPM = 95, 135
 """The pace of chest compressions, which aim at 100 to 120 a minute."""
 _EVEN = 0.15
@@ -27,24 +32,34 @@ class Belief:
         self.beating_s = 0.0
         """The balance."""
         self._last_s, self._rr_s = 0.0, _LONGEST_S
+        self._weak: deque[bool] = deque(maxlen=_LATEST)
+        self._is_trickle = False
 
-    def on_beat(self, beat: Measured, quality: float, *, is_clear: bool, in_arrest: bool) -> None:
-        """`is_clear`: nothing in the interval may have been another beat.
+    def on_beat(self, beat: Measured, quality: float, *, is_clear: bool, in_vt: bool) -> None:
+        """`is_clear`: nothing in the interval may have been another beat."""
+        is_clean = quality >= _CLEAN
+        self._weak.append(beat.confidence < _WEAK_ODDS and not is_clean and not in_vt)
+        self._is_trickle = sum(self._weak) > _FEW if self._is_trickle else sum(self._weak) >= _MANY
+        is_believed = is_clean or (beat.confidence >= SURE_BEAT and not self._is_trickle)
+        self._count(beat, 1 if is_believed and is_clear else -1)
 
-        In an arrest, a beat that is not noise and yet proves nothing leaves the balance as it is.
-        """
-        t, is_sure = beat.event.t, beat.confidence >= SURE_BEAT
-        rr_s = t - self._last_s
-        if in_arrest:
-            is_believed = is_sure or quality > READABLE
-            counts = (is_sure or not beat.rr_is_doubtful) and not self._may_be_a_stroke(beat, rr_s)
+    def on_beat_in_arrest(
+        self, beat: Measured, quality: float, *, is_clear: bool, is_humming: bool
+    ) -> None:
+        """A beat that is not noise, and yet proves nothing, leaves the balance as it is."""
+        is_sure = beat.confidence >= SURE_BEAT
+        if not is_clear or (quality < _CLEAN if is_humming else quality < READABLE and not is_sure):
+            self._count(beat, -1)
         else:
-            is_believed, counts = is_sure or quality >= _CLEAN, True
-        self._add(min(rr_s, _LONGEST_S) * (counts if is_believed and is_clear else -1))
-        self._last_s, self._rr_s = t, rr_s
+            self._count(beat, (is_sure or not beat.rr_is_doubtful) and not self._is_stroke(beat))
 
-    def _may_be_a_stroke(self, beat: Measured, rr_s: float) -> bool:
+    def _count(self, beat: Measured, times: float) -> None:
+        self._rr_s, self._last_s = beat.event.t - self._last_s, beat.event.t
+        self._add(times * min(self._rr_s, _LONGEST_S))
+
+    def _is_stroke(self, beat: Measured) -> bool:
         """Nothing in the ECG tells smooth compressions from wide beats at the same pace."""
+        rr_s = beat.event.t - self._last_s
         is_even = abs(rr_s / self._rr_s - 1) < _EVEN
         return is_even and beat.classed.v > 0.5 and STROKES_BPM[0] < 60 / rr_s < STROKES_BPM[1]
 
@@ -55,7 +70,9 @@ class Belief:
             self._add(-2 * HOP_S)
 
     def clear(self) -> None:
+        """At the start of an arrest, the earlier beats count for nothing."""
         self.beating_s = 0.0
+        self._weak.clear()
 
     def _add(self, seconds: float) -> None:
         self.beating_s = min(max(self.beating_s + seconds, 0.0), PROOF_S)

@@ -62,6 +62,9 @@ class BeatTracker:
         self._pair = np.arange(min(count, 2))
         self._gap_s = (-math.inf, -math.inf)
         self._lost_s = self._usual_rr_s = 0.0
+        self._run_rr_s: float | None = None
+        """The last interval, if both its beats were ventricular."""
+        self._last_was_v = False
         self._returned_s = -math.inf
         self._last_was_weak = False
         self.last_s = -math.inf
@@ -94,7 +97,8 @@ class BeatTracker:
     def _is_borne_out(self, beat: Candidate, likeness: float) -> bool:
         """Whether a peak that the network doubts is a beat even so. It must not be early; and must
         be likely, have a familiar shape, or be nearly likely in a patient who is not known yet."""
-        if beat.t - max(self.last_s, 0) < max(_EARLY * self._usual_rr_s, _WEAK_REFRACTORY_S):
+        rr_s = self._run_rr_s or self._usual_rr_s
+        if beat.t - max(self.last_s, 0) < max(_EARLY * rr_s, _WEAK_REFRACTORY_S):
             return False
         is_stranger = not self.usual.is_known and self._leads.quality > READABLE
         return (
@@ -124,7 +128,7 @@ class BeatTracker:
         # of gain makes a QRS faint too, but leaves it a shape that the patient has had.
         if likeness < _FAMILIAR if is_faint else is_spike:
             return False
-        if beat.confidence < LIKELY and self._is_on_spike(peak):
+        if beat.confidence < LIKELY and self.usual.is_known and self._is_on_spike(peak):
             return False
         if is_doubted and not self._is_borne_out(beat, likeness):
             if beat.confidence > _DOUBT:
@@ -152,7 +156,9 @@ class BeatTracker:
             self._usual_rr_s += 0.1 * (rr_s - self._usual_rr_s)
 
         classed = self._classifier.classify(beat, rr_s, segment, leads.weights, leads.quality)
-        is_early = self._supraventricular.is_early(rr_s, is_v=classed.label == "V")
+        is_v = classed.label == "V"
+        self._run_rr_s, self._last_was_v = rr_s if is_v and self._last_was_v else None, is_v
+        is_early = self._supraventricular.is_early(rr_s, is_v=is_v)
         p_wave = self._measure_p_wave(peak, classed, is_early=is_early)
         is_s = self._supraventricular.is_s(self._classifier.features, p_wave)
         event = Beat(

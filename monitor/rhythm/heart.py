@@ -7,8 +7,8 @@ The heart is in one `State`. Each hop's `Evidence` is first reduced to a set of 
 which takes some time to show. Then `_MOVES` is read: the first row of the present state whose signs
 all hold gives the next state. Nothing else changes the state.
 
-The table is lopsided on purpose. Any state gives way to a lethal one as soon as that shows. But a
-lethal state ends only on `PROOF`, which is several seconds of believed beats. Chest compressions,
+The table is lopsided on purpose. Any state gives way to a lethal one as soon as that shows. But an
+arrest ends only on `PROOF`, which is several seconds of believed beats. Chest compressions,
 pacing spikes, noise and doubt give none, so under them the alarm stays on. If the signal is `LOST`
 instead, the heart is unseen, and the alarm ends unresolved.
 """
@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 from monitor.beats.belief import PROOF_S, STROKES_BPM
 from monitor.rhythm.evidence import Evidence
-from monitor.rhythm.ventricular import JUDGED_BEATS
+from monitor.rhythm.ventricular import FAST_HZ, JUDGED_BEATS
 from monitor.settings import Settings
 from monitor.signal.conditioning import DETACHED_S
 from monitor.signal.framing import HOP_S
@@ -45,15 +45,15 @@ class Sign(Enum):
     """A run of ventricular beats, or a ventricular waveform that is not chaos."""
     RACE_OVER = auto()
     TOO_FAST = auto()
-    """The race is faster than chest compressions can be."""
+    """The waveform repeats itself faster than chest compressions can be."""
     STILL = auto()
     """No QRS on quiet leads, for the bed's limit."""
     LONG_STILL = auto()
     """The same for so long that it is not a lull in fine VF."""
     BEATS = auto()
-    """Enough believed beats for a rate."""
+    """A few believed beats."""
     PROOF = auto()
-    """Enough of them to end a lethal rhythm."""
+    """Enough of them to end an arrest."""
     BLIND = auto()
     """Nothing has accounted for the trace for a while."""
     LOST = auto()
@@ -92,7 +92,7 @@ _MOVES: dict[State, tuple[tuple[set[Sign], State], ...]] = {
     State.ASYSTOLE: (
         ({Sign.CHAOS}, State.VF),
         ({Sign.PROOF, Sign.RACE}, State.VT),
-        ({Sign.TOO_FAST, Sign.RACE}, State.VT),
+        ({Sign.TOO_FAST, Sign.RACE}, State.VF),
         ({Sign.PROOF}, State.BEATING),
         ({Sign.LOST}, State.UNSEEN),
         ({Sign.REFUTED}, State.UNSEEN),
@@ -176,7 +176,7 @@ class Heart:
         is_chaos = is_wave and seen.is_chaotic
         wave.update(evidence, is_wave)
         chaos.update(evidence, is_chaos)
-        if self.state in LETHAL:  # Its end is no burst.
+        if self.state is not State.BEATING:  # A burst is a break in the beats.
             wave.odds_s = 0.0
         if is_wave or seen.run:
             self._raced_s, signs = t, set()
@@ -186,23 +186,26 @@ class Heart:
             beats, start_s, bpm = seen.run
             self._race = Finding(start_s, f"{beats} ventricular beats at {bpm:.0f} bpm", bpm)
             signs.add(Sign.RACE)
-        elif self._is_racing_wave(is_wave, settings):
+        elif self._is_racing_wave(evidence, settings):
             what = "ventricular waveform" if is_wave else "a burst of ventricular waveform"
             self._race = Finding(wave.start_s, f"{what} at {wave.hz:.1f} Hz", 60 * wave.hz)
             self._raced_s, signs = t, signs - {Sign.RACE_OVER} | {Sign.RACE}
-        if self._race.bpm > STROKES_BPM[1]:
+        if seen.is_regular and 60 * seen.hz > STROKES_BPM[1]:
             signs.add(Sign.TOO_FAST)
         return signs
 
-    def _is_racing_wave(self, goes_on: bool, settings: Settings) -> bool:
+    def _is_racing_wave(self, evidence: Evidence, settings: Settings) -> bool:
         wave = self._wave
         # The judges know VT of five beats. A bed that asks for more must have had that many waves.
         waves = (wave.last_s - wave.start_s - _NOTICE_S) * wave.hz
         if JUDGED_BEATS < settings.vt_beats > waves:
             return False
-        if not goes_on:
+        if evidence.beating_s and 60 * wave.hz <= settings.vt_bpm:
+            return False
+        if evidence.ventricular.odds <= 0:
             return wave.odds_s >= _BURST_ODDS_S and not self.is_fibrillating
-        return wave.held_s >= (2 * _WAVE_S if self.is_fibrillating else _WAVE_S)
+        may_be_vf = self.is_fibrillating or wave.hz > FAST_HZ  # It is given time to show that.
+        return wave.held_s >= (2 * _WAVE_S if may_be_vf else _WAVE_S)
 
     def _other_signs(self, evidence: Evidence, settings: Settings) -> set[Sign]:
         t, still, signs = evidence.t, evidence.stillness, set()
@@ -236,6 +239,8 @@ class Heart:
 
     def _find(self, state: State, evidence: Evidence) -> Finding:
         t = evidence.t
+        if state is State.VF and not self.is_fibrillating:
+            return self._race
         if state is State.VF:
             onset_s, hz = (
                 (self._chaos if self.state is State.VT else self._wave).start_s,

@@ -6,7 +6,7 @@ from monitor.beats.detection import LAG_S
 from monitor.beats.tracker import BeatTracker
 from monitor.rhythm.evidence import Stillness
 from monitor.rhythm.rate import SLOW_RR_S
-from monitor.signal.conditioning import DELAY, DETACHED_S, HUMMING, RATE_HZ, STUCK
+from monitor.signal.conditioning import DELAY, DETACHED_S, RATE_HZ, STUCK
 from monitor.signal.framing import HOP_S
 from monitor.signal.history import KEPT, History
 from monitor.signal.leads import READABLE, Leads
@@ -107,10 +107,8 @@ class StillnessWatch:
 
     def _is_quiet(self) -> bool:
         leads, usual_mv = self._leads, self._beats.usual.height_mv.tolist()
-        if not self._beats.usual.is_known:  # With no heart seen yet, hum is a loose electrode.
-            end = self._history.end + DELAY
-            if HUMMING in self._history.status(end - 1, end):
-                return False
+        if not self._beats.usual.is_known and self._history.is_humming:
+            return False  # With no heart seen yet, hum is a loose electrode.
         sizes = zip(leads.activity_mv.tolist(), usual_mv, leads.qualities.tolist(), strict=True)
         return all(
             mv < _QUIET_MV or mv < (_LARGE if quality > _CLEAN else _QUIET_SHARE) * qrs_mv

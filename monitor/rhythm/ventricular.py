@@ -19,7 +19,7 @@ from monitor.rhythm.rate import run_bpm
 from monitor.rhythm.wave import Wave, measure
 from monitor.settings import RANGES, Settings
 from monitor.signal.history import History
-from monitor.signal.leads import Leads
+from monitor.signal.leads import READABLE, Leads
 
 JUDGED_BEATS = 5
 
@@ -58,14 +58,18 @@ is for beats that are all labelled V, and are not of the patient's commonest sha
 _BEATLESS_ODDS, _LATELY_S = 2.0, 15.0
 """Added when a heart that was beating lately no longer is. The judge learns from long stretches of
 noise, so by itself it is slow to believe slow or dirty VF."""
+_ODDS_PER_QUALITY = 8.0
+"""With no beats, odds are taken away for quality that falls short of readable."""
 _CHAOS_ODDS, _REGULAR_ODDS = 2.7, 1.0
 """VF ends only on proof, so it takes much to begin: this sum of both judges' log-odds. A wave that
 repeats itself is given the second, since the judge knows flutter less well than fibrillation."""
 _FLUTTER_HZ = 160 / 60
-"""A wave that repeats itself more slowly than this is VT, whatever the judge says."""
+_MONOMORPHIC = 0.85
+"""A wave that repeats itself more slowly than the first is VT, whatever the judges say. So is a run
+of beats that repeats itself as closely as the second."""
 _REPEATS = 0.55
 _BEATING_S = 3.0
-_COARSE_MV, _FAST_HZ = 0.3, 4.0
+_COARSE_MV, FAST_HZ = 0.3, 4.0
 """Smaller or slower waves are less likely to be VF. Beyond these, size and pace say nothing,
 which also keeps uncalibrated counts from misleading the judges."""
 _NOTHING = Ventricular()
@@ -135,9 +139,12 @@ class VentricularWatch:
         is_regular = wave.repetition > _REPEATS
         hz = 1 / wave.period_s if is_regular else wave.hz
         is_chaotic = odds + chaos_odds + _REGULAR_ODDS * is_regular > _CHAOS_ODDS
-        is_chaotic &= not is_regular or hz > _FLUTTER_HZ
-        if self._usual.is_known and _BEATING_S <= now_s - self._sure_s < _LATELY_S:
-            odds += _BEATLESS_ODDS
+        if (is_regular and hz < _FLUTTER_HZ) or (run and wave.repetition > _MONOMORPHIC):
+            is_chaotic = False
+        if not has_beats:
+            has_stopped = self._usual.is_known and now_s - self._sure_s < _LATELY_S
+            odds += _BEATLESS_ODDS * has_stopped
+            odds -= _ODDS_PER_QUALITY * max(READABLE - self._leads.quality, 0)
         if has_beats:
             if is_regular and 60 * hz <= settings.vt_bpm:  # A ventricular rhythm, and no VT.
                 odds = _FLOOR
@@ -170,7 +177,7 @@ class VentricularWatch:
             fibrillation,
             self._fibrillation_3s,
             self._leads.quality,
-            wave.hz if wave.hz < _FAST_HZ else _FAST_HZ,
+            wave.hz if wave.hz < FAST_HZ else FAST_HZ,
             wave.size_mv if wave.size_mv < _COARSE_MV else _COARSE_MV,
             *self._describe_beats(now_s),
             wave.repetition,

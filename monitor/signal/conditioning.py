@@ -22,7 +22,7 @@ DELAY_S = DELAY / RATE_HZ
 LIVE, STUCK, MISSING, HUMMING = range(4)
 """The status of a sample. Stuck: it repeats one of the last two distinct readings, as a
 detached lead does when it rests at one value or swings between the rails. Or it is pinned.
-Humming: it is live, and the notches are taking out a lot of mains."""
+Humming: it is live, and the notches take out more mains than they leave of anything else."""
 
 DETACHED_S = 2.0
 """Stuck for this long is a detached lead. Noise-free test signals rest for up to 1.6 s."""
@@ -47,7 +47,9 @@ _MAX_READING = 1e12
 """Beyond any converter's range. Larger readings count as missing and cannot overflow a filter."""
 
 # Columns of the per-lead state; two delay elements for each filter section follow.
-_HELD, _OTHER, _OFFSET, _GAP, _STUCK_RUN, _CENTRE, _REST, _REST_RUN, _HUM, _SECTIONS = range(10)
+_HELD, _OTHER, _OFFSET, _GAP, _STUCK_RUN, _CENTRE, _REST, _REST_RUN, _HUM, _ECG, _SECTIONS = range(
+    11
+)
 
 
 def _high_pass(fs: float) -> list[float]:
@@ -128,7 +130,9 @@ def _filter(value: float, sections: F64, state: F64, fs: float) -> float:
         state[z + 1] = sections[index, 2] * value - sections[index, 4] * out
         value = out + 1e-20
         with_mains = with_mains if index else value
-    state[_HUM] += (abs(with_mains - value) - state[_HUM]) * (1 / (_HUM_S * fs)) + 1e-20
+    pace = 1 / (_HUM_S * fs)
+    state[_HUM] += (abs(with_mains - value) - state[_HUM]) * pace + 1e-20
+    state[_ECG] += (abs(value) - state[_ECG]) * pace + 1e-20
     return value
 
 
@@ -172,7 +176,7 @@ def _condition(
         for row in range(n):
             flags[row] = _admit(block[row, lead], own, fs)
             filtered[kept + row] = _filter(own[_HELD] - own[_OFFSET], sections, own, fs)
-            if flags[row] == LIVE and own[_HUM] > _HUM_MV:
+            if flags[row] == LIVE and own[_HUM] > max(_HUM_MV, own[_ECG]):
                 flags[row] = HUMMING
         for row in range(kept):
             history[lead, row] = filtered[n + row]

@@ -4,7 +4,7 @@ import numpy as np
 
 from monitor._jit import kernel
 from monitor.arrays import F32, U8
-from monitor.signal.conditioning import DELAY, MISSING, RATE_HZ
+from monitor.signal.conditioning import DELAY, HUMMING, MISSING, RATE_HZ
 
 KEPT = 8 * RATE_HZ
 _SPARE = 4 * RATE_HZ
@@ -63,6 +63,11 @@ class History:
     def status(self, start: int, stop: int) -> U8:
         """The status of the same samples, with the trace's lag made up for."""
         return self._status[start - DELAY - self._first : stop - DELAY - self._first]
+
+    @property
+    def is_humming(self) -> bool:
+        """Whether mains now outweighs all else on some lead."""
+        return HUMMING in self._status[self.end - 1 - self._first].tolist()
 
     def for_display(self, start: int) -> tuple[float, F32]:
         """The time of the first kept sample from `start` on, and a copy with NaN where missing."""

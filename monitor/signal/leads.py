@@ -121,7 +121,7 @@ class Leads:
     def __init__(self, leads: int) -> None:
         self.state: Records = np.zeros(1, _STATE)
         hops = self.state["hops"][0]
-        hops["qualities"] = 0.6
+        hops["qualities"] = READABLE
         self._hops = [
             [hop[name][:leads].view(np.bool_) for name in _MARKS]
             + [hop[name][:leads] for name in _FIGURES]

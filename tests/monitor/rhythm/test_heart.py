@@ -50,9 +50,9 @@ def test_strokes_that_pass_for_vt_do_not_end_an_arrest(arrest):
     assert len(set(states((arrest, 8), (STROKES, 60))[39:])) == 1
 
 
-def test_vt_that_is_too_fast_for_compressions_needs_no_beats_to_follow_asystole():
+def test_a_beatless_wave_too_fast_for_compressions_is_not_left_as_asystole():
     fast = NOTHING._replace(ventricular=Ventricular(3, False, 3.3, True))
-    assert states((STILL, 8), (fast, 4))[-1] is State.VT
+    assert states((STILL, 8), (fast, 4))[-1] is State.VF
 
 
 def test_an_alarm_that_the_pulse_held_back_does_not_wait_for_the_pulse_to_fail():
