@@ -242,10 +242,8 @@ class Heart:
         if state is State.VF and not self.is_fibrillating:
             return self._race
         if state is State.VF:
-            onset_s, hz = (
-                (self._chaos if self.state is State.VT else self._wave).start_s,
-                self._chaos.hz,
-            )
+            onset_s = (self._chaos if self.state is State.VT else self._wave).start_s
+            hz = self._chaos.hz
             wave = f"at {hz:.1f} Hz for {t - onset_s:.0f} s"
             return Finding(onset_s, f"fibrillation or flutter waveform {wave}", 60 * hz)
         if state is State.VT:

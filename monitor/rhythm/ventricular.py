@@ -141,14 +141,13 @@ class VentricularWatch:
         is_chaotic = odds + chaos_odds + _REGULAR_ODDS * is_regular > _CHAOS_ODDS
         if (is_regular and hz < _FLUTTER_HZ) or (run and wave.repetition > _MONOMORPHIC):
             is_chaotic = False
-        if not has_beats:
-            has_stopped = self._usual.is_known and now_s - self._sure_s < _LATELY_S
-            odds += _BEATLESS_ODDS * has_stopped
-            odds -= _ODDS_PER_QUALITY * max(READABLE - self._leads.quality, 0)
         if has_beats:
-            if is_regular and 60 * hz <= settings.vt_bpm:  # A ventricular rhythm, and no VT.
-                odds = _FLOOR
-        elif wave.is_oscillating():  # The safety rule behind the network.
+            is_slow = is_regular and 60 * hz <= settings.vt_bpm  # A ventricular rhythm, and no VT.
+            return Ventricular(_FLOOR if is_slow else odds, is_chaotic, hz, is_regular, run)
+        has_stopped = self._usual.is_known and now_s - self._sure_s < _LATELY_S
+        odds += _BEATLESS_ODDS * has_stopped
+        odds -= _ODDS_PER_QUALITY * max(READABLE - self._leads.quality, 0)
+        if wave.is_oscillating():  # The safety rule behind the network.
             odds, is_chaotic = max(odds, 0.1), True
         elif "vt" in settings.alarms_off:  # With no `vt` and no rate, it must not pass in silence.
             is_chaotic = True
