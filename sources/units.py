@@ -58,7 +58,7 @@ class UnitGuard:
         self._normal_looks = 0
         found = examine(recent[:, sizes.argmax()], self._fs)
         heart = found.beat_size or size * found.fibrillating
-        if heart and found.quality >= _MIN_QUALITY:
+        if heart and (found.fibrillating or found.quality >= _MIN_QUALITY):
             size = heart
             steps = math.ceil(math.log(_SMALLEST_ECG_MV / size, 1000)) if size < TINY_MV else 0
             self.factor = 1000.0**steps

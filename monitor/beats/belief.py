@@ -12,7 +12,7 @@ from monitor.beats.tracker import SURE_BEAT, Measured
 from monitor.signal.framing import HOP_S
 from monitor.signal.leads import READABLE
 
-PROOF_S = 4.0
+PROOF_S = 3.6
 """The balance is full at this, which takes three intervals at the least."""
 _LONGEST_S = 1.5
 """An interval counts for no more. After it, the wait for the next beat wears the balance down."""

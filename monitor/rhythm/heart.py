@@ -176,13 +176,13 @@ class Heart:
         is_chaos = is_wave and seen.is_chaotic
         wave.update(evidence, is_wave)
         chaos.update(evidence, is_chaos)
-        if self.state is not State.BEATING:  # A burst is a break in the beats.
+        if self.state in LETHAL:  # Its end is no burst.
             wave.odds_s = 0.0
         if is_wave or seen.run:
             self._raced_s, signs = t, set()
         if is_chaos and chaos.held_s >= _WAVE_S:
             signs.add(Sign.CHAOS)
-        if seen.run and not is_chaos:
+        if seen.run and not is_chaos and (is_wave or evidence.beating_s >= PROOF_S / 2):
             beats, start_s, bpm = seen.run
             self._race = Finding(start_s, f"{beats} ventricular beats at {bpm:.0f} bpm", bpm)
             signs.add(Sign.RACE)
