@@ -101,7 +101,7 @@ def _tremor(strip: Strip, rng: Generator) -> F32:
     unsure = beatless[::FRAME] & (strip.marks[:, strips.BEATS_KNOWN] == 1)
     for column in (strips.VENTRICULAR, strips.FIBRILLATION):
         strip.marks[unsure & (strip.marks[:, column] == 0), column] = np.nan
-    return waves * envelope * np.array(sizes, np.float32)[:, None]
+    return np.asarray(waves * envelope * np.array(sizes)[:, None], np.float32)
 
 
 def _artefact(strip: Strip, bank: NoiseBank, rng: Generator) -> F32:

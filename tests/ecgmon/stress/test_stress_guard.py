@@ -10,7 +10,6 @@ from ecgmon.stress.report import as_rows
 from ecgmon.stress.running import run
 from ecgmon.validation.folds import ModelPicker
 
-
 KNOWN_HOLES = {"paced_beats": {1: {"svdb/810", "svdb/886", "svdb/890"}}}
 """Where the shipped models fall short of 95 in 100: who fails, by the number of leads."""
 
