@@ -73,9 +73,8 @@ def _pacing(strip: Strip, rng: Generator) -> F32:
     strip.marks[:, strips.SINUS] = np.nan
     fibrillates = strip.marks[:, strips.FIBRILLATION] == 1
     if fibrillates.any() and rng.random() < 0.6:  # It sensed the beats, and does not sense VF.
-        return pacemakers.marching(n, rng) * np.repeat(
-            strip.marks[:, strips.VENTRICULAR] != 0, FRAME
-        )
+        unsensed = np.repeat(strip.marks[:, strips.VENTRICULAR] != 0, FRAME)
+        return np.asarray(pacemakers.marching(n, rng) * unsensed)
     if (
         len(beats_s) < 3
         or np.median(np.diff(beats_s)) < 0.5
