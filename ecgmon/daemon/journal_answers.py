@@ -6,7 +6,7 @@ from pathlib import Path
 from monitor.pipeline.message import Fields, utc
 from sinks import strips
 from sinks.commands import CommandError, GetHistory, GetStrip, GetTrends
-from sinks.journal.reader import read_alarms_on, read_rows, read_stay, read_strip
+from sinks.journal.reader import has_had_af, read_alarms_on, read_rows, read_stay, read_strip
 
 TREND_ALARM_FIELDS = "id", "kind", "priority", "time", "ended", "resolved", "announce", "verdict"
 _MOST_TREND_ROWS = 72 * 60
@@ -29,6 +29,7 @@ def trends(folder: Path, command: GetTrends, current_stay: int) -> Fields:
     return {
         "trends": list(rows),
         "stay": stay,
+        "had_af": has_had_af(folder, bed, stay),
         "alarms": [{name: alarm[name] for name in TREND_ALARM_FIELDS} for alarm in alarms],
         "alarms_complete": len(alarms) < _MOST_TREND_ALARMS,
     }

@@ -1,7 +1,7 @@
 """Builds a model folder for each fold of patients, and a final one from everyone.
 
-1. Each set trains its networks. The final waveform network carries on from the first fold's, so
-   the one that is shipped has twice the training of those that are scored.
+1. Each set trains its networks. The final waveform network carries on from the first fold's, and
+   learns from all the folds' networks as well as from the labels.
 2. Every record is run through the networks of the fold that left its patient out.
 3. Each set fits its judges to what step 2 gathered from its own patients.
 """
@@ -17,6 +17,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ecgmon.training import cohort, corpus, judge_examples, tachograms
+from ecgmon.training.calibrating import fit_calibrated_judge
 from ecgmon.training.judges import RECIPES, Examples, fit_judge
 from ecgmon.training.noise import NoiseBank
 from ecgmon.training.pwave_examples import read_averages
@@ -30,7 +31,7 @@ Track = Callable[[Iterable[Future[Any]], str, int], Iterable[Future[Any]]]
 _DATABASES = {"waveform": cohort.WAVEFORM_DATABASES, "intervals": cohort.INTERVAL_DATABASES}
 _MOST_STEPS = {"intervals": 2400, "pwave": 2200}
 """The small networks have learned all that they can by then."""
-_RECIPES = {"pwave": 2, "waveform": 3, "intervals": 4}
+_RECIPES = {"pwave": 2, "waveform": 4, "intervals": 4}
 """Raised when a network's training changes, so that its older checkpoints are not taken up."""
 
 
@@ -55,7 +56,9 @@ class Plan:
     def patients(self, held_out: int | None) -> list[str]:
         return sorted(patient for patient, fold in self.fold_of.items() if fold != held_out)
 
-    def steps_of(self, network: str) -> int:
+    def steps_of(self, network: str, held_out: int | None) -> int:
+        if self.teachers(network, held_out):  # It has a fold's steps behind it already.
+            return (self.steps + 1) // 2
         return min(self.steps, _MOST_STEPS.get(network, self.steps))
 
     def folder(self, held_out: int | None) -> Path:
@@ -63,10 +66,16 @@ class Plan:
 
     def checkpoint(self, network: str, held_out: int | None) -> Path:
         """Named for all that went into it, so that a later run can safely take it up."""
-        steps = self.steps_of(network)
-        recipe = json.dumps([_RECIPES[network], steps, self.seed, self.patients(held_out)])
+        steps, patients = self.steps_of(network, held_out), self.patients(held_out)
+        taught_by = [path.name for path in self.teachers(network, held_out)]
+        recipe = json.dumps([_RECIPES[network], steps, self.seed, patients, *taught_by])
         name = f"{network}-{self.folder(held_out).name}-{zlib.crc32(recipe.encode()):08x}.npz"
         return self.out / "checkpoints" / name
+
+    def teachers(self, network: str, held_out: int | None) -> list[Path]:
+        """The checkpoints that this network learns from."""
+        is_taught = network == "waveform" and held_out is None
+        return [self.checkpoint(network, fold) for fold in range(self.folds) if is_taught]
 
     def networks(self, held_out: int | None) -> dict[str, Arrays]:
         return {name: read_arrays(self.checkpoint(name, held_out)) for name in self.network_names}
@@ -89,16 +98,22 @@ def train_network(plan: Plan, network: str, held_out: int | None) -> None:
         if plan.fold_of[record.patient] != held_out
     ]
     seed = plan.seed * (plan.folds + 1) + plan.sets.index(held_out)
-    steps, progress = plan.steps_of(network), path.with_suffix(".progress")
+    steps, progress = plan.steps_of(network, held_out), path.with_suffix(".progress")
     path.parent.mkdir(parents=True, exist_ok=True)
     if network == "pwave":
         runs = [run for record in records for run in read_averages(record)]
         weights = pwave.train_p_wave_network(runs, steps=steps, seed=seed)
     elif network == "waveform":
         corpus_records = [corpus.read_labelled(record) for record in records]
-        start = read_arrays(plan.checkpoint(network, 0)) if held_out is None else None
+        teachers = [read_arrays(each) for each in plan.teachers(network, held_out)]
         weights = waveform.train_waveform_network(
-            corpus_records, plan.noise(), steps=steps, seed=seed, progress=progress, start=start
+            corpus_records,
+            plan.noise(),
+            steps=steps,
+            seed=seed,
+            progress=progress,
+            start=teachers[0] if teachers else None,
+            teachers=teachers,
         )
     else:
         series = [tachograms.read_tachogram(record) for record in records]
@@ -151,17 +166,21 @@ def gather_examples(plan: Plan, pool: Executor, track: Track) -> dict[str, Examp
 
 def write_set(plan: Plan, held_out: int | None, examples: Mapping[str, Examples]) -> None:
     patients = plan.patients(held_out)
-    judges = {name: fit_judge(name, examples[name].of(patients)) for name in RECIPES}
+    judges: dict[str, Arrays] = {}
+    for name, recipe in RECIPES.items():
+        fit = fit_calibrated_judge if recipe.is_a_chance else fit_judge
+        judges[name] = fit(name, examples[name].of(patients))
     save_models(plan.folder(held_out), plan.networks(held_out) | judges, patients)
 
 
 def build(plan: Plan, pool: Executor, track: Track) -> dict[str, Examples]:
     """Write every model folder; return the judges' examples."""
     jobs = [(name, k) for name in plan.network_names for k in plan.sets]
-    last = [job for job in jobs if job[0] != "waveform" or job[1] is None]
-    for title, group in ("the folds", [j for j in jobs if j not in last]), ("the rest", last):
-        networks = [pool.submit(train_network, plan, *job) for job in group]
-        _finish(networks, f"Training the networks of {title}", track)
+    jobs.remove(("waveform", None))
+    _finish([pool.submit(train_network, plan, *job) for job in jobs], "Training networks", track)
+    taught = pool.submit(train_network, plan, "waveform", None)  # The folds go on beside it.
     examples = gather_examples(plan, pool, track)
-    _finish([pool.submit(write_set, plan, k, examples) for k in plan.sets], "Fitting judges", track)
+    folds = [pool.submit(write_set, plan, fold, examples) for fold in range(plan.folds)]
+    _finish([*folds, taught], "Fitting judges, and teaching the final network", track)
+    write_set(plan, None, examples)
     return examples

@@ -11,7 +11,7 @@ from scipy.ndimage import maximum_filter1d
 from torch import Tensor
 from torch.nn import functional
 
-from ecgmon.training import augmenting, devices, fitting, networks, sizes, strips
+from ecgmon.training import augmenting, devices, fitting, networks, sizes, strips, teaching
 from ecgmon.training.corpus import Labelled
 from ecgmon.training.noise import NoiseBank
 from ecgmon.training.sampling import StripSampler
@@ -31,13 +31,18 @@ _POOL = 3000
 the rest come again from the latest ones, with their leads inverted at random."""
 
 
-def _example(strip: Strip, bank: NoiseBank, rng: Generator) -> list[np.ndarray]:
-    """Frames and leads in use, then the targets for beats, rhythm and quality."""
+def _example(strip: Strip, bank: NoiseBank, rng: Generator, *, is_taught: bool) -> list[np.ndarray]:
+    """Frames and leads in use; the targets for beats, rhythm and quality; and if it `is_taught`,
+    the frames that the teachers see."""
     use, quality = augmenting.spoil(strip, bank, rng, gently=strips.is_weakly_labelled(strip))
     strip.trace, spikes = devices.record(strip.trace, rng)
-    frames = frame_strip(strip.trace, spikes, sizes.remembered_qrs(strip, quality, rng))
+    remembered = sizes.remembered_qrs(strip, quality, rng)
+    frames = frame_strip(strip.trace, spikes, remembered)
     rhythm = _delayed(_rhythm_targets(strip))[HOP_FRAMES - 1 :: HOP_FRAMES]
-    return [frames, use, _delayed(_beat_targets(strip)), rhythm, _delayed(quality.T).T]
+    parts = [use, _delayed(_beat_targets(strip)), rhythm, _delayed(quality.T).T]
+    if not is_taught:
+        return [frames, *parts]
+    return [frame_strip(strip.trace, spikes, teaching.withheld(remembered, rng)), *parts, frames]
 
 
 def _delayed(targets: F32) -> F32:
@@ -69,7 +74,7 @@ def _rhythm_targets(strip: Strip) -> F32:
     return np.column_stack([*settled, strip.marks[:, strips.SOMEWHERE_VENTRICULAR]])
 
 
-def _losses(outputs: tuple[Tensor, Tensor, Tensor], targets: Sequence[Tensor]) -> Tensor:
+def _losses(outputs: teaching.Outputs, targets: Sequence[Tensor]) -> Tensor:
     (beats, rhythm, quality), (beat_goal, rhythm_goal, quality_goal) = outputs, targets
     bump, offset, label, still = beat_goal.unbind(2)
     near, classed = ~offset.isnan(), ~label.isnan()
@@ -107,13 +112,16 @@ def train_waveform_network(
     seed: int,
     progress: Path,
     start: Arrays | None = None,
+    teachers: Sequence[Arrays] = (),
 ) -> dict[str, F32]:
-    """Fit the network, from the weights `start` or from scratch.
+    """Fit the network from the weights `start` or from scratch, to the labels and to any
+    `teachers` alike.
 
     The run is saved in the file `progress` as it goes, and goes on from there if that exists.
     """
     torch.manual_seed(seed)
     network = networks.WaveformTwin()
+    panel = teaching.Teachers(teachers) if teachers else None
     if start:
         networks.load(network, start)
     run = fitting.Run(network, steps, progress)
@@ -121,20 +129,31 @@ def train_waveform_network(
     sampler = StripSampler(corpus_records, bank, rng)
     halved = fitting.has_bfloat16()
 
-    pool: deque[list[np.ndarray]] = deque(maxlen=_POOL)
+    pool: deque[tuple[Tensor, ...]] = deque(maxlen=_POOL)
+
+    def fresh_examples() -> list[tuple[Tensor, ...]]:
+        examples = [
+            _example(sampler.strip(), bank, rng, is_taught=bool(panel)) for _ in range(_FRESH)
+        ]
+        parts = [torch.from_numpy(np.stack(part)) for part in zip(*examples, strict=True)]
+        if panel:
+            with torch.autocast("cpu", torch.bfloat16, enabled=halved):
+                parts[-1:] = panel.opinion(parts[-1], parts[1])
+        return list(zip(*parts, strict=True))
 
     def next_loss() -> Tensor:
-        fresh = [_example(sampler.strip(), bank, rng) for _ in range(_FRESH)]
+        fresh = fresh_examples()
         pool.extend(fresh)
         again = [pool[index] for index in rng.integers(len(pool), size=_BATCH - _FRESH)]
-        examples = zip(*fresh, *again, strict=True)
-        frames, use, *targets = (torch.from_numpy(np.stack(part)) for part in examples)
+        frames, use, *targets = map(torch.stack, zip(*fresh, *again, strict=True))
         signs = torch.randint(2, (_BATCH, 2, 1)) * 2 - 1
         frames[..., :GAIN_CHANGE] *= signs[..., None]
         frames[..., SPIKE] *= signs
         with torch.autocast("cpu", torch.bfloat16, enabled=halved):
             beats, rhythm, quality = network(frames, use)
-        return _losses((beats.float(), rhythm.float(), quality.float()), targets).sum()
+        outputs = beats.float(), rhythm.float(), quality.float()
+        loss = _losses(outputs, targets[:3]).sum()
+        return (loss + teaching.disagreement(outputs, targets[3:], use)) / 2 if panel else loss
 
     run.finish(next_loss)
     return networks.export(network)

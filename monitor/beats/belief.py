@@ -6,6 +6,7 @@ adds its length, and any other takes its length away.
 """
 
 from collections import deque
+from typing import Literal
 
 from monitor.beats.detection import LAG_S
 from monitor.beats.tracker import SURE_BEAT, Measured
@@ -31,6 +32,7 @@ class Belief:
     def __init__(self) -> None:
         self.beating_s = 0.0
         """The balance."""
+        self.has_been_full = False
         self._last_s, self._rr_s = 0.0, _LONGEST_S
         self._weak: deque[bool] = deque(maxlen=_LATEST)
         self._is_trickle = False
@@ -48,12 +50,14 @@ class Belief:
     ) -> None:
         """A beat that is not noise, and yet proves nothing, leaves the balance as it is."""
         is_sure = beat.confidence >= SURE_BEAT
-        if not is_clear or (quality < _CLEAN if is_humming else quality < READABLE and not is_sure):
-            self._count(beat, -1)
+        is_legible = quality >= _CLEAN if is_humming else quality >= READABLE or is_sure
+        is_proof = (is_sure or not beat.rr_is_doubtful) and not self._is_stroke(beat)
+        if is_clear and is_legible:
+            self._count(beat, 1 if is_proof else 0)
         else:
-            self._count(beat, (is_sure or not beat.rr_is_doubtful) and not self._is_stroke(beat))
+            self._count(beat, -1)
 
-    def _count(self, beat: Measured, times: float) -> None:
+    def _count(self, beat: Measured, times: Literal[-1, 0, 1]) -> None:
         self._rr_s, self._last_s = beat.event.t - self._last_s, beat.event.t
         self._add(times * min(self._rr_s, _LONGEST_S))
 
@@ -76,3 +80,4 @@ class Belief:
 
     def _add(self, seconds: float) -> None:
         self.beating_s = min(max(self.beating_s + seconds, 0.0), PROOF_S)
+        self.has_been_full |= self.beating_s == PROOF_S

@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 from monitor.beats.belief import PROOF_S, STROKES_BPM
 from monitor.rhythm.evidence import Evidence
-from monitor.rhythm.ventricular import FAST_HZ, JUDGED_BEATS
+from monitor.rhythm.ventricular import FAST_HZ, FLUTTER_HZ, JUDGED_BEATS
 from monitor.settings import Settings
 from monitor.signal.conditioning import DETACHED_S
 from monitor.signal.framing import HOP_S
@@ -40,10 +40,12 @@ LETHAL = State.VT, *ARREST
 
 class Sign(Enum):
     CHAOS = auto()
-    """A waveform of fibrillation or flutter."""
+    """A waveform of fibrillation, flutter or very fast polymorphic VT."""
     RACE = auto()
     """A run of ventricular beats, or a ventricular waveform that is not chaos."""
     RACE_OVER = auto()
+    SHAPELESS = auto()
+    """A fast ventricular waveform has gone on with neither believed beats nor a steady pace."""
     TOO_FAST = auto()
     """The waveform repeats itself faster than chest compressions can be."""
     STILL = auto()
@@ -77,6 +79,7 @@ _MOVES: dict[State, tuple[tuple[set[Sign], State], ...]] = {
     ),
     State.VT: (
         ({Sign.CHAOS}, State.VF),
+        ({Sign.SHAPELESS}, State.VF),
         ({Sign.STILL}, State.ASYSTOLE),
         ({Sign.RACE_OVER, Sign.BEATS}, State.BEATING),
         ({Sign.LOST}, State.UNSEEN),
@@ -107,8 +110,9 @@ _WAVE_S = 2.8
 """A waveform must hold for so long. With `_NOTICE_S`, that makes about 4 s."""
 _NOTICE_S = 1.4
 """The evidence takes about this long to show a waveform."""
-_BURST_ODDS_S = 0.8
-"""A waveform that stops sooner is still VT, if its log-odds, summed over its time, reached this."""
+_BURST_ODDS_S, _UNSEEN_BURST_ODDS_S = 0.8, 2.4
+"""A waveform that stops sooner is still VT, if its log-odds, summed over its time, reached the
+first. In an ECG that could not be read before it, they must reach the second."""
 _RACE_OVER_S = 5.0
 
 
@@ -124,15 +128,16 @@ class _Spell:
     """For how long a condition has mostly held. That is lost twice as fast as it is gained."""
 
     def __init__(self) -> None:
-        self.held_s = self.start_s = self.last_s = self.odds_s = self.hz = 0.0
+        self.held_s = self.start_s = self.last_s = self.odds_s = self.hz = self.room_s = 0.0
 
     def update(self, evidence: Evidence, holds: bool) -> None:
         if not self.held_s:
-            self.start_s, self.odds_s = evidence.t - _NOTICE_S, 0.0
+            self.start_s, self.odds_s, self.room_s = evidence.t - _NOTICE_S, 0.0, 0.0
         if holds:
             self.held_s = min(self.held_s + HOP_S, 2 * _WAVE_S)
             self.odds_s += evidence.ventricular.odds * HOP_S
             self.last_s, self.hz = evidence.t, evidence.ventricular.hz
+            self.room_s = max(self.room_s, evidence.ventricular.room_s)
         else:
             self.held_s = max(self.held_s - 2 * HOP_S, 0.0)
 
@@ -145,7 +150,7 @@ class Heart:
         """The rate that the state itself gives: VT's own pace, or 0 while the heart is still."""
         self._wave, self._chaos = _Spell(), _Spell()
         self._race = self.finding
-        self._raced_s = self._seen_s = self._lost_s = self._beating_s = 0.0
+        self._raced_s = self._shaped_s = self._seen_s = self._lost_s = self._beating_s = 0.0
 
     @property
     def is_fibrillating(self) -> bool:
@@ -173,7 +178,10 @@ class Heart:
         is_wave = seen.odds > 0
         if not (is_wave or seen.run or wave.held_s):
             return signs
-        is_chaos = is_wave and seen.is_chaotic
+        # Every wave seems to change shape as it begins. If that lasts, it is treated as VF is.
+        is_chaos = is_wave and (seen.is_chaotic or (seen.is_polymorphic and wave.held_s >= _WAVE_S))
+        if not wave.held_s or seen.is_regular or seen.run or evidence.beating_s >= PROOF_S / 2:
+            self._shaped_s = t
         wave.update(evidence, is_wave)
         chaos.update(evidence, is_chaos)
         if self.state in LETHAL:  # Its end is no burst.
@@ -190,6 +198,11 @@ class Heart:
             what = "ventricular waveform" if is_wave else "a burst of ventricular waveform"
             self._race = Finding(wave.start_s, f"{what} at {wave.hz:.1f} Hz", 60 * wave.hz)
             self._raced_s, signs = t, signs - {Sign.RACE_OVER} | {Sign.RACE}
+        if is_wave and seen.hz > FLUTTER_HZ and t - self._shaped_s >= _LATEST_S:
+            self._race = Finding(
+                self._shaped_s, "ventricular waveform with no beats or pace", 60 * wave.hz
+            )
+            signs.add(Sign.SHAPELESS)
         if seen.is_regular and 60 * seen.hz > STROKES_BPM[1]:
             signs.add(Sign.TOO_FAST)
         return signs
@@ -203,7 +216,9 @@ class Heart:
         if evidence.beating_s and 60 * wave.hz <= settings.vt_bpm:
             return False
         if evidence.ventricular.odds <= 0:
-            return wave.odds_s >= _BURST_ODDS_S and not self.is_fibrillating
+            fits = wave.room_s * wave.hz >= settings.vt_beats  # Couplets in a row do not.
+            needed_s = _UNSEEN_BURST_ODDS_S if self.state is State.UNSEEN else _BURST_ODDS_S
+            return fits and wave.odds_s >= needed_s and not self.is_fibrillating
         may_be_vf = self.is_fibrillating or wave.hz > FAST_HZ  # It is given time to show that.
         return wave.held_s >= (2 * _WAVE_S if may_be_vf else _WAVE_S)
 

@@ -14,7 +14,7 @@ import { PatientControls, standbyDetail } from "./patient.js";
 import { Review } from "./review.js";
 import { SettingsDialog } from "./settings.js";
 import { Sweep } from "./sweep.js";
-import { drawTrends } from "./trends.js";
+import { drawTrends, showOutlook } from "./trends.js";
 
 const KEPT_BEATS = 150;
 const REFRESH_MS = 30_000;
@@ -61,6 +61,7 @@ export class BedView {
     this.patient.open(bed);
     this.settings.open(bed);
     this.limits.open(bed);
+    showOutlook(false);
     this.#sweep.invalidate();
     this.#chartedAt = 0;
     if (!bed) return;
@@ -84,6 +85,7 @@ export class BedView {
     const reply = await this.link.ask(command).catch(() => null);
     if (!reply || bed !== this.bed) return;
     bed.features ??= reply.features;
+    showOutlook(Boolean(reply.had_af));
     [this.#stored, this.#chartedAt] = [reply, 0];
   }
 

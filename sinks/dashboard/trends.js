@@ -31,6 +31,14 @@ export class RecentTrend {
   }
 }
 
+/**
+ * The outlook was fitted on patients who have had AF, and means nothing for the others.
+ * @param {boolean} hadAf
+ */
+export function showOutlook(hadAf) {
+  $("#trend-outlook").hidden = $("#outlook-note").hidden = !hadAf;
+}
+
 /** `stored` is the reply to `get_trends`, and `recent` has later `rows` and `alarms`. `mark` is the time under review, or NaN. */
 export function drawTrends(stored, recent, hours, now, mark) {
   const start = now - hours * 60 * MINUTE_MS;

@@ -55,6 +55,19 @@ def test_a_beatless_wave_too_fast_for_compressions_is_not_left_as_asystole():
     assert states((STILL, 8), (fast, 4))[-1] is State.VF
 
 
+@pytest.mark.parametrize(("is_polymorphic", "state"), [(False, State.VT), (True, State.VF)])
+def test_very_fast_vt_is_vf_once_its_shape_has_kept_changing(is_polymorphic, state):
+    wave = Ventricular(4, False, 3.3, True, Run(5, 0, 198), is_polymorphic)
+    seen = states((BEATS, 5), *[(e._replace(ventricular=wave), 4) for e in (BEATS, NOTHING)])
+    assert (seen[35], seen[-1]) == (State.VT, state)
+
+
+@pytest.mark.parametrize(("room_s", "is_vt"), [(1.4, False), (2.6, True)])
+def test_a_burst_is_vt_only_if_the_usual_beats_left_room_for_it(room_s, is_vt):
+    burst = BEATS._replace(ventricular=Ventricular(2, False, 2.7, room_s=room_s))
+    assert (State.VT in states((BEATS, 5), (burst, 1), (BEATS, 3))) == is_vt
+
+
 def test_an_alarm_that_the_pulse_held_back_does_not_wait_for_the_pulse_to_fail():
     assert states((CHAOS, 8), (NOTHING._replace(pulse_goes_on=True), 8))[-1] is State.UNSEEN
 
@@ -86,3 +99,16 @@ doubts = st.builds(
 @given(st.sampled_from([CHAOS, STILL]), st.lists(st.tuples(doubts, st.floats(0.2, 12)), max_size=8))
 def test_nothing_short_of_proof_ends_an_arrest(arrest, later):
     assert set(states((arrest, 8), *later)[39:]) <= {State.VF, State.ASYSTOLE}
+
+
+@pytest.mark.parametrize(("is_regular", "state"), [(True, State.VT), (False, State.VF)])
+def test_vt_that_shows_neither_beats_nor_a_pace_becomes_vf(is_regular, state):
+    wave = NOTHING._replace(ventricular=Ventricular(1, False, 3.0, is_regular))
+    seen = states((BEATS, 5), (wave, 8))
+    assert (seen[50], seen[-1]) == (State.VT, state)
+
+
+@pytest.mark.parametrize(("odds", "is_vt"), [(2, False), (4, True)])
+def test_a_burst_in_an_unreadable_ecg_needs_more_evidence(odds, is_vt):
+    burst = NOTHING._replace(ventricular=Ventricular(odds, False, 2.7))
+    assert (State.VT in states((NOTHING, 8), (burst, 1), (NOTHING, 3))) == is_vt
