@@ -155,8 +155,8 @@ def _export_recorded(
     import sqlite3
 
     from ecgmon.cli.reports import check_report_path
-    from ecgmon.recorded import outputs
-    from ecgmon.recorded.selection import choose_span
+    from ecgmon.ecg_export import outputs
+    from ecgmon.ecg_export.selection import choose_span
 
     if out:
         outputs.check_ecg_path(out)

@@ -23,8 +23,8 @@ def _pdf(job: Fields, replies: list[Fields]) -> bytes:
 
 
 def _report(job: Fields) -> bytes:
-    from ecgmon.recorded.outputs import render_report
-    from ecgmon.recorded.selection import choose_span
+    from ecgmon.ecg_export.outputs import render_report
+    from ecgmon.ecg_export.selection import choose_span
     from sinks.recording import schema
     from sinks.recording.reader import read_stays
 

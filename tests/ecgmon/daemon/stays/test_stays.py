@@ -20,8 +20,8 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_state_machine_as_test
 
 from ecgmon.config import Config
-from ecgmon.recorded.outputs import export_ecg
-from ecgmon.recorded.selection import choose_span
+from ecgmon.ecg_export.outputs import export_ecg
+from ecgmon.ecg_export.selection import choose_span
 from sinks.commands import CommandError
 from sinks.journal.reader import read_rows, read_strip
 from sinks.recording import schema

@@ -4,11 +4,11 @@ from itertools import count
 import numpy as np
 import pytest
 
+from ecgmon.ecg_export.events import journalled_events, read_log
+from ecgmon.ecg_export.selection import choose_span
 from ecgmon.holter import summary, tables
 from ecgmon.holter.review import Review
 from ecgmon.holter.subject import Subject
-from ecgmon.recorded.events import journalled_events, read_log
-from ecgmon.recorded.selection import choose_span
 from monitor.events import Vitals
 from monitor.pipeline.alarms import no_data
 from monitor.pipeline.message import Message, utc

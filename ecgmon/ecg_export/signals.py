@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass, field
 
-from ecgmon.recorded.selection import time_of
+from ecgmon.ecg_export.selection import time_of
 from monitor.errors import InputError
 from sinks.recording.span import Span, columns_of
 from sources.channels import Naming, is_ecg, naming_of

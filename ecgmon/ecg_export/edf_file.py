@@ -12,8 +12,8 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ecgmon.recorded.gaps import Gap, GapFinder
-from ecgmon.recorded.signals import Signal, plain, survey
+from ecgmon.ecg_export.gaps import Gap, GapFinder
+from ecgmon.ecg_export.signals import Signal, plain, survey
 from monitor.arrays import F64
 from monitor.errors import InputError
 from sinks.recording.span import Span

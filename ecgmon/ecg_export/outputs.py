@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ecgmon.recorded.edf_file import write_edf
-from ecgmon.recorded.events import read_log
-from ecgmon.recorded.selection import describe, time_of
-from ecgmon.recorded.wfdb_record import check_name, write_beats, write_signals
+from ecgmon.ecg_export.edf_file import write_edf
+from ecgmon.ecg_export.events import read_log
+from ecgmon.ecg_export.selection import describe, time_of
+from ecgmon.ecg_export.wfdb_record import check_name, write_beats, write_signals
 from ecgmon.report_heading import with_admission
 from ecgmon.whole_files import check_writable, replacing
 from monitor.errors import InputError

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ecgmon.recorded.events import recorded_events
-from ecgmon.recorded.signals import Signal, survey
+from ecgmon.ecg_export.events import recorded_events
+from ecgmon.ecg_export.signals import Signal, survey
 from monitor.errors import InputError
 from sinks.recording.span import Span
 

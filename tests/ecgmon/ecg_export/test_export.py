@@ -12,8 +12,8 @@ import pytest
 import wfdb
 
 from ecgmon.cli import main
-from ecgmon.recorded.outputs import export_ecg
-from ecgmon.recorded.selection import choose_span
+from ecgmon.ecg_export.outputs import export_ecg
+from ecgmon.ecg_export.selection import choose_span
 from monitor import Analyzer
 from monitor.events import Alarm, Beat
 from simulators import simulate
