@@ -15,10 +15,10 @@ import numpy as np
 from monitor.errors import InputError
 from monitor.links.broker import connected, parse_broker, stop_if_cancelled
 from monitor.stream import MAX_BED_NAME, Block, is_bed_name
-from sources.bedside import GAIN_RANGE
-from sources.mqtt_publishes import PublishFilter
-from sources.retrying import Complaints, log, retry_delays
-from sources.topic_stream import TopicStream
+from sources.assembly.block_builder import GAIN_RANGE
+from sources.assembly.topic_stream import TopicStream
+from sources.connections.mqtt_publishes import PublishFilter
+from sources.connections.retrying import Complaints, log, retry_delays
 from sources.wire.payload import MAX_PAYLOAD_BYTES, MalformedPayloadError, parse_payload
 
 T = TypeVar("T")

@@ -10,8 +10,8 @@ from collections.abc import AsyncGenerator
 from monitor.errors import InputError
 from monitor.links.url_options import split_url
 from monitor.stream import Block
-from sources.readings import Assembler
-from sources.retrying import Complaints
+from sources.assembly.readings import Assembler
+from sources.connections.retrying import Complaints
 from sources.wire.text import ScriptDecoder
 
 _READ_BYTES = 16_384
@@ -58,11 +58,11 @@ class PipeSource:
             if readings:
                 unread_s = None
             elif data and now_s - (unread_s := unread_s or now_s) > _REFUSED_S:
-                yield assembler.bedside.refusal(
+                yield assembler.builder.refusal(
                     "standard input is not samples; print the numbers of one instant on each line"
                 )
         while True:
-            yield assembler.bedside.refusal(self._ended)
+            yield assembler.builder.refusal(self._ended)
             await asyncio.sleep(_REPEAT_S)
 
     def _take(self) -> tuple[bytes, float]:
@@ -73,7 +73,7 @@ class PipeSource:
             data += part or b"\n"
             if not part:
                 self._ended = "standard input has ended: the script that fed this bed has stopped"
-                if not self._assembler.bedside.fs:
+                if not self._assembler.builder.fs:
                     self._ended += " before its rate was known; add fs="
         return bytes(data), now_s
 

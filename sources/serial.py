@@ -10,9 +10,9 @@ from pathlib import PurePath
 from monitor.errors import InputError
 from monitor.links.url_options import split_url
 from monitor.stream import Block
-from sources.readings import Assembler
-from sources.retrying import Complaints, log, retry_delays
-from sources.serial_port import Port, explain
+from sources.assembly.readings import Assembler
+from sources.connections.retrying import Complaints, log, retry_delays
+from sources.connections.serial_port import Port, explain
 from sources.wire import DECODERS
 
 _RESTART_S = 2.0
@@ -100,6 +100,6 @@ class SerialSource:
             await asyncio.shield(asyncio.wrap_future(thread.submit(port.close, decoder.farewell)))
 
     def _wrong_protocol(self) -> Block:
-        return self._assembler.bedside.refusal(
+        return self._assembler.builder.refusal(
             f"what comes at {self._bauds[0]} baud is not this protocol; check baud= and protocol="
         )

@@ -10,7 +10,7 @@ from monitor.pipeline.message import utc
 from sinks.recording import schema
 from sinks.recording.reader import RecordedStay, read_beds, read_stays
 from sinks.recording.span import Span, merged
-from sources.channels import listed
+from sources.channels.names import listed
 
 log = logging.getLogger(__name__)
 

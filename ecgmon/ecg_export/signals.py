@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from ecgmon.ecg_export.selection import time_of
 from monitor.errors import InputError
 from sinks.recording.span import Span, columns_of
-from sources.channels import Naming, is_ecg, naming_of
-from sources.pulse_channels import choose_pulses
+from sources.channels.names import Naming, is_ecg, naming_of
+from sources.channels.pulses import choose_pulses
 
 _FINE_MV = 0.005
 """The step of a Holter recorder, which is always fine enough."""

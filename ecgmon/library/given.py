@@ -14,13 +14,13 @@ from numpy.typing import NDArray
 from monitor.arrays import F64
 from monitor.errors import InputError, naming
 from monitor.stream import MAX_LEADS, MAX_PULSES
-from sources.channels import millivolts_per, split_leads
+from sources.channels.names import millivolts_per, split_leads
+from sources.channels.pulses import split_pulses
 from sources.formats import Intervals, Recording, guarded
 from sources.formats.arrays import Read, from_arrays, slices
 from sources.formats.intervals import POSSIBLE_RR_S, check_count, from_intervals
 from sources.formats.recording import MAX_CHANNELS, Request
 from sources.formats.table import name_and_unit
-from sources.pulse_channels import split_pulses
 
 _FLAG = re.compile(r"(?<= )--(fs|leads|unit|pulse)\b( (?=[A-Z]|m?[sV]\b))?")
 _LONG_SERIES = 20

@@ -3,8 +3,8 @@
 import numpy as np
 
 from monitor.stream import MAX_FS_HZ, MIN_FS_HZ
-from sources.checks.keeping_up import KeepUpCheck
-from sources.retrying import Complaints, log
+from sources.checks.pace import PaceCheck
+from sources.connections.retrying import Complaints, log
 
 _FIRST_WINDOW_S = 3.0
 _WINDOW_S = 20.0
@@ -27,7 +27,7 @@ class RateKeeper:
         """Why the samples' timing cannot be trusted."""
         self._bed = bed
         self._complaints = complaints
-        self._pace = KeepUpCheck()
+        self._pace = PaceCheck()
         self._fs = self._adopted = self._heard_s = 0.0
         self._previous = self._quiet_s = 0.0
         self._slow_ratio = 1.0
@@ -69,7 +69,7 @@ class RateKeeper:
         self, n_samples: int, now_s: float, fs: float, *, stalled: bool, is_stated: bool
     ) -> None:
         if fs != self._fs:
-            self._fs, self._pace, self._slow_ratio = fs, KeepUpCheck(), 1.0
+            self._fs, self._pace, self._slow_ratio = fs, PaceCheck(), 1.0
         self._pace.observe(n_samples / fs, now_s, stalled=stalled)
         if (ratio := self._pace.far_ratio) is None:
             self.fault = None

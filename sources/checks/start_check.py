@@ -3,8 +3,8 @@
 import numpy as np
 
 from monitor.arrays import F64
+from sources.channels.inspection import is_counter
 from sources.checks.units import UnitGuard
-from sources.inspection import is_counter
 
 _SCREEN_S = 1.5
 

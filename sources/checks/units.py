@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from monitor.arrays import F64
-from sources.inspection import examine, usual_size
+from sources.channels.inspection import examine, usual_size
 
 TINY_MV = 0.01
 """Above any ECG in volts, and under any P wave or fibrillation in mV."""

@@ -12,14 +12,14 @@ from pathlib import Path
 
 from monitor.arrays import F64
 from monitor.errors import InputError, naming
-from sources.channels import millivolts_per, split_leads
+from sources.channels.names import millivolts_per, split_leads
+from sources.channels.pulses import split_pulses
 from sources.checks.units import UnitGuard
 from sources.formats.cells import open_bytes
 from sources.formats.foreign import refuse_foreign
 from sources.formats.intervals import Intervals
 from sources.formats.recording import Recording, Request, is_hole
 from sources.formats.timing import seconds_per
-from sources.pulse_channels import split_pulses
 
 __all__ = ["Intervals", "Recording", "files_of", "open_file", "open_recording"]
 

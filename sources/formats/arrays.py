@@ -7,6 +7,7 @@ import numpy as np
 from monitor.arrays import F64
 from monitor.errors import InputError
 from monitor.stream import MAX_LEADS
+from sources.channels.pulses import choose_pulses
 from sources.formats.interval_columns import HEAD_ROWS, Columns, find_layout, may_hold_intervals
 from sources.formats.intervals import MAX_BEATS, Intervals, check_count
 from sources.formats.recording import (
@@ -20,7 +21,6 @@ from sources.formats.recording import (
 from sources.formats.selection import PEEK_S, select_leads
 from sources.formats.timing import GapFinder, Timing, fit_timing, is_time_name
 from sources.formats.voltage import scale_to_mv
-from sources.pulse_channels import choose_pulses
 
 Read = Callable[[], Iterator[F64]]
 """Each call starts again: arrays of shape (n, channels)."""

@@ -12,7 +12,7 @@ import numpy as np
 from monitor.arrays import F64
 from monitor.errors import InputError
 from monitor.stream import MAX_LEADS
-from sources.channels import is_ecg
+from sources.channels.names import is_ecg
 from sources.checks.clock import DeviceClock
 from sources.checks.sequence import SequenceTracker
 from sources.formats.arrays import from_arrays

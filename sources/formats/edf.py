@@ -17,6 +17,7 @@ import numpy as np
 
 from monitor.arrays import F64
 from monitor.errors import InputError
+from sources.channels.pulses import choose_pulses
 from sources.formats.recording import (
     MAX_SPAN_DAYS,
     MAX_SPAN_S,
@@ -29,7 +30,6 @@ from sources.formats.recording import (
 )
 from sources.formats.selection import PEEK_S, select_leads
 from sources.formats.voltage import scale_to_mv
-from sources.pulse_channels import choose_pulses
 
 log = logging.getLogger(__name__)
 

@@ -11,7 +11,7 @@ import numpy as np
 from monitor.arrays import F64
 from monitor.errors import InputError
 from monitor.stream import MAX_LEADS
-from sources.channels import find_channel, is_ecg, is_other, millivolts_per
+from sources.channels.names import find_channel, is_ecg, is_other, millivolts_per
 from sources.formats.interval_shape import Shape, shape_of
 from sources.formats.intervals import POSSIBLE_RR_S, Intervals, agreement, from_intervals
 from sources.formats.recording import Request, time_of_day

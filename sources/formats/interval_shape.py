@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from monitor.arrays import F64
 from monitor.stream import MAX_FS_HZ, MIN_FS_HZ
-from sources.inspection import examine
+from sources.channels.inspection import examine
 
 _PART = 200
 """Values are judged this many at a time, which is about a beat of ECG."""

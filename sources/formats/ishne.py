@@ -9,7 +9,7 @@ import numpy as np
 
 from monitor.arrays import F64
 from monitor.errors import InputError
-from sources.channels import choose_leads, millivolts_per
+from sources.channels.names import choose_leads, millivolts_per
 from sources.formats.recording import CHUNK_SAMPLES, Recording, Request, time_of_day
 
 log = logging.getLogger(__name__)

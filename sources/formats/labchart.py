@@ -6,6 +6,7 @@ import numpy as np
 
 from monitor.arrays import F64
 from monitor.errors import InputError
+from sources.channels.pulses import choose_pulses
 from sources.formats.matlab_variables import Variables, is_matrix, words
 from sources.formats.recording import (
     CHUNK_SAMPLES,
@@ -20,7 +21,6 @@ from sources.formats.recording import (
 from sources.formats.selection import PEEK_S, select_leads
 from sources.formats.timing import DAY_S
 from sources.formats.voltage import scale_to_mv
-from sources.pulse_channels import choose_pulses
 
 _NOT_WHOLE = "export it again from LabChart, with all its variables"
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.errors import InputError
-from sources.channels import is_ecg, is_other, is_rate_name, listed
+from sources.channels.names import is_ecg, is_other, is_rate_name, listed
 from sources.formats.arrays import from_arrays, intervals_in, slices
 from sources.formats.interval_columns import is_interval_name
 from sources.formats.intervals import Intervals

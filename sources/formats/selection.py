@@ -12,10 +12,10 @@ from collections.abc import Callable, Collection, Sequence
 from monitor.arrays import F64
 from monitor.errors import InputError
 from monitor.stream import MAX_FS_HZ, MAX_LEADS, MIN_FS_HZ
-from sources import inspection
-from sources.channels import Naming, choose_leads, listed, millivolts_per, naming_of
+from sources.channels import inspection
+from sources.channels.names import Naming, choose_leads, listed, millivolts_per, naming_of
+from sources.channels.pulses import apart_from
 from sources.formats.voltage import is_other_quantity
-from sources.pulse_channels import apart_from
 
 log = logging.getLogger(__name__)
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from monitor.errors import InputError
-from sources.channels import is_ecg, is_other, millivolts_per
+from sources.channels.names import is_ecg, is_other, millivolts_per
 from sources.formats.cells import (
     FORMATS_READ,
     Row,

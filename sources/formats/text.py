@@ -12,7 +12,8 @@ import numpy as np
 from monitor.arrays import F64
 from monitor.errors import InputError
 from monitor.stream import MAX_LEADS
-from sources.channels import choose_leads, is_ecg, is_other
+from sources.channels.names import choose_leads, is_ecg, is_other
+from sources.channels.pulses import choose_pulses
 from sources.formats import interval_text
 from sources.formats.arrays import refuse_rows_of_samples
 from sources.formats.captures import open_messages, sketch_rows, sniff_sketch
@@ -38,7 +39,6 @@ from sources.formats.selection import PEEK_S, Peek, select_leads
 from sources.formats.table import TableShape, sniff_table
 from sources.formats.timing import GapFinder, Timing, fit_timing, is_time_name, seconds_per
 from sources.formats.voltage import scale_to_mv
-from sources.pulse_channels import choose_pulses
 
 log = logging.getLogger(__name__)
 

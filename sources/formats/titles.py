@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from monitor.stream import MAX_FS_HZ, MIN_FS_HZ
-from sources.channels import is_ecg, is_other, millivolts_per
+from sources.channels.names import is_ecg, is_other, millivolts_per
 from sources.formats.timing import seconds_per
 
 Lines = Sequence[tuple[int, str]]

@@ -3,7 +3,7 @@
 import re
 
 from monitor.errors import InputError
-from sources.channels import is_ecg, millivolts_per
+from sources.channels.names import is_ecg, millivolts_per
 
 _OTHER_QUANTITY = re.compile(
     r"mm ?hg|[hk]?pa|m?bar|cm ?h2[o0]|%|[br]?pm|(°|deg) ?[cf]|[kmµμu]?(ohms?|ω)|[µμu]s|hz"

@@ -16,6 +16,7 @@ import wfdb
 from monitor.arrays import F64
 from monitor.errors import InputError
 from monitor.stream import MIN_FS_HZ
+from sources.channels.pulses import choose_pulses
 from sources.formats.annotations import open_annotations
 from sources.formats.intervals import Intervals
 from sources.formats.recording import (
@@ -28,7 +29,6 @@ from sources.formats.recording import (
 )
 from sources.formats.selection import PEEK_S, select_leads
 from sources.formats.voltage import scale_to_mv
-from sources.pulse_channels import choose_pulses
 
 log = logging.getLogger(__name__)
 

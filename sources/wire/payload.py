@@ -13,7 +13,7 @@ from pydantic import BaseModel, Field, ValidationError
 
 from monitor.arrays import F64
 from monitor.stream import MAX_FS_HZ, MAX_LEADS, MAX_PULSES, MIN_FS_HZ
-from sources.channels import is_ecg, is_other, is_rate_name, millivolts_per
+from sources.channels.names import is_ecg, is_other, is_rate_name, millivolts_per
 
 MAX_PAYLOAD_BYTES = 256 * 1024
 

@@ -5,7 +5,7 @@ import math
 import re
 from abc import abstractmethod
 
-from sources.channels import is_ecg
+from sources.channels.names import is_ecg
 from sources.wire.decoder import Decoder, Reading
 
 MAX_LINE_BYTES = 512

@@ -8,8 +8,8 @@ import pytest
 from monitor import Settings
 from monitor.pipeline.bed import Bed
 from simulators import simulate
-from sources.retrying import Complaints
-from sources.topic_stream import TopicStream
+from sources.assembly.topic_stream import TopicStream
+from sources.connections.retrying import Complaints
 from sources.wire.payload import parse_payload
 
 FS, SIZE = 250, 50

@@ -140,7 +140,7 @@ def test_two_devices_on_one_topic_are_a_fault(exchange):
 
 
 def test_refused_signal_makes_a_bed_and_a_status_topic_does_not(exchange, monkeypatch, caplog):
-    monkeypatch.setattr("sources.topic_stream._REFUSED_S", 0)
+    monkeypatch.setattr("sources.assembly.topic_stream._REFUSED_S", 0)
     slow = json.dumps({"sampleRate": 50, "ecg": [512] * 250})
     messages = [("w/status", '{"up":12,"heap":7}'), ("w/a", slow)] * 4
     reader = exchange("w/+", [*messages, ("w/b", native(0, 99))])

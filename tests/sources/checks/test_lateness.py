@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from monitor.links.url_options import split_url
+from sources.assembly.readings import Assembler
 from sources.checks.lateness import CounterLateness, StampLateness
-from sources.readings import Assembler
-from sources.retrying import Complaints
+from sources.connections.retrying import Complaints
 from sources.wire.text import ScriptDecoder
 
 STEP_S = 0.5

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from sources.checks.rate import RateKeeper
-from sources.retrying import Complaints
+from sources.connections.retrying import Complaints
 
 
 @pytest.fixture

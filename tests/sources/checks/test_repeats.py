@@ -5,10 +5,10 @@ import wfdb
 from monitor.links.url_options import split_url
 from simulators import simulate
 from simulators.polar_strap import PolarStrap
-from sources.ble.notifications import Notifications
+from sources.assembly.notifications import Notifications
+from sources.assembly.readings import Assembler
 from sources.checks.repeats import FROZEN, RepeatCheck
-from sources.readings import Assembler
-from sources.retrying import Complaints
+from sources.connections.retrying import Complaints
 from sources.wire.text import TextDecoder
 
 FS = 250

@@ -8,8 +8,8 @@ from scipy.io import savemat
 
 from monitor.errors import InputError
 from simulators import simulate
+from sources.channels.pulses import choose_pulses
 from sources.formats import open_recording
-from sources.pulse_channels import choose_pulses
 
 FS = 250
 ECG = simulate("sinus", duration_s=20).samples[:, 0]

@@ -1,7 +1,7 @@
 import pytest
 
 from monitor.errors import InputError
-from sources.channels import choose_leads, millivolts_per
+from sources.channels.names import choose_leads, millivolts_per
 
 
 @pytest.mark.parametrize(

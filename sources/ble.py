@@ -9,16 +9,16 @@ from functools import partial
 from monitor.errors import InputError
 from monitor.links.url_options import split_url
 from monitor.stream import Block
-from sources.retrying import Complaints, log, retry_delays
+from sources.connections.retrying import Complaints, log, retry_delays
 from sources.wire import polar
 
 try:
     from bleak import BleakClient
     from bleak.exc import BleakCharacteristicNotFoundError, BleakError
 
-    from sources.ble.errors import FAILURES, asks_for_pairing, explain
-    from sources.ble.notifications import Notifications
-    from sources.ble.radio import Radio, Strap, search
+    from sources.assembly.notifications import Notifications
+    from sources.connections.ble_errors import FAILURES, asks_for_pairing, explain
+    from sources.connections.ble_radio import Radio, Strap, search
 except ImportError:
     raise InputError(
         "Bluetooth needs the extra ecgmon[ble]; run `pip install 'bleak>=3.1'`"
@@ -83,7 +83,7 @@ class BleSource:
                                 delays = retry_delays()
                                 yield block
                 except _RefusedError as error:
-                    yield self._notifications.bedside.refusal(str(error))
+                    yield self._notifications.builder.refusal(str(error))
                 except FAILURES as error:
                     self._complaints.warn("%s; retrying", explain(error))
                 self._let_go(but=self._address)

@@ -2,10 +2,10 @@
 
 from monitor.arrays import F64
 from monitor.stream import Block
-from sources.bedside import Bedside
+from sources.assembly.block_builder import BlockBuilder
 from sources.checks.clock import DeviceClock
 from sources.checks.stamped_rate import StampedRate
-from sources.retrying import Complaints
+from sources.connections.retrying import Complaints
 from sources.wire import polar
 
 _MOST_HELD = 3
@@ -16,7 +16,7 @@ class Notifications:
     """The strap's timestamps give its rate, its losses and how late its samples are."""
 
     def __init__(self, bed: str, complaints: Complaints) -> None:
-        self.bedside = Bedside(bed, complaints)
+        self.builder = BlockBuilder(bed, complaints)
         self.malformed = 0
         self._complaints = complaints
         self._clock = DeviceClock(unit_s=1e-9)
@@ -26,7 +26,7 @@ class Notifications:
     def restart(self) -> None:
         """A strap keeps no samples from one connection to the next."""
         self._held.clear()
-        self.bedside.lateness.restart()
+        self.builder.lateness.restart()
 
     def read(self, data: bytes, now_s: float) -> list[Block]:
         if not (parsed := polar.parse_notification(data)):
@@ -36,16 +36,16 @@ class Notifications:
         stamp_ns, mv = parsed
         self._rate.observe(stamp_ns / 1e9, len(mv))
         self._held.append((stamp_ns, mv, now_s))
-        if not (self._rate.fs or self.bedside.fs or len(self._held) >= _MOST_HELD):
+        if not (self._rate.fs or self.builder.fs or len(self._held) >= _MOST_HELD):
             return []
-        fs = self.bedside.stated_fs = self._rate.fs or polar.FS_HZ
+        fs = self.builder.stated_fs = self._rate.fs or polar.FS_HZ
         held, self._held = self._held, []
         return [block for notification in held if (block := self._block(*notification, fs))]
 
     def _block(self, stamp_ns: int, mv: F64, now_s: float, fs: float) -> Block | None:
-        silence_s, signal_s = self.bedside.silence_s(now_s), len(mv) / fs
+        silence_s, signal_s = self.builder.silence_s(now_s), len(mv) / fs
         missing_s = self._clock.missing_s(stamp_ns, signal_s, silence_s)
         lost = round((missing_s or 0.0) * fs)
         if missing_s is None and silence_s:  # A strap that has slept starts its clock again.
             lost = max(1, round((silence_s - signal_s) * fs))
-        return self.bedside.samples(mv, lost, now_s, counted=missing_s is not None, stamp=stamp_ns)
+        return self.builder.samples(mv, lost, now_s, counted=missing_s is not None, stamp=stamp_ns)

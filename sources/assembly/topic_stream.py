@@ -7,12 +7,12 @@ import numpy as np
 
 from monitor.arrays import F64
 from monitor.stream import Block
-from sources.bedside import Bedside
+from sources.assembly.block_builder import BlockBuilder
 from sources.checks.clock import DeviceClock
 from sources.checks.lateness import CounterLateness
 from sources.checks.repeats import FROZEN
 from sources.checks.sequence import SequenceTracker
-from sources.retrying import Complaints
+from sources.connections.retrying import Complaints
 from sources.wire.payload import Payload
 
 _CLASHES = 3
@@ -35,8 +35,8 @@ class TopicStream:
     def __init__(
         self, bed: str, complaints: Complaints, *, fs: float | None, gain: float | None
     ) -> None:
-        self._bedside = Bedside(bed, complaints)
-        self._bedside.stated_fs = self._url_fs = fs
+        self._builder = BlockBuilder(bed, complaints)
+        self._builder.stated_fs = self._url_fs = fs
         self._complaints = complaints
         self._gain = gain
         self._sequence, self._clock, self._joins = SequenceTracker(), DeviceClock(), _Joins()
@@ -52,10 +52,10 @@ class TopicStream:
         self._batch_s = self._owed = self._still_s = self._usual_size = 0.0
 
     def read(self, payload: Payload, digest: int, now_s: float) -> Block | None:
-        bedside, size = self._bedside, len(payload.samples)
+        builder, size = self._builder, len(payload.samples)
         if payload.fs and (payload.fs_is_native or not self._url_fs):
-            bedside.stated_fs = payload.fs
-        fs = bedside.fs or 0.0
+            builder.stated_fs = payload.fs
+        fs = builder.fs or 0.0
         silence_s = 0.0 if self._heard_s is None else now_s - self._heard_s
         self._refused_s = None
         lost: int | None = 0
@@ -69,20 +69,20 @@ class TopicStream:
         if lost is not None:
             self._heard_s = now_s
         if self._clashes >= _CLASHES:
-            bedside.keeper.interrupt()
-            return bedside.refusal(FROZEN if repeated else f"{self._clash}: {_SHARED}")
+            builder.keeper.interrupt()
+            return builder.refusal(FROZEN if repeated else f"{self._clash}: {_SHARED}")
         if lost is None:
             return None
         self._follow_counter(payload, lost, silence_s, now_s)
         if was_mixed:
-            lost = max(1, round(bedside.silence_s(now_s) * fs) - size)
+            lost = max(1, round(builder.silence_s(now_s) * fs) - size)
         if payload.pulse_fault:
-            self._complaints.explain(bedside.bed, f"reading the ECG alone: {payload.pulse_fault}")
+            self._complaints.explain(builder.bed, f"reading the ECG alone: {payload.pulse_fault}")
         if payload.leads_off and payload.pulse is not None:
-            return bedside.leads_off(size, lost, now_s, payload.pulse)
+            return builder.leads_off(size, lost, now_s, payload.pulse)
         if payload.leads_off:
             # One sample to a message is as good as a mark: such firmware slows down when off.
-            return bedside.leads_off(size if size > 1 else None, lost, now_s)
+            return builder.leads_off(size if size > 1 else None, lost, now_s)
         return self._samples(payload, lost, now_s, silence_s)
 
     def refuse(self, cause: str, now_s: float) -> Block | None:
@@ -91,7 +91,7 @@ class TopicStream:
             self._refused_s = now_s
         if now_s - self._refused_s < _REFUSED_S + self._batch_s:
             return None
-        return self._bedside.refusal(f"the device's messages are refused: {cause}")
+        return self._builder.refusal(f"the device's messages are refused: {cause}")
 
     def _count_clashes(self, payload: Payload, now_s: float) -> None:
         if now_s - self._clashed_s > _CALM_S + 2 * self._batch_s:
@@ -108,7 +108,7 @@ class TopicStream:
 
     def _follow_counter(self, payload: Payload, lost: int, silence_s: float, now_s: float) -> None:
         """Timestamps show how late the samples are. With none, the counter can raise a doubt."""
-        fs, stamps = self._bedside.fs, self._bedside.lateness
+        fs, stamps = self._builder.fs, self._builder.lateness
         unstamped = payload.stamp is None and not payload.leads_off
         if unstamped or (payload.seq is not None and self._sequence.clashed):
             stamps.restart()
@@ -122,11 +122,11 @@ class TopicStream:
         return payload.seq is not None and self._sequence.counts and not self._sequence.clashed
 
     def _samples(self, payload: Payload, lost: int, now_s: float, silence_s: float) -> Block | None:
-        bedside, fs = self._bedside, self._bedside.stated_fs
+        builder, fs = self._builder, self._builder.stated_fs
         mv = payload.samples
         if self._gain or payload.unit_mv:
             mv = mv / self._gain if self._gain else mv * (payload.unit_mv or 1.0)
-        earlier_s, self._batch_s = self._batch_s, len(mv) / (bedside.fs or math.inf)
+        earlier_s, self._batch_s = self._batch_s, len(mv) / (builder.fs or math.inf)
         counted = self._is_counted(payload)
         gap_s = None
         if fs and payload.stamp is not None and payload.seq is None:
@@ -135,14 +135,14 @@ class TopicStream:
             counted = gap_s is not None
             self._stamped_gap_s = now_s if gap_s else self._stamped_gap_s
         # Samples that the device's clock shows to be late are not missing as well.
-        explained = bedside.lateness.late_s or now_s - self._stamped_gap_s <= 2 * _CALM_S
+        explained = builder.lateness.late_s or now_s - self._stamped_gap_s <= 2 * _CALM_S
         if fs and self._batch_s >= _MIN_BATCH_S and not explained:
-            gap_s = self._batch_s * bedside.keeper.shortfall
+            gap_s = self._batch_s * builder.keeper.shortfall
         if self._is_still(mv, gap_s or 0.0):
             gap_s, counted = 0.0, False
         unsampled, self._owed = divmod(self._owed + (gap_s or 0.0) * (fs or 0.0), 1)
-        bedside.lead_names = payload.names
-        block = bedside.samples(
+        builder.lead_names = payload.names
+        block = builder.samples(
             mv,
             lost,
             now_s,
@@ -168,7 +168,7 @@ class TopicStream:
         self._still_s = self._still_s + self._batch_s if is_quiet else 0.0
         weight = 0.01 if is_quiet else 0.2
         self._usual_size += weight * (size - self._usual_size)
-        return self._still_s > _STILL_S and bool(self._bedside.keeper.shortfall)
+        return self._still_s > _STILL_S and bool(self._builder.keeper.shortfall)
 
     def _fault(self, gap_s: float) -> str | None:
         batch_s = self._batch_s
@@ -177,7 +177,7 @@ class TopicStream:
                 f"each message holds {batch_s:.0f} s, and alarms are as late; "
                 f"make the device send at least every {_MAX_BATCH_S:g} s"
             )
-        if gap_s > _BRIDGED_S and batch_s < _RECOVERY_S and self._bedside.keeper.shortfall:
+        if gap_s > _BRIDGED_S and batch_s < _RECOVERY_S and self._builder.keeper.shortfall:
             return f"the device stops sampling for {gap_s:.2f} s at each message, or fs is wrong"
         if self._joins.are_broken:
             return f"the messages do not join up: the device stops to send, or {_SHARED}"

@@ -10,7 +10,7 @@ from sources.checks.lateness import StampLateness
 from sources.checks.rate import RateKeeper
 from sources.checks.repeats import RepeatCheck
 from sources.checks.start_check import StartCheck
-from sources.retrying import Complaints
+from sources.connections.retrying import Complaints
 
 GAIN_RANGE = (1e-6, 1e9)
 _MAX_MARK_S = 2.0
@@ -22,7 +22,7 @@ _NEW_DEVICE_S = 15.0
 """After this silence, what was learned about the signal's unit and columns may no longer hold."""
 
 
-class Bedside:
+class BlockBuilder:
     """Gives a bed's samples their rate and unit, and turns leads-off marks into a constant."""
 
     def __init__(self, bed: str, complaints: Complaints, *, chosen: bool = False) -> None:

@@ -8,7 +8,7 @@ from collections.abc import Collection, Sequence
 
 from monitor.errors import InputError
 from monitor.stream import MAX_PULSES
-from sources.channels import Naming, find_channel, is_ecg, naming_of, split_leads
+from sources.channels.names import Naming, find_channel, is_ecg, naming_of, split_leads
 
 MIN_PULSE_HZ = 20.0
 """A slower channel holds a monitor's numbers, such as the pulse rate, and no wave."""

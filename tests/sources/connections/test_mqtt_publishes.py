@@ -4,8 +4,8 @@ from contextlib import suppress
 import aiomqtt
 import pytest
 
-from sources import mqtt_publishes
-from sources.mqtt_publishes import PublishFilter
+from sources.connections import mqtt_publishes
+from sources.connections.mqtt_publishes import PublishFilter
 
 CONNACK, PINGRESP = b"\x20\x02\x00\x00", b"\xd0\x00"
 SHORT = b"\x30\x07\x00\x03a/b12"

@@ -9,10 +9,10 @@ import numpy as np
 from monitor.errors import InputError
 from monitor.links.url_options import Options
 from monitor.stream import Block
-from sources.bedside import GAIN_RANGE, Bedside
-from sources.channels import choose_leads, split_leads
-from sources.pulse_channels import apart_from, choose_pulses, split_pulses
-from sources.retrying import Complaints
+from sources.assembly.block_builder import GAIN_RANGE, BlockBuilder
+from sources.channels.names import choose_leads, split_leads
+from sources.channels.pulses import apart_from, choose_pulses, split_pulses
+from sources.connections.retrying import Complaints
 from sources.wire.decoder import COUNTER_LAP, Decoder, Reading
 
 _LAP_S = 0.5
@@ -34,8 +34,8 @@ class Assembler:
         self._layout: tuple[str, ...] = ()
         self._columns: list[int] = []
         self._clock_column: int | None = None
-        self.bedside = Bedside(bed, complaints, chosen=bool(self._wanted))
-        self.bedside.stated_fs = options.fs()
+        self.builder = BlockBuilder(bed, complaints, chosen=bool(self._wanted))
+        self.builder.stated_fs = options.fs()
 
     def decode(self, decoder: Decoder, data: bytes) -> list[Reading]:
         before = decoder.malformed
@@ -48,8 +48,8 @@ class Assembler:
     def blocks(
         self, decoder: Decoder, readings: Sequence[Reading], now_s: float
     ) -> Iterator[Block]:
-        bedside = self.bedside
-        bedside.nominal_fs = decoder.fs or bedside.nominal_fs
+        builder = self.builder
+        builder.nominal_fs = decoder.fs or builder.nominal_fs
         laps = self._hidden_laps(readings, now_s) if decoder.has_counter else 0
         runs = list(_runs(readings))
         for run in runs:
@@ -57,7 +57,7 @@ class Assembler:
             if lost:
                 lost, laps = lost + laps * COUNTER_LAP, 0
             if run[0].values is None:
-                block = bedside.leads_off(len(run) if len(runs) > 1 else None, lost, now_s)
+                block = builder.leads_off(len(run) if len(runs) > 1 else None, lost, now_s)
             else:
                 block = self._samples(decoder, run, lost, now_s)
             if block:
@@ -70,15 +70,15 @@ class Assembler:
         try:
             columns = self._choose(decoder, counts.shape[1])
         except InputError as error:
-            return self.bedside.refusal(str(error).replace("--leads", "leads="))
+            return self.builder.refusal(str(error).replace("--leads", "leads="))
         if not columns:
             return None
         # One byte cannot vouch for a silence of a whole lap.
-        counted = decoder.has_counter and self.bedside.silence_s(now_s) < _LAP_S
+        counted = decoder.has_counter and self.builder.silence_s(now_s) < _LAP_S
         mv = counts[:, columns] / self._gain
         pulse = counts[:, self._pulses] if self._pulses else None
         stamp = math.nan if self._clock_column is None else float(counts[-1, self._clock_column])
-        return self.bedside.samples(
+        return self.builder.samples(
             mv,
             lost,
             now_s,
@@ -89,7 +89,7 @@ class Assembler:
 
     def _hidden_laps(self, readings: Sequence[Reading], now_s: float) -> int:
         """Whole laps of the one-byte counter, which only the length of the silence shows."""
-        due = self.bedside.silence_s(now_s) * (self.bedside.fs or 0.0)
+        due = self.builder.silence_s(now_s) * (self.builder.fs or 0.0)
         unexplained = due - sum(1 + reading.lost for reading in readings)
         return max(0, math.floor(unexplained / COUNTER_LAP + 0.4))
 
@@ -107,16 +107,16 @@ class Assembler:
             self._layout = names
             clocks = (at for at, name in enumerate(names) if _CLOCK_NAME.fullmatch(name))
             self._clock_column = next(clocks, None)
-            self.bedside.lateness.restart()
-            self.bedside.lead_names = tuple(names[column] for column in self._columns)
-            self.bedside.pulse_names = tuple(names[column] for column in self._pulses)
+            self.builder.lateness.restart()
+            self.builder.lead_names = tuple(names[column] for column in self._columns)
+            self.builder.pulse_names = tuple(names[column] for column in self._pulses)
         return self._columns
 
     def _choose_pulses(self, names: Sequence[str], leads: Sequence[str]) -> list[int]:
         try:
             return choose_pulses(names, self._wanted_pulses, leads)
         except InputError as error:
-            self._complaints.explain(self.bedside.bed, f"reading no pulse: {error}")
+            self._complaints.explain(self.builder.bed, f"reading no pulse: {error}")
             return []
 
 

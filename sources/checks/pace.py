@@ -10,7 +10,7 @@ _STEADY = 0.03
 _MAX_BACKLOG_S = 120.0
 
 
-class KeepUpCheck:
+class PaceCheck:
     """Compares the signal received with the time gone by.
 
     A link only ever adds delay, so each window is judged by its most punctual arrival. One loss

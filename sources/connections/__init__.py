@@ -1,0 +1,1 @@
+"""Reaching a port, a broker or a strap, and living with a connection that fails."""
