@@ -44,6 +44,9 @@ class LimitsTable(Table):
     vt_bpm: float = Settings.vt_bpm
     pause_s: float = Settings.pause_s
     asystole_s: float = Settings.asystole_s
+    st_change_mv: float = Settings.st_change_mv
+    long_qtc_ms: float = Settings.long_qtc_ms
+    qtc_change_ms: float = Settings.qtc_change_ms
     alarms_off: list[str] = Field(default=[])
 
 

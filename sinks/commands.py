@@ -87,6 +87,9 @@ class SetLimits(_Command):
     vt_bpm: int | float | None = None
     pause_s: int | float | None = None
     asystole_s: int | float | None = None
+    st_change_mv: int | float | None = None
+    long_qtc_ms: int | float | None = None
+    qtc_change_ms: int | float | None = None
     alarms_off: list[Name] | None = None
 
     def changes(self) -> Fields:

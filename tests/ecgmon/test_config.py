@@ -109,6 +109,7 @@ def test_mistake_names_the_key_and_what_is_allowed(check, text, message):
 def test_every_alarm_setting_is_for_the_ward_and_for_each_bed(check):
     ward = {name: int(least) + 1 for name, (least, _) in RANGES.items()} | {"tachy_bpm": 99}
     own = {name: value + 1 for name, value in ward.items()}
+    ward["st_change_mv"], own["st_change_mv"] = 0.1, 0.3
     lines = [f"limits.{name} = {value}" for name, value in ward.items()]
     lines += [f"beds.a.{name} = {value}" for name, value in own.items()]
     lines += ["limits.alarms_off = ['couplet']", "beds.a.alarms_off = []", "beds.b = {}"]
