@@ -9,7 +9,8 @@ from functools import partial
 from monitor.errors import InputError
 from monitor.links.url_options import split_url
 from monitor.stream import Block
-from sources.connections.retrying import Complaints, log, retry_delays
+from sources.checks.complaints import Complaints, log
+from sources.connections.retrying import retry_delays
 from sources.wire import polar
 
 try:

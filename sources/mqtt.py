@@ -17,8 +17,9 @@ from monitor.links.broker import connected, parse_broker, stop_if_cancelled
 from monitor.stream import MAX_BED_NAME, Block, is_bed_name
 from sources.assembly.block_builder import GAIN_RANGE
 from sources.assembly.topic_stream import TopicStream
+from sources.checks.complaints import Complaints, log
 from sources.connections.mqtt_publishes import PublishFilter
-from sources.connections.retrying import Complaints, log, retry_delays
+from sources.connections.retrying import retry_delays
 from sources.wire.payload import MAX_PAYLOAD_BYTES, MalformedPayloadError, parse_payload
 
 T = TypeVar("T")

@@ -11,7 +11,7 @@ from monitor.errors import InputError
 from monitor.links.url_options import split_url
 from monitor.stream import Block
 from sources.assembly.readings import Assembler
-from sources.connections.retrying import Complaints
+from sources.checks.complaints import Complaints
 from sources.wire.text import ScriptDecoder
 
 _READ_BYTES = 16_384

@@ -11,7 +11,8 @@ from monitor.errors import InputError
 from monitor.links.url_options import split_url
 from monitor.stream import Block
 from sources.assembly.readings import Assembler
-from sources.connections.retrying import Complaints, log, retry_delays
+from sources.checks.complaints import Complaints, log
+from sources.connections.retrying import retry_delays
 from sources.connections.serial_port import Port, explain
 from sources.wire import DECODERS
 

@@ -6,11 +6,11 @@ import numpy as np
 
 from monitor.arrays import F64
 from monitor.stream import Block
+from sources.checks.complaints import Complaints
 from sources.checks.lateness import StampLateness
 from sources.checks.rate import RateKeeper
 from sources.checks.repeats import RepeatCheck
 from sources.checks.start_check import StartCheck
-from sources.connections.retrying import Complaints
 
 GAIN_RANGE = (1e-6, 1e9)
 _MAX_MARK_S = 2.0

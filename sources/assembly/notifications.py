@@ -4,8 +4,8 @@ from monitor.arrays import F64
 from monitor.stream import Block
 from sources.assembly.block_builder import BlockBuilder
 from sources.checks.clock import DeviceClock
+from sources.checks.complaints import Complaints
 from sources.checks.stamped_rate import StampedRate
-from sources.connections.retrying import Complaints
 from sources.wire import polar
 
 _MOST_HELD = 3

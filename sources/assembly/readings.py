@@ -12,7 +12,7 @@ from monitor.stream import Block
 from sources.assembly.block_builder import GAIN_RANGE, BlockBuilder
 from sources.channels.names import choose_leads, split_leads
 from sources.channels.pulses import apart_from, choose_pulses, split_pulses
-from sources.connections.retrying import Complaints
+from sources.checks.complaints import Complaints
 from sources.wire.decoder import COUNTER_LAP, Decoder, Reading
 
 _LAP_S = 0.5

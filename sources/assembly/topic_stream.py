@@ -9,10 +9,10 @@ from monitor.arrays import F64
 from monitor.stream import Block
 from sources.assembly.block_builder import BlockBuilder
 from sources.checks.clock import DeviceClock
+from sources.checks.complaints import Complaints
 from sources.checks.lateness import CounterLateness
 from sources.checks.repeats import FROZEN
 from sources.checks.sequence import SequenceTracker
-from sources.connections.retrying import Complaints
 from sources.wire.payload import Payload
 
 _CLASHES = 3

@@ -3,8 +3,8 @@
 import numpy as np
 
 from monitor.stream import MAX_FS_HZ, MIN_FS_HZ
+from sources.checks.complaints import Complaints, log
 from sources.checks.pace import PaceCheck
-from sources.connections.retrying import Complaints, log
 
 _FIRST_WINDOW_S = 3.0
 _WINDOW_S = 20.0

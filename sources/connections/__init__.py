@@ -1,1 +1,1 @@
-"""Reaching a port, a broker or a strap, and living with a connection that fails."""
+"""Reaching a serial port, a broker or a strap, and trying again when that fails."""

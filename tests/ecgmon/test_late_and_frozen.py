@@ -9,7 +9,7 @@ from monitor import Settings
 from monitor.pipeline.bed import Bed
 from simulators import simulate
 from sources.assembly.topic_stream import TopicStream
-from sources.connections.retrying import Complaints
+from sources.checks.complaints import Complaints
 from sources.wire.payload import parse_payload
 
 FS, SIZE = 250, 50

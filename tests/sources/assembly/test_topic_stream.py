@@ -8,7 +8,7 @@ import pytest
 from monitor import Analyzer
 from simulators import simulate
 from sources.assembly.topic_stream import TopicStream
-from sources.connections.retrying import Complaints
+from sources.checks.complaints import Complaints
 from sources.wire.payload import parse_payload
 
 FS = 250

@@ -3,8 +3,8 @@ import pytest
 
 from monitor.links.url_options import split_url
 from sources.assembly.readings import Assembler
+from sources.checks.complaints import Complaints
 from sources.checks.lateness import CounterLateness, StampLateness
-from sources.connections.retrying import Complaints
 from sources.wire.text import ScriptDecoder
 
 STEP_S = 0.5

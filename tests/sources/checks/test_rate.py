@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from sources.checks.complaints import Complaints
 from sources.checks.rate import RateKeeper
-from sources.connections.retrying import Complaints
 
 
 @pytest.fixture

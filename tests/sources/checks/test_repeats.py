@@ -7,8 +7,8 @@ from simulators import simulate
 from simulators.polar_strap import PolarStrap
 from sources.assembly.notifications import Notifications
 from sources.assembly.readings import Assembler
+from sources.checks.complaints import Complaints
 from sources.checks.repeats import FROZEN, RepeatCheck
-from sources.connections.retrying import Complaints
 from sources.wire.text import TextDecoder
 
 FS = 250
