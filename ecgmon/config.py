@@ -186,7 +186,7 @@ _USED_BY = {
 def load_config(
     path: Path | None = None,
     *,
-    command: Literal["run", "central"] = "run",
+    command: Literal["run", "central"] | None = "run",
     sources: list[str] | None = None,
     host: str | None = None,
     port: int | None = None,
@@ -199,7 +199,8 @@ def load_config(
             config = _validate(_parse(read_text(path)), path.parent)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
-        _warn_of_unused(config, path, command)
+        if command:
+            _warn_of_unused(config, path, command)
     given = {key: value for key, value in (("host", host), ("port", port)) if value is not None}
     changes = {
         "sources": [*config.sources, *(sources or ())],

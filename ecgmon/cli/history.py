@@ -21,6 +21,10 @@ class Show(StrEnum):
 
 def history(
     data_dir: DataDir = None,
+    config: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Take data_dir from the daemon's configuration."),
+    ] = None,
     show: Annotated[
         Show,
         typer.Option(help="Events include acknowledgements, marks, admissions and discharges."),
@@ -83,7 +87,7 @@ def history(
     from sinks.journal.reader import read_rows
     from sinks.journal.schema import FILE_NAME
 
-    folder = data_dir or default_data_dir()
+    folder = _data_folder(data_dir, config)
     if as_json + as_csv + bool(out) > 1:
         raise InputError("--json, --csv and --out each choose the output; give one")
     if marked and (as_json or as_csv or out or strip or ecg or report or show != Show.alarms):
@@ -109,7 +113,10 @@ def history(
         raise InputError("--until is for --ecg and --report; add one, or leave it out")
     try:
         if not (folder / FILE_NAME).is_file():
-            raise InputError(f"there is no journal in {folder}; give the daemon's --data-dir")
+            remedy = "give the daemon's --data-dir or --config"
+            if (folder / "central" / FILE_NAME).is_file():
+                remedy = f"for the station's, give --data-dir {folder / 'central'}"
+            raise InputError(f"there is no journal in {folder}; {remedy}")
         if strip is not None:
             return exports.write_strip(folder, strip, out, lead)
         number = None if stay is None else _stay_number(folder, bed, stay)
@@ -142,6 +149,14 @@ def history(
         raise
     except OSError as error:
         raise InputError(f"{error.filename or out}: {error.strerror}; check the path") from None
+
+
+def _data_folder(data_dir: Path | None, config: Path | None) -> Path:
+    if config:
+        from ecgmon.config import load_config
+
+        data_dir = load_config(config, command=None, data_dir=data_dir).data_dir
+    return data_dir or default_data_dir()
 
 
 def _export_recorded(

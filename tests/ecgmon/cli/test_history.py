@@ -50,6 +50,33 @@ def history(tmp_path, samples, capsys):
     return history
 
 
+def test_config_names_the_folder_as_it_does_for_run(history, tmp_path, capsys, caplog, monkeypatch):
+    monkeypatch.setenv("XDG_DATA_HOME", str(tmp_path / "home"))
+    config = tmp_path / "etc" / "ward.toml"
+    config.parent.mkdir()
+
+    def read(text):
+        config.write_text(text)
+        main(["history", "--config", str(config)])
+        return "".join(capsys.readouterr())
+
+    assert BED in read(
+        'data_dir = ".."\nsources = ["sim:vf"]\n[central]'
+    )  # From the file's folder.
+    assert not caplog.records
+    assert f"no journal in {tmp_path / 'home' / 'ecgmon'};" in read("")
+    assert "ward.toml: there is no key data-dir" in read('data-dir = ".."')
+    assert f"no journal in {config.parent / 'other'};" in read('data_dir = "other"')
+    assert BED in history("--config", config)  # Its --data-dir overrides the file.
+
+
+def test_stations_journal_is_pointed_to(tmp_path, capsys):
+    (tmp_path / "central").mkdir()
+    (tmp_path / "central" / "journal.sqlite3").touch()
+    assert main(["history", "--data-dir", str(tmp_path)]) == 2
+    assert f"--data-dir {tmp_path / 'central'}" in capsys.readouterr().err
+
+
 def test_list_keeps_outside_text_as_text(history):
     assert BED in history()
     assert "\x1b" not in history()
