@@ -1,4 +1,4 @@
-"""Every stress case: whom it is made from, how, and what is right. See docs/validation.md."""
+"""Every stress case: whom it is made from, how, and what is right. See docs/stress.md."""
 
 from functools import partial
 from typing import Any

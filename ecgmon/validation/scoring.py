@@ -1,6 +1,6 @@
 """Applies to a record the rules that its labels allow, and pools the results.
 
-Everything here is a pure function of labels and events. docs/validation.md states the rules.
+Everything here is a pure function of labels and events. docs/scoring.md states the rules.
 """
 
 from collections.abc import Iterable, Sequence
