@@ -32,8 +32,8 @@ def simulate(
     scenario: Annotated[
         str,
         Argument(
-            help="sinus, vt, vf, paf, asystole, bigeminy, brady, tachy, leads-off or noise; "
-            "or a recording to play."
+            help="sinus, vt, vf, paf, asystole, bigeminy, brady, tachy, st-change, long-qt, "
+            "leads-off or noise; or a recording to play."
         ),
     ],
     out: Annotated[Path | None, Option(metavar="F.csv", help="Write a CSV file.")] = None,
