@@ -1,3 +1,5 @@
+import re
+
 import pytest
 
 
@@ -8,6 +10,13 @@ def _scratch(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_DATA_HOME", str(tmp_path))
     monkeypatch.delenv("ECGMON_TOKEN", raising=False)
     monkeypatch.setenv("no_proxy", "127.0.0.1")
+
+
+@pytest.fixture
+def _certificates(text, make_certificate):
+    """Those that an example names."""
+    for name in set(re.findall(r"([\w-]+)\.crt", text)):
+        make_certificate(f"{name}.crt", f"{name}.key")
 
 
 @pytest.fixture

@@ -31,6 +31,10 @@ def prose(page):
 EXAMPLES = [example for page in PAGES for example in fenced(page)]
 
 
+def on_page(name, language):
+    return [e.text for e in fenced(ROOT / "docs" / name) if e.language == language]
+
+
 def each(language, where=lambda text: True):
     """Runs a test on the `text` of each example in a language."""
     found = {e.place: e.text for e in EXAMPLES if e.language == language and where(e.text)}

@@ -13,10 +13,9 @@ from .manual import ROOT, each, prose
 
 
 @each("toml")
-def test_configuration_is_valid(text, make_certificate):
+def test_configuration_is_valid(text, _certificates):
     Path("ward.toml").write_text(text)
     Path("token").write_text("a-token-of-some-length")
-    make_certificate("ward.crt", "ward.key")
     # A fragment may have no source of its own.
     assert main(["run", "sim:sinus", "--config", "ward.toml", "--check"]) == 0
 

@@ -2,11 +2,13 @@ import re
 
 import pytest
 
-from .manual import EXAMPLES, PAGES, prose
+from .manual import EXAMPLES, PAGES, ROOT, prose
 
-each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+each_page = pytest.mark.parametrize(
+    "page", [*PAGES, ROOT / "CHANGELOG.md"], ids=lambda page: page.name
+)
 
-TESTED = "python", "sh", "ini", "toml", "json"
+TESTED = "python", "sh", "ini", "conf", "toml", "json"
 """The other files here take every example in these languages."""
 
 

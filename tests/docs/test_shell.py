@@ -24,8 +24,10 @@ from sinks.mqtt.topics import DEFAULT_PREFIX
 
 from .manual import PAGES, ROOT, each, fenced, prose
 
-SYSTEM_PROGRAMS = ".", "cp", "mkdir", "useradd"
+SYSTEM_PROGRAMS = ".", "cd", "cp", "mkdir", "useradd"
 """These set a machine up, and are left to it."""
+RECIPE = re.compile(r"^ *(openssl|sqlite3|systemctl) ", re.M)
+"""`test_broker.py` and `test_backup.py` run these in a real shell."""
 
 
 def commands(text):
@@ -105,11 +107,12 @@ def alarm_in_the_journal(ward, until):
     ward.process.terminate()
     assert ward.process.wait(60) == 0
     shutil.copytree(ward.data_dir, "ecgmon")
+    Path("data").symlink_to("ecgmon")  # As `ward.toml` and the tutorial name it.
     return alarm
 
 
-@each("sh")
-def test_commands_run_or_parse(text, request, until):
+@each("sh", lambda text: not RECIPE.search(text))
+def test_commands_run_or_parse(text, request, until, _certificates):
     examples = fenced(ROOT / "docs/configuration.md")
     Path("ward.toml").write_text(next(e.text for e in examples if e.language == "toml"))
     if "ecgmon history" in text:
@@ -121,7 +124,7 @@ def test_commands_run_or_parse(text, request, until):
 
 
 @each("ini")
-def test_service_starts_a_real_command(text):
+def test_service_starts_a_real_command(text, _certificates):
     unit = configparser.ConfigParser()
     unit.read_string(text)
     program, *args = shlex.split(unit["Service"]["ExecStart"])
