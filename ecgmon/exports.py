@@ -67,6 +67,8 @@ def _event_line(row: Fields) -> str:
         return f"standby {'began' if event['on'] else 'ended'}: {event['reason']}{_cleared(event)}"
     if row["type"] == "admit":
         return f"admitted to stay {row['stay']}, with the {event['profile']} profile"
+    if row["type"] == "baseline":
+        return "a new baseline of ST and QT was asked for"
     if row["type"] == "mark":
         verdict = f"marked {event['verdict']}" if event["verdict"] else "no longer marked"
         return f"{event['kind']} {event['id']} {verdict}"
@@ -98,7 +100,13 @@ def _stay_line(row: Fields) -> str:
 
 
 def _trend_line(row: Fields) -> str:
-    return "  ".join(f"{key} {'-' if row[key] is None else row[key]}" for key in list(row)[2:])
+    shown = {key: "-" if value is None else _flat(value) for key, value in row.items()}
+    return "  ".join(f"{key} {shown[key]}" for key in list(row)[2:])
+
+
+def _flat(value: object) -> object:
+    """A list, such as each lead's ST, as JSON."""
+    return json.dumps(value) if isinstance(value, list) else value
 
 
 def write_csv(table: Table, rows: Iterable[Fields], out: Path | None) -> None:
@@ -115,7 +123,7 @@ def write_csv(table: Table, rows: Iterable[Fields], out: Path | None) -> None:
 def _write_rows(table: Table, rows: Iterable[Fields], file: TextIO) -> None:
     writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
     writer.writerow(COLUMNS[table])
-    writer.writerows([as_cell(value) for value in row.values()] for row in rows)
+    writer.writerows([as_cell(_flat(value)) for value in row.values()] for row in rows)
 
 
 def as_cell(value: object) -> object:

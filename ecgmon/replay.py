@@ -122,7 +122,9 @@ def _waveform_steps(recording: Recording, settings: Settings) -> Iterator[Step]:
             analyzer, offset_s = None, rows / fs
             yield outbox.step(rows / fs)
         else:
-            analyzer = analyzer or Analyzer(fs, leads, settings, pulses=pulses)
+            if analyzer is None:
+                analyzer = Analyzer(fs, leads, settings, pulses=pulses)
+                analyzer._name_leads(recording.lead_names)
             ecg = part[:, :leads]
             outbox.add(analyzer.push(ecg, part[:, leads:] if pulses else None), offset_s)
             rows += len(part)

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -126,6 +126,10 @@ class Analyzer:
         """For the daemon, where a pulse can come mid-stream. The ECG's analysis carries on."""
         self._pulses = channels
         self._analysis.watch_pulses(self._fs, channels, self._samples)
+
+    def _name_leads(self, names: Sequence[str]) -> None:
+        """For the daemon and replays, whose alarms name a lead as the display does."""
+        self._analysis.waves.name_leads(names)
 
     def _averaged_beat(self) -> watch.AveragedBeat | None:
         """For the display: the beat behind the latest `waves`. Each measurement makes a new one."""

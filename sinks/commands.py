@@ -130,6 +130,12 @@ class Standby(_Command):
     on: bool = True
 
 
+class TakeBaseline(_Command):
+    type: Literal["take_baseline"]
+    bed: Name
+    stay: Stay | None = None
+
+
 class RemoveBed(_Command):
     type: Literal["remove_bed"]
     bed: Name
@@ -184,6 +190,11 @@ class GetProfiles(_Command):
     bed: Name
 
 
+class GetWaves(_Command):
+    type: Literal["get_waves"]
+    bed: Name
+
+
 class GetVerdicts(_Command):
     type: Literal["get_verdicts"]
 
@@ -197,11 +208,10 @@ class GetAlarms(_Command):
     since: int = Field(ge=0, lt=2**63)
 
 
-_AboutBed = GetHistory | GetTrends | GetStrip | GetEcg | GetReport | GetProfiles
+_AboutBed = GetHistory | GetTrends | GetStrip | GetEcg | GetReport | GetProfiles | GetWaves
 Question = _AboutBed | GetVerdicts | GetSnapshot | GetAlarms
-Command = (
-    Acknowledge | Pause | SetLimits | Admit | Mark | Discharge | Standby | RemoveBed | Question
-)
+_ToBed = SetLimits | Admit | Discharge | Standby | TakeBaseline | RemoveBed
+Command = Acknowledge | Pause | Mark | _ToBed | Question
 Execute = Callable[[Command], Awaitable[Fields]]
 """Carries out a command and returns the fields of its reply, or raises `CommandError`."""
 

@@ -33,12 +33,14 @@ from sinks.commands import (
     GetStrip,
     GetTrends,
     GetVerdicts,
+    GetWaves,
     Mark,
     Pause,
     Question,
     RemoveBed,
     SetLimits,
     Standby,
+    TakeBaseline,
 )
 from sinks.journal.marks import StayMarks
 from sinks.journal.reader import read_admission, read_alarm, read_verdicts
@@ -96,6 +98,10 @@ class CommandHandler:
             case Standby():
                 self._pipeline.set_standby(self._bed(command.bed).name, command.on)
                 await self._hub.settled()
+            case TakeBaseline():
+                if not self._bed(command.bed, command.stay).stay.take_baseline():
+                    raise CommandError("there is no averaged beat to take a baseline from")
+                await self._hub.settled()
             case RemoveBed():
                 self._remove(command.bed)
                 await self._marks.settled()
@@ -112,6 +118,9 @@ class CommandHandler:
                 return await alarms_after(self._hub, self._journal.folder, command.since)
             case GetVerdicts():
                 return {"kinds": await self._read(read_verdicts), "missing": []}
+            case GetWaves():
+                current = self._bed(command.bed).stay
+                return {"stay": current.number, "waves": current.averaged_beat()}
             case GetProfiles():
                 name = self._bed(command.bed).name
                 profiles = {

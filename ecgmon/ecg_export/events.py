@@ -1,6 +1,7 @@
 """What the monitor found during a span, as events whose times are seconds from its start.
 
-Nothing is analysed again: beats and vitals come from the recording, and alarms from the journal.
+Nothing is analysed again: beats and vitals come from the recording. Alarms, and the figures of the
+averaged beat, come from the journal.
 """
 
 import json
@@ -23,6 +24,7 @@ from sinks.recording.span import Span
 
 _NEAR_S = 2.0 * ROW_S
 """A journal that is working has a row of trends this near to any moment that was analysed."""
+_WAVES_EVERY_S = 10
 
 
 def read_log(span: Span, folder: Path) -> EventLog:
@@ -35,6 +37,8 @@ def read_log(span: Span, folder: Path) -> EventLog:
         span = replace(span, asked=(max(since, span.start), min(until, span.end + _NEAR_S)))
     alarms = journalled_events(span, folder) if has_journal else ()
     log = EventLog.of(chain(recorded_events(span), alarms))
+    for t, waves in _journalled_waves(span, folder) if journalled_s else ():
+        log.add_waves(t, waves)
     if unjournalled_s > _NEAR_S:  # The latest minute has no row yet, nor that of a crash.
         log.unjournalled_s = min(unjournalled_s, span.end - span.start)
     return log
@@ -75,6 +79,15 @@ def journalled_events(span: Span, folder: Path) -> Iterator[Fields]:
         over = placed[-1]["state"] == "ended" and (placed[-1]["t"] <= since_s or len(own) == 1)
         if placed[0]["onset"] <= until_s and not over:
             yield from placed
+
+
+def _journalled_waves(span: Span, folder: Path) -> Iterator[tuple[float, Fields]]:
+    """Each row of trends at times all through its minute, which is not one of the report's."""
+    for row in read_rows(folder, "trends", bed=span.stay.bed, stay=span.stay.number):
+        if row["qrs_ms"] is not None:
+            end_s = span.stay.locate(_unix(row["time"])) - span.start
+            for before_s in range(_WAVES_EVERY_S // 2, row["seconds"], _WAVES_EVERY_S):
+                yield end_s - before_s, row
 
 
 def _placed(steps: list[Fields], span: Span) -> Iterator[Fields]:

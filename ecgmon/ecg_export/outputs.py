@@ -64,11 +64,13 @@ def render_report(span: Span, folder: Path) -> str:
     from ecgmon.holter.report import render
     from ecgmon.holter.subject import Subject
 
+    layouts = {chunk.channels.leads for _, chunk in span.stay.chunks(span.start, span.end)} - {()}
     subject = Subject(
         name=f"{span.stay.bed}, stay {span.stay.number}",
         duration_s=span.end - span.start,
         read=lambda start_s, end_s: _block(span, start_s, end_s),
         began=datetime.fromtimestamp(span.stay.time_at(span.start), UTC),
+        lead_names=layouts.pop() if len(layouts) == 1 else (),
     )
     page = render(read_log(span, folder), subject)
     return page.replace("</main>", f"{_marked_alarms(span, folder)}</main>", 1)

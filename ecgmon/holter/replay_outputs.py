@@ -106,10 +106,16 @@ class ReplayOutputs(Sink):
                 raise self._failure
         review = Review(self._log, duration_s)
         read: ReadSpan = _no_samples
-        fs = _INTERVAL_CLOCK_HZ
+        fs, names = _INTERVAL_CLOCK_HZ, tuple[str, ...]()
         if isinstance(recording, Recording):
-            read, fs = SpanReader(recording).read, recording.fs
-        subject = Subject(name=name, duration_s=duration_s, read=read, began=recording.start_time)
+            read, fs, names = SpanReader(recording).read, recording.fs, recording.lead_names
+        subject = Subject(
+            name=name,
+            duration_s=duration_s,
+            read=read,
+            began=recording.start_time,
+            lead_names=names,
+        )
         if paths.annotations:
             with replacing(paths.annotations) as draft:
                 annotation_file.write_annotations(review, fs, draft)

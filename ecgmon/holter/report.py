@@ -117,7 +117,7 @@ def _kinds(review: Review, subject: Subject) -> Iterator[str]:
 
 
 def _waves(review: Review, subject: Subject) -> Iterator[str]:
-    if trends := waves.trends(review.log, review.duration_s):
+    if trends := waves.trends(review.log, subject):
         yield page.cards(waves.cards(trends))
         image = page.image(waves.chart(trends, subject), "Trends of ST, QT, PR and QRS")
         yield f"<figure>{image}{_note(_WAVES)}</figure>"

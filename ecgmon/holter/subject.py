@@ -22,6 +22,8 @@ class Subject:
     read: ReadSpan
     began: datetime | time | None = None
     """If it is known, the report gives times of day, all in the zone that it began in."""
+    lead_names: tuple[str, ...] = ()
+    """Empty if they are unknown, or changed on the way."""
 
     @property
     def clock_s(self) -> float:

@@ -12,6 +12,7 @@ from ecgmon.holter.subject import Subject
 from ecgmon.holter.summary import UNKNOWN, Headline, share
 from ecgmon.validation.drawing import png
 from monitor.arrays import F64
+from sinks.terminal import printable
 
 _TITLES = dict(zip(INTERVALS, ("PR", "QRS", "QT", "QTc"), strict=True))
 _PANELS = {"QT and QTc, ms": ("QT", "QTc"), "PR and QRS, ms": ("PR", "QRS")}
@@ -27,16 +28,18 @@ class Trend(NamedTuple):
     values: F64
 
 
-def trends(log: EventLog, duration_s: float) -> list[Trend]:
+def trends(log: EventLog, subject: Subject) -> list[Trend]:
     """Empty if nothing was ever measured."""
+    duration_s, names = subject.duration_s, subject.lead_names
     times_s, *columns = log.intervals.columns(duration_s)
     found = [
         Trend(title, "ms", _by_minute(times_s, column, duration_s))
         for title, column in zip(_TITLES.values(), columns, strict=True)
     ]
-    for lead, series in enumerate(log.st, 1):
+    for lead, series in enumerate(log.st):
+        name = printable(names[lead]) if len(names) == len(log.st) else f"lead {lead + 1}"
         found.append(
-            Trend(f"ST, lead {lead}", "mV", _by_minute(*series.columns(duration_s), duration_s))
+            Trend(f"ST, {name}", "mV", _by_minute(*series.columns(duration_s), duration_s))
         )
     return found if any(np.isfinite(trend.values).any() for trend in found) else []
 
@@ -54,10 +57,14 @@ def cards(found: list[Trend]) -> Iterator[Headline]:
         if not len(known := values[np.isfinite(values)]):
             yield Headline(name, UNKNOWN, "never measured")
             continue
-        form = "{:+.2f}" if unit == "mV" else "{:.0f}"
-        usual, least, most = (form.format(x) for x in (np.median(known), known.min(), known.max()))
+        form = _signed if unit == "mV" else "{:.0f}".format
+        usual, least, most = map(form, (np.median(known), known.min(), known.max()))
         measured = f"in {share(len(known), len(values))} of the minutes"
         yield Headline(name, f"{usual} {unit}", f"{least} to {most}; {measured}")
+
+
+def _signed(mv: float) -> str:
+    return f"{mv:+.2f}".replace("-", "−") if round(mv, 2) else "0.00"
 
 
 def chart(found: list[Trend], subject: Subject) -> bytes:
@@ -75,7 +82,9 @@ def chart(found: list[Trend], subject: Subject) -> bytes:
         spare = max(_LEAST_SPAN[own[0].unit] - (high - low), 0) / 2
         axes.set_ylim(low - spare, high + spare)
         axes.set_ylabel(title, rotation=0, ha="right", va="center", size=8)
-        axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), fontsize=7, frameon=False)
+        legend = axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), fontsize=7, frameon=False)
+        for text in legend.get_texts():
+            text.set_parse_math(False)
         axes.grid(color=charts.UNSEEN, linewidth=0.5)
         charts.tidy(axes)
     charts.mark_times(axes_list[-1], subject, round(subject.duration_s))

@@ -157,4 +157,5 @@ class Result:
             if isinstance(recording, Recording)
             else lambda *_: None,
             began=recording.start_time,
+            lead_names=recording.lead_names if isinstance(recording, Recording) else (),
         )

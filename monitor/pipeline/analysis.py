@@ -7,6 +7,8 @@ from dataclasses import replace
 from monitor.analyzer import Analyzer
 from monitor.arrays import F32, F64
 from monitor.events import Alarm, Beat, Event, Vitals
+from monitor.pipeline.averaged_beat import describe_beat
+from monitor.pipeline.message import Fields
 from monitor.pipeline.sample_store import SampleStore
 from monitor.settings import Settings
 
@@ -22,6 +24,7 @@ class Analysis:
         self._pulses = len(store.pulse_names)
         self._analyzer = Analyzer(store.fs, store.leads, settings, pulses=self._pulses)
         self._analyzer._stagger_features(turn)
+        self._analyzer._name_leads(store.lead_names)
         self._offset_s = start_t
         self._earliest_t = 0.0
         self._rows = 0
@@ -36,6 +39,13 @@ class Analysis:
     def pulses_found(self) -> tuple[bool, ...]:
         """Whether each pulse channel now shows a pulse."""
         return self._analyzer._pulses_seen()
+
+    def averaged_beat(self) -> Fields | None:
+        beat, store = self._analyzer._averaged_beat(), self._store
+        return describe_beat(beat, store.lead_names, self._rows / store.fs) if beat else None
+
+    def take_new_baselines(self) -> None:
+        self._analyzer._take_new_baselines()
 
     def push(self, rows: F64) -> list[Event]:
         """Analyse the store's next rows. A new pulse channel leaves the ECG's analysis as it is."""

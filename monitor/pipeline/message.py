@@ -26,13 +26,16 @@ MessageType = Literal[
     "standby",
     "admit",
     "mark",
+    "baseline",
     "waveform",
     "bed",
     "status",
 ]
 """Those that can be subscribed to."""
 EVENT_TYPES: tuple[MessageType, ...] = ("beat", "vitals", "features", "alarm")
-JOURNALLED_TYPES = frozenset({"alarm", "limits", "pause", "discharge", "standby", "admit", "mark"})
+JOURNALLED_TYPES = frozenset(
+    {"alarm", "limits", "pause", "discharge", "standby", "admit", "mark", "baseline"}
+)
 
 
 def utc(timestamp: float | None = None) -> str:

@@ -11,14 +11,14 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from monitor.arrays import F64
-from monitor.events import Alarm, Beat, Event, Features, Rhythm, Vitals
+from monitor.events import Alarm, Beat, Event, Features, Rhythm, Vitals, unmeasured_waves
 from monitor.pipeline.admission import Admission, Profile
 from monitor.pipeline.alarms import BedAlarms
 from monitor.pipeline.analysed import Analysed, Channels
 from monitor.pipeline.analysis import Analysis
 from monitor.pipeline.faults import Faults
 from monitor.pipeline.leftover import cut
-from monitor.pipeline.message import AlarmStrip, Message
+from monitor.pipeline.message import AlarmStrip, Fields, Message
 from monitor.pipeline.sample_store import SampleStore
 from monitor.pipeline.standby import PatientWatch
 from monitor.pipeline.timeline import Blind, Shift, Step
@@ -82,6 +82,24 @@ class Stay:
     def is_analysed(self) -> bool:
         return self._analysis is not None
 
+    @property
+    def _is_in_doubt(self) -> bool:
+        return self.faults.misleading or bool(self._blind_s)
+
+    def averaged_beat(self) -> Fields | None:
+        """None unless it is known to be the patient's present one."""
+        if self.standby or self._is_in_doubt or self._analysis is None:
+            return None
+        return self._analysis.averaged_beat()
+
+    def take_baseline(self) -> bool:
+        """Measure changes of ST and QT from now on. False if there is no beat to measure."""
+        if not (self._analysis and self.averaged_beat()):
+            return False
+        self._tell("baseline")
+        self._analysis.take_new_baselines()
+        return True
+
     def take(self, steps: list[Step], now: float) -> None:
         """Queue the timeline's steps for `analyse`."""
         for step in steps:
@@ -134,6 +152,8 @@ class Stay:
         if on == self.standby:
             return
         self._patient_watch = PatientWatch()
+        if self.is_vacant and self._analysis:  # They may be those of the last patient.
+            self._analysis.take_new_baselines()
         self.is_vacant = on and self._store is None
         if reason:
             cleared = self._bed.hub.on_display(self._bed.name) if on else []
@@ -261,6 +281,8 @@ class Stay:
                 if self.standby:
                     self._watch_standby(event)
                 event = self._as_trusted(event)
+            elif self._is_in_doubt:
+                event = replace(event, waves=unmeasured_waves(store.leads))
             if not (self.standby or (self._bed.shedding and isinstance(event, Features))):
                 self._bed.hub.publish(self._bed.name, event.to_dict())
                 self._published.append(event)
@@ -281,7 +303,7 @@ class Stay:
         if vitals.rhythm not in _LETHAL:
             for kind in filter(self.alarms.is_carried, _LETHAL):
                 return replace(vitals, hr=None, hr_source=None, rhythm=kind, pvc_per_min=None)
-        if not (self.faults.misleading or self._blind_s):
+        if not self._is_in_doubt:
             return vitals
         rhythm = vitals.rhythm if vitals.rhythm in _LETHAL else "unknown"
         return replace(vitals, hr=None, hr_source=None, rhythm=rhythm, pvc_per_min=None)

@@ -36,7 +36,7 @@ class _Settling:
     """The median of the first values, once they span `span_s`."""
 
     def __init__(self, span_s: float) -> None:
-        self.value = math.nan
+        self.value = self.taken_s = math.nan
         self._span_s, self._first_s = span_s, math.inf
         self._values: list[float] = []
 
@@ -47,7 +47,7 @@ class _Settling:
         self._first_s = min(self._first_s, now_s)
         self._values.append(value)
         if now_s - self._first_s >= self._span_s and len(self._values) > 2:
-            self.value = median(self._values)
+            self.value, self.taken_s = median(self._values), now_s
         return not math.isnan(self.value)
 
 
@@ -100,6 +100,15 @@ class Baselines:
     def beats(self) -> list[F32 | None]:
         """Each lead's averaged beat at the baseline in use; empty before the first measurement."""
         return self._shapes[0].beats if self._shapes else []
+
+    @property
+    def st_taken_s(self) -> list[float]:
+        """When each of `beats` was taken; NaN if it has not been."""
+        return [each.taken_s for each in self._shapes[0].baselines] if self._shapes else []
+
+    @property
+    def qtc_taken_s(self) -> float:
+        return self._qtc.taken_s
 
     def compare(self, now_s: float, waves: Waves, every_s: float) -> Changes:
         """Learn from a measurement that stands for `every_s`, and say how far it has moved."""

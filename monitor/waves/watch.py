@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,6 +38,10 @@ class AveragedBeat(NamedTuple):
     waves: Waves
     baselines_mv: list[F32 | None]
     """Each lead's beat when its ST baseline was taken, with the R peak in the same row."""
+    st_baselines_s: list[float]
+    """When each of those was taken. Like the next, it is NaN until then."""
+    qtc_baseline_s: float
+    figures: dict[str, Any]
 
 
 class WaveWatch:
@@ -86,6 +91,9 @@ class WaveWatch:
         self._baselines, self._due_s = Baselines(), 0.0
         self._alarms.on_new_baselines()
 
+    def name_leads(self, names: Sequence[str]) -> None:
+        self._alarms.lead_names = names
+
     def _trace(self, start: int, stop: int) -> F32:
         return self._history.trace(start, min(stop, self._history.end))
 
@@ -109,7 +117,6 @@ class WaveWatch:
         if waves is None or changes is None:
             self.latest, self.figures = None, unmeasured_waves(len(self._leads.use))
             return
-        self.latest = AveragedBeat(now_s, waves, list(self._baselines.beats))
         self.figures = {
             "pr_ms": _rounded(waves.pr_ms),
             "qrs_ms": _rounded(waves.qrs_ms),
@@ -119,6 +126,10 @@ class WaveWatch:
             "qtc_change_ms": _rounded(changes.qtc_ms),
             "st_change_mv": [_rounded(value, 3) for value in changes.st_mv],
         }
+        usual = self._baselines
+        self.latest = AveragedBeat(
+            now_s, waves, list(usual.beats), usual.st_taken_s, usual.qtc_taken_s, self.figures
+        )
 
 
 def _rounded(value: float, places: int | None = None) -> Any:

@@ -15,6 +15,8 @@ import { Review } from "./review.js";
 import { SettingsDialog } from "./settings.js";
 import { Sweep } from "./sweep.js";
 import { drawTrends, showOutlook } from "./trends.js";
+import { drawWaveTrends } from "./wave_trends.js";
+import { WavesPanel } from "./waves.js";
 
 const KEPT_BEATS = 150;
 const REFRESH_MS = 30_000;
@@ -42,11 +44,12 @@ export class BedView {
     this.limits = new LimitsForm(link);
     this.patient = new PatientControls(link);
     this.settings = new SettingsDialog(link);
+    this.waves = new WavesPanel(link);
     this.admission = new AdmissionDialog(link);
     $("#bed-name").after(this.#identity.node);
     $("#bed-numbers").append(this.#numbers.node);
     $("#freeze").onclick = () => this.review.freeze(this.#beats);
-    for (const chart of document.querySelectorAll("#trends svg")) {
+    for (const chart of document.querySelectorAll(":is(#trends, #waves) .charts svg")) {
       chart.onclick = ({ clientX }) => this.review.jump({ time: new Date(xAt(chart, clientX)).toISOString() });
     }
     $("#span").onchange = () => this.refresh();
@@ -61,6 +64,7 @@ export class BedView {
     this.patient.open(bed);
     this.settings.open(bed);
     this.limits.open(bed);
+    this.waves.open(bed);
     showOutlook(false);
     this.#sweep.invalidate();
     this.#chartedAt = 0;
@@ -96,6 +100,7 @@ export class BedView {
     bed.log.want({});
     this.alarms.update(bed.alarms);
     this.limits.update(bed);
+    this.waves.update(bed);
     this.history.update();
     this.patient.update(bed);
     this.admission.update(bed);
@@ -111,7 +116,9 @@ export class BedView {
       [this.#chartedAt, this.#marked] = [now, this.review.time];
       drawEntropy(bed.vitals?.t - bed.features?.t > FEATURES_STALE_S ? null : bed.features);
       const recent = { rows: bed.trend.rows, alarms: alarmsOf(bed) };
-      drawTrends(this.#stored, recent, Number($("#span").value), serverTime, this.#marked);
+      const hours = Number($("#span").value);
+      drawTrends(this.#stored, recent, hours, serverTime, this.#marked);
+      drawWaveTrends(this.#stored.trends, this.waves.waves, { hours, now: serverTime, mark: this.#marked });
     }
   }
 

@@ -7,7 +7,7 @@ const MARGIN = { left: 32, right: 6, top: 10, bottom: 20 };
 const LETTER_PX = 7.5;
 const domains = new WeakMap();
 
-function shape(tag, attributes, text = "") {
+export function shape(tag, attributes, text = "") {
   const node = document.createElementNS("http://www.w3.org/2000/svg", tag);
   for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
   node.textContent = text;

@@ -65,6 +65,29 @@
  * @property {number} vitalsAt When they came, by this page's steady clock.
  */
 
+/**
+ * @typedef {object} Figures Each is null where it cannot be trusted.
+ * @property {number | null} pr_ms
+ * @property {number | null} qrs_ms
+ * @property {number | null} qt_ms
+ * @property {number | null} qtc_ms
+ * @property {(number | null)[]} st_mv
+ */
+
+/**
+ * @typedef {object} AveragedBeat
+ * @property {string} time
+ * @property {number} fs
+ * @property {number} start_ms From the R peak, like the marks.
+ * @property {Record<string, number | null>} marks_ms
+ * @property {number | null} qtc_change_ms
+ * @property {(number | null)[]} st_change_mv
+ * @property {string | null} qtc_baseline_time
+ * @property {{ name: string, samples: number[] | null, baseline: number[] | null, baseline_time: string | null }[]} leads
+ */
+
+/** @typedef {Figures & AveragedBeat} Waves The answer to `get_waves`. */
+
 /** @typedef {{ ask: (command: object) => Promise<any> }} Link */
 
 export {};

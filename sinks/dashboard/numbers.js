@@ -25,6 +25,9 @@ const RHYTHMS = new Map(Object.entries({
 /** Only these leave the rate green. */
 const REASSURING = ["sinus", "paced"];
 
+/** Null on standby, and once they are too old to show. */
+export const freshVitals = (bed) => (!bed.standby && performance.now() - bed.vitalsAt < STALE_MS ? bed.vitals : null);
+
 export class Numbers {
   #limits = element("span", { className: "limits", title: "Alarm limits" });
   #pvc = element("span", { className: "pvc", title: "Ventricular beats in the last minute" });
@@ -43,7 +46,7 @@ export class Numbers {
   );
 
   update(bed) {
-    const vitals = !bed.standby && performance.now() - bed.vitalsAt < STALE_MS ? bed.vitals : null;
+    const vitals = freshVitals(bed);
     const quality = vitals?.quality ?? 0;
     mark(this.node, bed.alarms.find(({ kind, phase }) => phase === "live" && concernsRate(kind)));
     this.node.classList.toggle("unknown", !Number.isFinite(vitals?.hr));

@@ -14,7 +14,12 @@ const LABELS = {
   vt_bpm: "VT over, bpm",
   pause_s: "Pause from, s",
   asystole_s: "Asystole from, s",
+  st_change_mv: "ST change from, mV",
+  long_qtc_ms: "Long QT: QTc over, ms",
+  qtc_change_ms: "Long QT: QTc grown by over, ms",
 };
+/** @type {Record<string, string>} A daemon that lacks the setting is too old to know the kind. */
+const NEEDED = { st_change: "st_change_mv", long_qt: "long_qtc_ms" };
 
 /** @type {Record<string, [number, number]>} */
 let ranges = {};
@@ -56,20 +61,24 @@ export class SettingsDialog {
   /** @param {Bed} bed */
   #show({ name, settings }) {
     const off = /** @type {string[]} */ (settings?.alarms_off ?? []);
-    this.#numbers = Object.keys(LABELS).map((key) => {
-      const [min, max] = ranges[key];
-      const step = key.endsWith("_beats") ? 1 : "any";
-      return element("input", {
-        type: "number",
-        name: key,
-        min,
-        max,
-        step,
-        required: true,
-        defaultValue: settings?.[key],
+    const has = (/** @type {string} */ key) => settings?.[key] !== undefined;
+    this.#numbers = Object.keys(LABELS)
+      .filter(has)
+      .map((key) => {
+        const [min, max] = ranges[key];
+        const step = key.endsWith("_beats") ? 1 : "any";
+        return element("input", {
+          type: "number",
+          name: key,
+          min,
+          max,
+          step,
+          required: true,
+          defaultValue: settings?.[key],
+        });
       });
-    });
-    this.#switches = optionalKinds().map((kind) =>
+    const kinds = optionalKinds().filter((kind) => !NEEDED[kind.name] || has(NEEDED[kind.name]));
+    this.#switches = kinds.map((kind) =>
       element("input", { type: "checkbox", name: kind.name, defaultChecked: !off.includes(kind.name) }),
     );
     $("#thresholds").replaceChildren(...this.#numbers.map((input) => element("label", {}, LABELS[input.name], input)));

@@ -39,9 +39,26 @@ export function showOutlook(hadAf) {
   $("#trend-outlook").hidden = $("#outlook-note").hidden = !hadAf;
 }
 
+export function timeAxis(hours, now) {
+  const start = now - hours * 60 * MINUTE_MS;
+  const step = MINUTE_MS * TICK_MINUTES.find((minutes) => (hours * 60) / minutes <= 5);
+  const zone = new Date(now).getTimezoneOffset() * MINUTE_MS;
+  const ticks = [];
+  for (let at = Math.ceil((start - zone) / step) * step + zone; at < now - step / 5; at += step) {
+    const day = new Date(at).toLocaleDateString([], { day: "numeric", month: "short" });
+    ticks.push([at, hours > 24 ? day : clockTime(at, { seconds: false })]);
+  }
+  return { domain: [start, now], ticks };
+}
+
+/** No line bridges a time that has no rows. */
+export const withBreaks = (points) =>
+  points.flatMap((point, n) => (point[0] - points[n - 1]?.[0] > BREAK_MS ? [[point[0], null], point] : [point]));
+
 /** `stored` is the reply to `get_trends`, and `recent` has later `rows` and `alarms`. `mark` is the time under review, or NaN. */
 export function drawTrends(stored, recent, hours, now, mark) {
-  const start = now - hours * 60 * MINUTE_MS;
+  const { domain, ticks } = timeAxis(hours, now);
+  const [start] = domain;
   const journal = stored.trends.map((row) => ({ ...row, at: Date.parse(row.time) }));
 
   // The finer rows take over from the first that has the figure, on the shortest span only.
@@ -50,22 +67,13 @@ export function drawTrends(stored, recent, hours, now, mark) {
     const handover = fine.findIndex((row) => row[key] !== null);
     const later = handover < 0 ? [] : fine.slice(handover);
     const rows = [...journal.filter((row) => row.at < (later[0]?.at ?? Infinity)), ...later];
-    return rows.filter((row) => row.at >= start && row.at <= now).flatMap((row, n, shown) => {
-      const point = [row.at, row[key] === null ? null : row[key] * scale];
-      return row.at - shown[n - 1]?.at > BREAK_MS ? [[row.at, null], point] : [point];
-    });
+    const shown = rows.filter((row) => row.at >= start && row.at <= now);
+    return withBreaks(shown.map((row) => [row.at, row[key] === null ? null : row[key] * scale]));
   };
 
-  const step = MINUTE_MS * TICK_MINUTES.find((minutes) => (hours * 60) / minutes <= 5);
-  const zone = new Date(now).getTimezoneOffset() * MINUTE_MS;
-  const ticks = [];
-  for (let at = Math.ceil((start - zone) / step) * step + zone; at < now - step / 5; at += step) {
-    const day = new Date(at).toLocaleDateString([], { day: "numeric", month: "short" });
-    ticks.push([at, hours > 24 ? day : clockTime(at, { seconds: false })]);
-  }
   const draw = (id, className, points, include, value, empty = "Nothing yet") => {
     const series = [{ className, points, area: true }];
-    drawChart($(id), { series, domain: [start, now], ticks, include, value, mark, empty });
+    drawChart($(id), { series, domain, ticks, include, value, mark, empty });
   };
 
   // A mean is level across its minute, and no line bridges the wait for the first finer row.
@@ -80,7 +88,7 @@ export function drawTrends(stored, recent, hours, now, mark) {
   const burden = pointsOf("af_burden", 100);
   const value = summary(ranges, spans, stored.alarms_complete === false);
   const series = [{ className: "rate", points: rates }];
-  drawChart($("#trend-hr"), { series, ranges, spans, domain: [start, now], ticks, include: [50, 100], value, mark, empty: "Nothing yet" });
+  drawChart($("#trend-hr"), { series, ranges, spans, domain, ticks, include: [50, 100], value, mark, empty: "Nothing yet" });
   draw("#trend-entropy", "rr", pointsOf("sampen_total"), [0], "");
   draw("#trend-af", "burden", burden, [0, 100], meanOverTime(burden));
   // Grey, and with no figure beside it, so that a low outlook does not read as "all is well".

@@ -10,6 +10,13 @@ const SIDES = [
   { red: "extreme_tachy", yellow: "tachy", sign: 1, word: "over", symbol: ">", far_bpm: 230, off_bpm: 250 },
 ];
 
+/** A limit past `far` lets through a change that would matter in any patient. */
+const WAVE_LIMITS = [
+  { kind: "st_change", brief: "ST", key: "st_change_mv", far: 0.3, words: "a change of", unit: "mV" },
+  { kind: "long_qt", brief: "QT", key: "long_qtc_ms", far: 550, words: "a QTc over", unit: "ms" },
+  { kind: "long_qt", brief: "QT", key: "qtc_change_ms", far: 100, words: "a growth of over", unit: "ms" },
+];
+
 /** @param {Settings | null} settings */
 const kindsOff = (settings) => (Array.isArray(settings?.alarms_off) ? settings.alarms_off : []);
 
@@ -37,8 +44,18 @@ export function widenedLimits(settings) {
 export function weakenings(settings) {
   const [widened, off] = [widenedLimits(settings), kindsOff(settings).map(titleOf)];
   const rates = widened.some((limit) => limit.off) ? "off" : widened.map(({ brief }) => brief).join(" ");
-  const briefs = [rates && `Red HR ${rates}`, off.length && `${off.length > 1 ? `${off.length} alarms` : off[0]} off`];
+  const wide = WAVE_LIMITS.filter(
+    ({ kind, key, far }) => Number(settings?.[key]) > far && !kindsOff(settings).includes(kind),
+  );
+  const waves = [...new Set(wide.map(({ brief }) => brief))].join(", ");
+  const briefs = [
+    rates && `Red HR ${rates}`,
+    waves && `${waves} wide`,
+    off.length && `${off.length > 1 ? `${off.length} alarms` : off[0]} off`,
+  ];
   const sentences = widened.map(({ sentence }) => sentence);
+  for (const { kind, key, words, unit } of wide)
+    sentences.push(`${titleOf(kind)} has a wide limit: ${words} ${settings?.[key]} ${unit}.`);
   if (off.length) sentences.push(`Switched off: ${off.join(", ")}`);
   return { brief: briefs.filter(Boolean).join(" · "), sentences };
 }

@@ -12,6 +12,8 @@ KINDS = {name: name for name in SCENARIOS} | {
 }
 RIGHT_RED = {"vt": {"vt", "extreme_tachy"}, "vf": {"vf"}, "asystole": {"asystole"}}
 ONSET_S = 30
+TAKE_MINUTES = {"st-change", "long-qt"}
+"""Their alarms are tested with the waves."""
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -22,7 +24,7 @@ def test_each_scenario_raises_its_alarm_in_time_and_no_wrong_red_one(analyse, sc
     ecg = simulate(scenario, fs=fs, leads=leads, seed=seed, duration_s=60, onset_s=ONSET_S)
     run = analyse(ecg.samples * gain, fs)
     assert run.red <= RIGHT_RED.get(scenario, set())
-    if scenario == "sinus":
+    if scenario == "sinus" or scenario in TAKE_MINUTES:
         assert run.alarms == []
     else:
         assert run.raised[0].t > ONSET_S

@@ -141,4 +141,4 @@ class Verdicts(_Loose):
 
 EVENTS: dict[str, type[EventMessage]] = dict.fromkeys(ON_REQUEST, EventMessage)
 EVENTS |= {"limits": _Limits, "standby": _Standby, "discharge": _Discharge}
-EVENTS |= {"admit": _Admit, "mark": _Mark}
+EVENTS |= {"admit": _Admit, "mark": _Mark, "baseline": _Journalled}

@@ -30,14 +30,24 @@ from sinks.commands import (
     GetStrip,
     GetTrends,
     GetVerdicts,
+    GetWaves,
     Mark,
     Pause,
     RemoveBed,
+    SetLimits,
+    TakeBaseline,
 )
 from sinks.journal.reader import read_alarm
 from sinks.threads import detached
 
 _PAGE = 500
+_SETTINGS_SINCE_0_3 = {"st_change_mv", "long_qtc_ms", "qtc_change_ms"}
+
+
+def _is_since_0_3(command: Command) -> bool:
+    if isinstance(command, SetLimits):
+        return not _SETTINGS_SINCE_0_3.isdisjoint(command.changes())
+    return isinstance(command, Admit | Mark | GetProfiles | GetReport | GetWaves | TakeBaseline)
 
 
 class Relay:
@@ -84,7 +94,7 @@ class Relay:
             return {}
         if isinstance(command, GetEcg) and daemon.run is None:
             raise CommandError(f"daemon {daemon.name} is too old to record; upgrade it")
-        if isinstance(command, Admit | Mark | GetProfiles | GetReport) and daemon.is_old:
+        if daemon.is_old and _is_since_0_3(command):
             raise CommandError(daemon.too_old)
         command, stay = command.model_copy(update={"bed": bed}), daemon.described[bed]["stay"]
         reply = await self._ask(daemon, command)

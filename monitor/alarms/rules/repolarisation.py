@@ -1,6 +1,7 @@
 """The alarms on ST and QT, the warnings that come before VT and VF."""
 
 import math
+from collections.abc import Sequence
 
 from monitor.alarms.life_cycle import AlarmLifeCycle
 from monitor.events import AlarmKind
@@ -58,6 +59,8 @@ class _Lasting:
 
 class RepolarisationAlarms:
     def __init__(self, alarms: AlarmLifeCycle) -> None:
+        self.lead_names: Sequence[str] = ()
+        """For the reasons, which otherwise number the leads."""
         self._alarms = alarms
         self._st = _Lasting(alarms, "st_change", ST_FOR_S, _ST_BACK_S)
         self._qt = _Lasting(alarms, "long_qt", QT_FOR_S, _QT_BACK_S)
@@ -92,7 +95,8 @@ class RepolarisationAlarms:
             self._shifted = out
             lead = max(out, key=lambda lead: abs(st_mv[lead]))
             way = "risen" if st_mv[lead] > 0 else "fallen"
-            self._st.on_seen(now_s, f"ST has {way} by {abs(st_mv[lead]):.2f} mV in lead {lead + 1}")
+            name = self.lead_names[lead] if self.lead_names else f"lead {lead + 1}"
+            self._st.on_seen(now_s, f"ST has {way} by {abs(st_mv[lead]):.2f} mV in {name}")
         elif any(math.isnan(st_mv[lead]) for lead in self._shifted):
             self._st.on_unseen(now_s)
         else:

@@ -173,3 +173,14 @@ def test_marked_alarms_go_to_a_new_folder_and_say_what_is_left_out(history, tmp_
     header.write_text(header.read_text().replace('"vf"', '"of_a_later_release"'))
     with pytest.raises(InputError, match="upgrade ecgmon"):
         find_records(out)[0].read_reference()
+
+
+def test_trends_give_the_intervals_and_each_leads_st(history, tmp_path):
+    row = {"bed": "b", "time": "2025-01-01T00:01:00.000Z", "seq": 3, "qtc_ms": 431}
+    with closing(JournalDatabase(tmp_path)) as database:
+        database.add_trends([row | {"st_mv": [-0.12, None]}])
+    assert "qtc_ms 431.0  st_mv [-0.12, null]" in history("--show", "trends")
+    assert json.loads(history("--show", "trends", "--json"))["st_mv"] == [-0.12, None]
+    history("--show", "trends", "--out", tmp_path / "trends.csv")
+    with (tmp_path / "trends.csv").open(encoding="utf-8-sig", newline="") as file:
+        assert json.loads(next(csv.DictReader(file))["st_mv"]) == [-0.12, None]

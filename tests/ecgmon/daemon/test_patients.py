@@ -60,6 +60,7 @@ def test_view_token_sees_everything_and_changes_nothing(start):
     vf = wall.expect(kind="vf")
     assert wall.snapshot["view_only"]
     assert wall.ask("get_history", bed="a")["ok"]
+    assert wall.ask("get_waves", bed="a")["waves"] is None
     changes = {
         "acknowledge": {"id": vf["id"]},
         "pause": {},
@@ -67,7 +68,9 @@ def test_view_token_sees_everything_and_changes_nothing(start):
         "admit": {"bed": "a", "label": "A. N."},
         "mark": {"id": vf["id"], "verdict": "false"},
     }
-    changes |= {name: {"bed": "a"} for name in ("discharge", "standby", "remove_bed")}
+    changes |= {
+        name: {"bed": "a"} for name in ("discharge", "standby", "remove_bed", "take_baseline")
+    }
     for name, fields in changes.items():
         assert wall.ask(name, **fields)["error"] == "this token is for viewing only"
     assert wall.ask("get_verdicts")["kinds"] == {}

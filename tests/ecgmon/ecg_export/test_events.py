@@ -6,7 +6,7 @@ import pytest
 
 from ecgmon.ecg_export.events import journalled_events, read_log
 from ecgmon.ecg_export.selection import choose_span
-from ecgmon.holter import summary, tables
+from ecgmon.holter import summary, tables, waves
 from ecgmon.holter.review import Review
 from ecgmon.holter.subject import Subject
 from monitor.events import Vitals
@@ -24,7 +24,7 @@ class Bed:
         self._record, self._folder, self._seqs = record, folder, count(1)
         self.began = record().began
 
-    def run(self, at_s, seconds, *, journalled=True):
+    def run(self, at_s, seconds, *, journalled=True, waves=lambda t: {}):
         """One daemon's samples and trends."""
         run = self._record(at_s)
         for t in range(1, seconds + 1):
@@ -34,7 +34,8 @@ class Bed:
         if journalled:
             with closing(JournalDatabase(self._folder)) as journal:
                 for t in range(60, seconds + 1, 60):
-                    journal.add_trends([{"bed": "a", "time": utc(self.began + at_s + t), "seq": 0}])
+                    row = {"bed": "a", "time": utc(self.began + at_s + t), "seq": 0, "seconds": 60}
+                    journal.add_trends([row | waves(t)])
         return self
 
     def step(self, id_, state, t, at_s, reason="why"):
@@ -111,3 +112,17 @@ def test_alarms_are_unknown_where_the_journal_was_not_kept(bed):
     red, warnings, _ = bed.report()
     assert red == "–" and "nothing of 3 min 20 s" in warnings
     assert bed.run(8980, 60).report()[0] == "1 or more"
+
+
+@pytest.mark.parametrize(
+    ("since_s", "expected"), [(None, [1, 2, 3, None, 1]), (60, [2, 3, None, 1, None])]
+)
+def test_the_figures_of_each_minute_come_from_the_journal(bed, tmp_path, since_s, expected):
+    def figures(t):
+        return {"qrs_ms": t / 60, "st_mv": [-t / 60]}
+
+    span = bed.run(0, 180, waves=figures).run(240, 60, waves=figures).span(since_s)
+    subject = Subject(name="a", duration_s=300, read=lambda *_: None)
+    found = {name: values for name, _, values in waves.trends(read_log(span, tmp_path), subject)}
+    np.testing.assert_array_equal(found["QRS"], np.array(expected, float))
+    np.testing.assert_array_equal(found["ST, lead 1"], -found["QRS"])

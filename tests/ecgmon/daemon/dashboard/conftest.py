@@ -78,6 +78,8 @@ class Stage:
         self.beds, self.history, self.answers, self.asked = {}, {}, {}, []
         self.leads = None
         """By name, a function from times to mV, which every bed then shows."""
+        self.vitals = None
+        """What every bed then reports."""
         self._pages, self._viewers, self._seq = load_dashboard(), set(), 0
 
     def alarm(self, kind, ago_s=0, lasted_s=None, **fields):
@@ -134,6 +136,8 @@ class Stage:
                         rows = np.c_[*(at(t + np.arange(125) / 250) for at in self.leads.values())]
                         fields = {"t": t, "leads": list(self.leads), "samples": rows.tolist()}
                         send(type="waveform", bed=name, **fields)
+                    for name in list(self.beds) if self.vitals else ():
+                        send(type="vitals", bed=name, t=t, **self.vitals)
                     t += 0.5
 
     def _answer(self, command):

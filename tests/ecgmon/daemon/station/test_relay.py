@@ -19,6 +19,7 @@ ALARMS = [
     {"id": "over", "kind": "vt", "priority": "high", "time": LONG_AGO, "ended": LONG_AGO},
 ]
 REPLIES = {"get_history": {"alarms": ALARMS}, "get_trends": {"trends": []}, "get_strip": {"t": 0}}
+REPLIES["set_limits"] = {}
 
 
 def ask(type_, **fields):
@@ -34,11 +35,22 @@ def ask(type_, **fields):
 
 @pytest.mark.parametrize(
     ("type_", "fields"),
-    [("admit", {}), ("mark", {"id": "on", "verdict": "true"}), ("get_report", {})],
+    [
+        ("admit", {}),
+        ("mark", {"id": "on", "verdict": "true"}),
+        ("get_report", {}),
+        ("get_waves", {}),
+        ("take_baseline", {}),
+        ("set_limits", {"brady_bpm": 40, "st_change_mv": 0.1}),
+    ],
 )
 def test_what_it_cannot_do_is_refused_with_the_remedy(type_, fields):
     with pytest.raises(CommandError, match="east is too old for this; upgrade it"):
         ask(type_, bed="a", **fields)
+
+
+def test_the_settings_that_it_knows_are_passed_on():
+    assert ask("set_limits", bed="a", brady_bpm=40) == {}
 
 
 def test_its_marks_are_said_to_be_missing():
