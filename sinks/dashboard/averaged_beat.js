@@ -14,6 +14,9 @@ const LEAST_LABEL_PX = 16;
 /** A smaller beat is not magnified further, since its noise would look like waves. */
 const LEAST_HEIGHT_MV = 1;
 
+/** With no ST in any lead, the samples may be raw counts. */
+export const hasScale = (/** @type {Waves} */ waves) => waves.st_mv.some(Number.isFinite);
+
 /** Every multiple of `step` from `low` to `high`, as how many steps it is from zero. */
 function multiples(/** @type {number} */ low, /** @type {number} */ high, /** @type {number} */ step) {
   const first = Math.ceil(low / step);
@@ -52,8 +55,7 @@ export function drawBeat(svg, waves, index) {
   const nodes = multiples(fromMs, toMs, SQUARE_MS).map((n) =>
     rule(n, `M${xOf(n * SQUARE_MS)} ${MARGIN.top}V${bottom}`),
   );
-  // With no ST in any lead the samples may be raw counts, which have no scale.
-  if (waves.st_mv.some(Number.isFinite)) {
+  if (hasScale(waves)) {
     const squarePx = yOf(0) - yOf(SQUARE_MV);
     const labelEvery = [5, 10, 20].find((squares) => squares * squarePx >= LEAST_LABEL_PX) ?? 50;
     for (const n of multiples(low, high, SQUARE_MV).filter((n) => n % 5 === 0 || squarePx >= LEAST_SQUARE_PX)) {

@@ -16,7 +16,7 @@ const LABELS = {
   asystole_s: "Asystole from, s",
   st_change_mv: "ST change from, mV",
   long_qtc_ms: "Long QT: QTc over, ms",
-  qtc_change_ms: "Long QT: QTc grown by over, ms",
+  qtc_change_ms: "Long QT: or grown by, ms",
 };
 /** @type {Record<string, string>} A daemon that lacks the setting is too old to know the kind. */
 const NEEDED = { st_change: "st_change_mv", long_qt: "long_qtc_ms" };

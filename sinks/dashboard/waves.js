@@ -1,7 +1,7 @@
 // The panel of ST and the intervals. Its figures and its beats come in one reply, so they always agree.
 
 import { offer } from "./ability.js";
-import { drawBeat } from "./averaged_beat.js";
+import { drawBeat, hasScale } from "./averaged_beat.js";
 import { titleOf } from "./catalogue.js";
 import { shape } from "./chart.js";
 import { askFirst } from "./confirm.js";
@@ -38,10 +38,11 @@ function describeBaselines(waves) {
     clockTime(time, { seconds: false, date: Date.parse(waves.time) - Date.parse(time) > DAY_MS / 2 });
   const st = waves.leads.flatMap(({ baseline_time: time }) => time ?? []).sort();
   const [first, last] = [st[0], st.at(-1)].map((time) => time && when(time));
-  const noSt = waves.st_mv.some(Number.isFinite) ? "being taken" : "none";
   const noQtc = waves.qtc_ms === null ? "none" : "being taken";
-  const ofSt = first ? [...new Set([first, last])].join(" to ") : noSt;
-  return `Baselines: ST ${ofSt}, QTc ${waves.qtc_baseline_time ? when(waves.qtc_baseline_time) : noQtc}`;
+  const ofSt = first ? [...new Set([first, last])].join(" to ") : "being taken";
+  const ofQtc = waves.qtc_baseline_time ? when(waves.qtc_baseline_time) : noQtc;
+  if (hasScale(waves)) return `Baselines: ST ${ofSt}, QTc ${ofQtc}`;
+  return `No ST: the ECG is noisy, or not in mV. Baseline: QTc ${ofQtc}`;
 }
 
 /** @param {{ index: number }} lead */
@@ -85,8 +86,8 @@ export class WavesPanel {
     if (answer && (!vitals || NO_WAVES_IN.includes(vitals.rhythm))) answer.waves = null;
     const waves = answer?.waves ?? null;
     const whyNone = answer?.error ?? (bed.standby ? "the bed is on standby" : "there is no averaged beat now");
-    const offered = this.#askForBaseline.bind(this, bed);
-    offer($("#take-baseline"), waves ? undefined : whyNone, offered);
+    offer($("#take-baseline"), waves ? undefined : whyNone, () => this.#askForBaseline(bed));
+    setText($("#squares"), waves ? `Large square: 200 ms${hasScale(waves) ? ", 0.5 mV" : ""}` : "");
     setText($("#baseline-time"), waves ? describeBaselines(waves) : `Not measured: ${whyNone}`);
     this.#showIntervals(bed, waves, vitals?.rhythm === "af");
     this.#showLeads(bed, waves);

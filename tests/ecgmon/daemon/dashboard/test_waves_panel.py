@@ -49,6 +49,7 @@ def test_the_panel_can_be_checked_takes_a_baseline_and_shows_nothing_old(stage, 
     stage.answers["get_waves"] = {"stay": 1, "waves": WAVES}
     minute = {"time": utc(), "hr": 70, "af_burden": 0, "sampen_total": 1, "af_outlook": None}
     stage.answers["get_trends"] = {"trends": [minute | {"qtc_ms": 440, "st_mv": [0, None]}]}
+    stage.history["a"] = [stage.alarm("couplet", 30, 1) for _ in range(40)]
     stage.show("a", stage.alarm("st_change"))
     stage.show("b", settings=stage.beds["a"]["settings"] | {"st_change_mv": 0.6})
     page = visit(stage.url)
@@ -64,6 +65,7 @@ def test_the_panel_can_be_checked_takes_a_baseline_and_shows_nothing_old(stage, 
     expect(page.locator("#baseline-time")).to_contain_text(":00, QTc being taken")
     expect(page.locator("#trend-st .line")).to_have_count(1)
     assert page.locator("#beats svg").first.evaluate(READ_OFF) == pytest.approx([400, 0.3], 0.02)
+    expect(page.locator("#beats")).to_be_in_viewport(ratio=0.9)  # However long the history is.
 
     page.get_by_role("button", name="Take new baseline").click()
     expect(page.locator("#confirm-warning")).to_contain_text("It will end, though ST has not")
