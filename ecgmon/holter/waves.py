@@ -15,7 +15,8 @@ from monitor.arrays import F64
 from sinks.terminal import printable
 
 _TITLES = dict(zip(INTERVALS, ("PR", "QRS", "QT", "QTc"), strict=True))
-_PANELS = {"QT and QTc, ms": ("QT", "QTc"), "PR and QRS, ms": ("PR", "QRS")}
+_PANELS = {"QT, QTc, ms": ("QT", "QTc"), "PR, QRS, ms": ("PR", "QRS")}
+_LEADS_IN_PANEL = 4
 _LEAST_SPAN = {"ms": 120.0, "mV": 0.5}
 """A narrower axis would make the error of measurement look like an event."""
 
@@ -68,20 +69,20 @@ def _signed(mv: float) -> str:
 
 
 def chart(found: list[Trend], subject: Subject) -> bytes:
-    panels = {"ST, mV": [trend for trend in found if trend.unit == "mV"]}
-    panels |= {title: [t for t in found if t.name in names] for title, names in _PANELS.items()}
-    panels = {title: own for title, own in panels.items() if own}
+    st = [trend for trend in found if trend.unit == "mV" and np.isfinite(trend.values).any()]
+    panels = [("ST, mV", st[n : n + _LEADS_IN_PANEL]) for n in range(0, len(st), _LEADS_IN_PANEL)]
+    panels += [(title, [t for t in found if t.name in names]) for title, names in _PANELS.items()]
     figure = Figure(figsize=(charts.WIDTH_IN, 1.1 * len(panels) + 0.5))
     axes_list = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
     figure.subplots_adjust(0.145, 0.4 / figure.get_figheight(), 0.88, 0.98, hspace=0.16)
-    for axes, (title, own) in zip(axes_list, panels.items(), strict=True):
+    for axes, (title, own) in zip(axes_list, panels, strict=True):
         for name, _, values in own:
             edges_s = np.minimum(60 * np.arange(len(values) + 1), subject.duration_s)
             axes.plot(edges_s.repeat(2)[1:-1], values.repeat(2), linewidth=1, label=name)
         low, high = axes.get_ylim()
         spare = max(_LEAST_SPAN[own[0].unit] - (high - low), 0) / 2
         axes.set_ylim(low - spare, high + spare)
-        axes.set_ylabel(title, rotation=0, ha="right", va="center", size=8)
+        axes.set_ylabel(title, rotation=0, ha="right", va="center", size=8, labelpad=8)
         legend = axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), fontsize=7, frameon=False)
         for text in legend.get_texts():
             text.set_parse_math(False)
