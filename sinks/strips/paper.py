@@ -25,6 +25,7 @@ _MM_PER_S, _MM_PER_MV = 25, 10
 _WIDTH_MM = ROW_S * _MM_PER_S
 _PULSE_MM, _PULSE_COLOUR, _MARK_COLOUR = 6.0, "#007c91", "#1f4e9e"
 _FONT = "DejaVu Sans"
+_NO_FONT = " A box is a character for which this machine has no font."
 _LEAST_POINTS = 5.5
 _OVER_THE_TRACE = {"facecolor": "white", "edgecolor": "none", "pad": 0.3}
 """A tall beat in the first or last row reaches the words."""
@@ -120,18 +121,21 @@ def _plot(page: "Axes", start_s: float, trace_mm: F64, down: float, colour: str)
 
 
 def _draw_words(page: "Axes", printout: Printout, footer: str) -> None:
+    missing = _write(page, 197.6, printout.title, 10) | _write(page, 193.6, printout.detail, 8)
     if admission := printout.admission:
-        _write(page, 202.2, in_words(admission), 11, weight="bold")
+        missing |= _write(page, 202.2, in_words(admission), 11, weight="bold")
         if admission["note"]:
-            _write(page, 8.7, f"Note: {admission['note']}", 7)
-    _write(page, 197.6, printout.title, 10)
-    _write(page, 193.6, printout.detail, 8)
-    _write(page, 5.5, footer, 7)
+            missing |= _write(page, 8.7, f"Note: {admission['note']}", 7)
+    _write(page, 5.5, footer + _NO_FONT * bool(missing), 7)
 
 
-def _write(page: "Axes", y_mm: float, text: str, points: float, weight: str = "normal") -> None:
-    """One line. If it is wider than the paper it is made smaller, and then cut short."""
-    style = {"family": _families(text), "weight": weight, "parse_math": False}
+def _write(page: "Axes", y_mm: float, text: str, points: float, weight: str = "normal") -> set[str]:
+    """One line. If it is wider than the paper it is made smaller, and then cut short.
+
+    Returns the characters that no font has.
+    """
+    families, missing = _families(text)
+    style = {"family": families, "weight": weight, "parse_math": False}
     line = page.text(_LEFT_MM, y_mm, text, style, fontsize=points, bbox=_OVER_THE_TRACE)
     room = page.get_window_extent().width * _WIDTH_MM / _PAGE_MM[0]
     while (share := room / max(line.get_window_extent().width, 1.0)) < 1:
@@ -139,10 +143,11 @@ def _write(page: "Axes", y_mm: float, text: str, points: float, weight: str = "n
             line.set_fontsize(points := max(0.98 * share * points, _LEAST_POINTS))
         else:
             line.set_text(text := text[: int(share * len(text)) - 2] + "…")
+    return missing
 
 
-def _families(text: str) -> list[str]:
-    """The usual font, then any installed ones that have the characters which it lacks."""
+def _families(text: str) -> tuple[list[str], set[str]]:
+    """The usual font, then any installed ones that have what it lacks; and what none has."""
     from matplotlib.font_manager import findfont, fontManager, get_font
 
     def lacking(path: str, characters: set[str]) -> set[str]:
@@ -156,4 +161,4 @@ def _families(text: str) -> list[str]:
                 if (still := lacking(entry.fname, missing)) != missing:
                     families.append(entry.name)
                     missing = still
-    return families
+    return families, missing
