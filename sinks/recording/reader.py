@@ -95,9 +95,11 @@ class RecordedStay:
             " AND time - t < ? ORDER BY abs(time - t - ?)",
             *(time - _SAME_RUN_S, time + _SAME_RUN_S, t, time - t + _EARLY_S, time - t),
         )
-        if row and self._one("time BETWEEN ? AND ? AND t < ?", row["time"], time, row["t"] - 1):
-            return None
-        return row
+        restarted = row and self._one(
+            "position > ? AND time BETWEEN ? AND ? AND t < ?",
+            *(row["position"], row["time"], time, row["t"] - 1),
+        )
+        return None if restarted else row
 
     def _one(self, test: str, *values: float) -> sqlite3.Row | None:
         return next(iter(self._rows(f"{test} LIMIT 1", *values)), None)

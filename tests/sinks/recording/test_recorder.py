@@ -66,6 +66,14 @@ def test_a_restart_leaves_a_gap_even_if_the_clock_went_back(record, ecg, restart
     assert stay.locate(run.began + 21, t=20) == pytest.approx(80 + gap_s, abs=0.1)
 
 
+def test_an_event_is_found_in_a_backlog_that_came_in_two_bursts(record, ecg):
+    run = record().add(ecg[:5000])
+    run.stop()  # The first is stored before the second comes, and a break of 0.2 s follows.
+    arrived, run.began = run.began + 20, run.began - 40  # Each burst seems to end as it arrives.
+    (stay,) = read_stays(run.add(ecg[5000:]).stop().path, "a")
+    assert stay.locate(arrived, t=47) == pytest.approx(47.2)
+
+
 def test_time_that_is_taken_back_overwrites_nothing(record, ecg):
     run = record().add(ecg[:5000])
     run.t -= 8

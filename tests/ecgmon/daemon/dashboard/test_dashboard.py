@@ -143,6 +143,7 @@ def test_patient_is_discharged_and_the_next_starts_clean(ward, device, ecg, visi
     page.keyboard.press("Escape")
     expect(page.locator(".tile")).to_contain_text("STANDBY")
 
+    board.seq = 0  # After a rest of 10 s, a counter that lost nothing would mean late samples.
     board.play(ecg("sinus"))
     expect(page.locator(".tile .hr")).to_have_text(re.compile(r"^\d+$"))
     expect(page.locator(".tile")).not_to_contain_text(re.compile("STANDBY|V-FIB|off"))
@@ -432,7 +433,7 @@ def test_review_at_a_station_scrolls_jumps_and_measures_beside_the_live_trace(
     assert paper.evaluate(INK_PIXELS) > 500 and paper.evaluate(GREEN_PIXELS) == 0
 
     alarm = daemon.client().ask("get_history", bed="a")["alarms"]
-    raised_t = next(each["t"] for each in alarm if each["kind"] == "vf")
+    raised_t = min(each["t"] for each in alarm if each["kind"] == "vf")
     page.locator("#history li", has_text="V-FIB").last.get_by_text("Review").click()
     until(lambda: position() < raised_t < position() + (box["width"] - 80) / 100)
     page.locator("#trend-hr svg").click(position={"x": 40, "y": 20})
