@@ -14,11 +14,11 @@ from monitor.events import Beat, unmeasured_waves
 from monitor.models.store import Models, load_models
 from monitor.models.waves import WavesNetwork
 from monitor.signal.conditioning import DELAY, RATE_HZ
-from monitor.signal.history import History
+from monitor.signal.history import KEPT, History
 from monitor.signal.leads import READABLE, Leads
 from monitor.waves.average import OVERDUE_S, Averager
 from monitor.waves.baselines import Baselines, Changes
-from monitor.waves.cycles import R_ROW, ROWS
+from monitor.waves.cycles import R_ROW, ROW_MS, ROWS
 from monitor.waves.measuring import Waves, measure
 
 _EVERY_S, _SOON_S, _FEW_BEATS = 15, 5, 20
@@ -27,6 +27,9 @@ _LATEST_BEATS, _MOST_OTHERS = 12, 8
 """With more of the latest beats paced or ventricular than this, so is the rhythm."""
 _RR_MEMORY_S = 45.0
 """QT follows a change of rate only over a minute or so, as does the interval that corrects it."""
+_PACED_QRS_MS, _SPIKE_ROWS, _PACED_SHARE = 110, 8, 0.25
+"""A QRS this wide is paced, whatever its beats' labels, if this share of them have a spike within
+so many rows of their onset. A narrow one's own R wave can pass for a spike."""
 _P_PRESENCE = 0.35
 _NO_WAVES_IN = "vf", "vt", "asystole", "v_rhythm"
 
@@ -54,6 +57,8 @@ class WaveWatch:
         self._baselines = Baselines()
         self._alarms = RepolarisationAlarms(alarms)
         self._others: deque[bool] = deque(maxlen=_LATEST_BEATS)
+        self._peaks: deque[int] = deque(maxlen=_LATEST_BEATS)
+        """The rows of the latest averaged beats."""
         self._rr_s = self._intervals = self._p_presence = 0.0
         self._averaged_s, self._due_s = -math.inf, 0.0
         self.latest: AveragedBeat | None = None
@@ -72,8 +77,9 @@ class WaveWatch:
             self._rr_s += (rr_s - self._rr_s) * max(1 / self._intervals, self._rr_s / _RR_MEMORY_S)
         if beat.label != "N" or leads.quality <= READABLE:
             self._averager.pass_over(peak)
-        elif self._averager.add(peak, leads.weights, leads.readable) is not None:
+        elif (row := self._averager.add(peak, leads.weights, leads.readable)) is not None:
             self._averaged_s = beat.t
+            self._peaks.append(row)
 
     def on_second(self, now_s: float, *, is_beating: bool) -> None:
         is_usual = self._others.count(True) <= _MOST_OTHERS * len(self._others) / _LATEST_BEATS
@@ -103,6 +109,8 @@ class WaveWatch:
         if average := self._averager.average(self._history.end):
             has_p = "af" not in self._on and self._p_presence > _P_PRESENCE * min(now_s / 20, 1)
             waves = measure(average, self._network, self._leads.use, self._rr_s, has_p_waves=has_p)
+            if waves and self._is_paced(waves):
+                waves = None
             every_s = _EVERY_S if waves and average.beats >= _FEW_BEATS else _SOON_S
         # In step with the default `features`, so that those are fresh.
         self._due_s = (now_s + every_s) // _SOON_S * _SOON_S if average else now_s + 1
@@ -112,6 +120,18 @@ class WaveWatch:
         else:
             self._alarms.on_unseen(now_s)
         self._show(now_s, waves, changes)
+
+    def _is_paced(self, waves: Waves) -> bool:
+        if waves.qrs_ms < _PACED_QRS_MS:
+            return False
+        history, onset = self._history, round(waves.qrs_onset_ms / ROW_MS)
+        spans = [(row + onset - _SPIKE_ROWS, row + onset + _SPIKE_ROWS) for row in self._peaks]
+        spiked = [
+            (history.trace(*span) != history.unspiked(*span)).any()
+            for span in spans
+            if span[0] >= history.end - KEPT
+        ]
+        return bool(sum(spiked) > _PACED_SHARE * len(spiked))
 
     def _show(self, now_s: float, waves: Waves | None, changes: Changes | None) -> None:
         if waves is None or changes is None:
