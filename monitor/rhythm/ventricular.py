@@ -55,7 +55,9 @@ _RUN_OVER_S = 1.4
 """With no further V beat for this long, a run has ended; that includes the detector's lag."""
 _PLAIN_RUN_ODDS, _SUSPECT_RUN_ODDS = -4.0, -0.7
 """The judge's log-odds below which a run is put down to artefact or aberrant conduction. The first
-is for beats that are all labelled V, and are not of the patient's commonest shape."""
+is for a run that enough beats have vouched for, and is not of the patient's commonest shape."""
+_STRANGE = 0.85
+"""A beat with less `match` is not of that shape."""
 _BEATLESS_ODDS, _LATELY_S = 2.0, 15.0
 """Added when a heart that was beating lately no longer is. The judge learns from long stretches of
 noise, so by itself it is slow to believe slow or dirty VF."""
@@ -79,7 +81,7 @@ _NOTHING = Ventricular()
 def _may_be_ventricular(beat: Measured) -> bool:
     """Within a run no beat is premature, so more is let in than is labelled V."""
     label, v, _, match, plainly_v = beat.classed
-    return plainly_v or (label != "Q" and (v > 0.5 or (v > 0.03 and match < 0.85)))
+    return plainly_v or (label != "Q" and v > 0.5) or (v > 0.03 and match < _STRANGE)
 
 
 class VentricularWatch:
@@ -91,6 +93,9 @@ class VentricularWatch:
         self._v_times_s: deque[float] = deque(maxlen=round(RANGES["vt_beats"][1]))
         self._run: Run | None = None
         self._run_odds = 0.0
+        self._vouched = 0
+        """The plainly ventricular beats of this run. Until there are enough, any beat that is not
+        labelled V starts the count again. In bidirectional VT only every second one is plain."""
         self._features = np.empty(len(FEATURES) + spectrum.BINS)
         self._described, self._bins = np.split(self._features, [len(FEATURES)])
         self._beats_described: list[float] = []
@@ -104,12 +109,17 @@ class VentricularWatch:
         self._beats_described = []
         if beat.confidence > SURE_BEAT or beat.classed.match >= SAME_SHAPE:
             self._sure_s = beat.event.t
-        suspect = _may_be_ventricular(beat)
+        enough = min(settings.vt_beats, JUDGED_BEATS)
+        goes_on = self._vouched >= enough and beat.classed.match < _STRANGE
+        suspect = goes_on or _may_be_ventricular(beat)
         if not suspect and beat.classed.match >= SAME_SHAPE:
             self._gaps.append((beat.event.t, beat.event.t - self._conducted_s))
             self._conducted_s = beat.event.t
         if not suspect or beat.rr_s is None:
             self._v_times_s.clear()
+        if not self._v_times_s or not (goes_on or beat.classed.label == "V"):
+            self._vouched = 0
+        self._vouched += beat.classed.plainly_v
         if suspect:
             self._v_times_s.append(beat.event.t)
         self._run = None
@@ -117,11 +127,12 @@ class VentricularWatch:
             return
         times_s = list(self._v_times_s)[-settings.vt_beats :]
         latest = [recent.classed for recent in self._beats][-len(times_s) :]
-        labelled = sum(classed.plainly_v for classed in latest)
+        # VT in a paced patient is often labelled as paced beats of a new shape.
+        labelled = sum(classed.plainly_v or classed.label == "Q" for classed in latest)
         bpm, mean_bpm = run_bpm(times_s), 60 * (len(times_s) - 1) / (times_s[-1] - times_s[0])
         if labelled >= 2 and min(round(bpm), mean_bpm) > settings.vt_bpm:
             self._run = Run(len(times_s), times_s[0], bpm)
-            is_plain = labelled == len(latest) and min(c.match for c in latest) <= SAME_SHAPE
+            is_plain = self._vouched >= enough and min(c.match for c in latest) <= SAME_SHAPE
             self._run_odds = _PLAIN_RUN_ODDS if is_plain else _SUSPECT_RUN_ODDS
 
     def weigh(
