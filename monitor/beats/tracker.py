@@ -31,6 +31,9 @@ _STRANGER = -1.5
 _BORNE_OUT, _FAMILIAR = 0.85, 0.9
 """The correlation with one of the patient's shapes that makes a beat of a doubted peak, and of a
 faint one. The second is stricter, since a P wave taken for a beat hides asystole."""
+_OWN_R_WAVE = 0.97
+"""The same for a peak that was taken for a pacing spike. At 125 Hz a narrow R wave now and then is.
+It holds only while most of the patient's sure beats were not taken for one."""
 _WEAK_REFRACTORY_S, _EARLY = 0.3, 0.75
 """A doubted peak is early within this time, or this share of the usual interval, of a beat. That
 is where T waves lie."""
@@ -67,6 +70,8 @@ class BeatTracker:
         self._last_was_v = False
         self._returned_s = -math.inf
         self._last_was_weak = False
+        self._on_spike_share = 1.0
+        """Of the latest sure beats."""
         self.last_s = -math.inf
         """The time of the latest beat."""
         self.last_doubt_s = -math.inf
@@ -110,7 +115,7 @@ class BeatTracker:
     def _is_on_spike(self, peak: int) -> bool:
         """A paced beat's shape takes in its spike, so a spike alone can look familiar."""
         rows = peak, peak + 1
-        return bool((self._history.trace(*rows) != self._history.unspiked(*rows)).any())
+        return self._history.trace(*rows).tobytes() != self._history.unspiked(*rows).tobytes()
 
     def _accept(self, beat: Candidate, peak: int, segment: F32) -> bool:
         """Whether the peak is a beat. The usual QRS learns from it if it surely is."""
@@ -128,7 +133,9 @@ class BeatTracker:
         # of gain makes a QRS faint too, but leaves it a shape that the patient has had.
         if likeness < _FAMILIAR if is_faint else is_spike:
             return False
-        if beat.confidence < LIKELY and self.usual.is_known and self._is_on_spike(peak):
+        is_on_spike = self._is_on_spike(peak)
+        is_own_r_wave = likeness > _OWN_R_WAVE and self._on_spike_share < 0.5
+        if beat.confidence < LIKELY and self.usual.is_known and is_on_spike and not is_own_r_wave:
             return False
         if is_doubted and not self._is_borne_out(beat, likeness):
             if beat.confidence > _DOUBT:
@@ -136,6 +143,7 @@ class BeatTracker:
             return False
         if beat.confidence > SURE_BEAT:
             self.usual.learn(shape, self._leads.readable)
+            self._on_spike_share += (is_on_spike - self._on_spike_share) / usual.MEMORY_BEATS
         return True
 
     def measure(self, beat: Candidate) -> Measured | None:
