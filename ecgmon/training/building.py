@@ -31,7 +31,7 @@ Track = Callable[[Iterable[Future[Any]], str, int], Iterable[Future[Any]]]
 
 _DATABASES = {"waveform": cohort.WAVEFORM_DATABASES, "intervals": cohort.INTERVAL_DATABASES}
 _MARKED_DATABASES = {"pwave": cohort.P_WAVE_DATABASES, "waves": cohort.WAVES_DATABASES}
-_MOST_STEPS = {"intervals": 2400, "pwave": 2200, "waves": 2500}
+_MOST_STEPS = {"intervals": 2400, "pwave": 2200, "waves": 5000}
 """The small networks have learned all that they can by then."""
 _RECIPES = {"pwave": 2, "waveform": 4, "intervals": 4, "waves": 1}
 """Raised when a network's training changes, so that its older checkpoints are not taken up."""

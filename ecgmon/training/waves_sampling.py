@@ -20,6 +20,8 @@ _BATCH = 48
 _SHARES = {"ludb": 0.52, "qtdb": 0.38}
 """The rest have AF or flutter, and no marks."""
 _QT_MS = 240, 720
+_FIRST_SAY = 1.5
+"""Of lead II beside V1, since QT is read there by custom."""
 _ROWS = np.arange(ROWS, dtype=np.float64)
 
 
@@ -52,9 +54,18 @@ class _Beat:
             self.mv[0] = 0
             if example.database == "ludb":
                 self.marks = example.second_marks.copy()
-        elif chance < 0.5:
-            self.mv += self.mv[::-1] * rng.normal(0, 0.4, (2, 1))
+        else:
+            self._heed_taller_t_wave(example.second_marks[T_END])
+            if chance < 0.5:
+                self.mv += self.mv[::-1] * rng.normal(0, 0.4, (2, 1))
         self.mv *= rng.lognormal(0, 0.35, (2, 1))
+
+    def _heed_taller_t_wave(self, second_t_end: float) -> None:
+        """Where each lead was marked by itself, a flat T wave's mark says little."""
+        end, t_ends = self.marks[QRS_END], np.array([self.marks[T_END], second_t_end])
+        if np.all(t_ends > end + 20):
+            heights = np.ptp(self.mv[:, int(end) + 12 : int(t_ends.max())], axis=1)
+            self.marks[T_END] = np.average(t_ends, weights=(heights * [_FIRST_SAY, 1]) ** 2 + 1e-9)
 
     @property
     def is_marked(self) -> bool:
