@@ -123,7 +123,7 @@ class PulseChannel:
         self.quality += 0.2 * (is_good - self.quality)
         if is_good:
             self._good_s = pulse.t
-            self._delay.learn(pulse.t, interval_s, ecg.conducted_s)
+            self._delay.learn(pulse.t, interval_s, ecg.beats_s)
         if interval_s:
             self._add_interval(interval_s)
         beat_s = pulse.t - self._delay.delay_s

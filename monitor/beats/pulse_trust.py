@@ -36,9 +36,10 @@ class EcgState(NamedTuple):
     """A lethal alarm is on, or has been lately, so a pulse may come from chest compressions."""
 
     @property
-    def conducted_s(self) -> list[float]:
-        """V beats vouch for nothing, or VT would earn the trust that could hold its alarm back."""
-        return [beat.t for beat in self.beats if beat.label != "V"]
+    def beats_s(self) -> list[float]:
+        """V beats too, or compressions beside a ventricular rhythm would seem to be all there is.
+        The trust that VT earns holds nothing back, since its pulse has the same pace."""
+        return [beat.t for beat in self.beats]
 
 
 class PulseTrust:
@@ -79,19 +80,19 @@ class PulseTrust:
         return ecg.after_arrest and not self._kept_pace and bpm >= COMPRESSIONS_BPM
 
     def _is_own(self, beat_s: float, bpm: float, ecg: EcgState) -> bool:
-        conducted_s = ecg.conducted_s
-        nearest_s = min((abs(t - beat_s) for t in conducted_s), default=math.inf)
+        beats_s = ecg.beats_s
+        nearest_s = min((abs(t - beat_s) for t in beats_s), default=math.inf)
         if nearest_s < _PAIRED_S:
             return not self._may_be_compressions(bpm, ecg)
-        if ecg.is_unreadable or _is_sporadic(conducted_s, beat_s - _LATEST * 60 / bpm):
+        if ecg.is_unreadable or _is_sporadic(beats_s, beat_s - _LATEST * 60 / bpm):
             return self._unpaired < _REFUTED and (bpm < COMPRESSIONS_BPM or self._kept_pace)
         self._unpaired += nearest_s < 60 / bpm
         return False
 
 
-def _even_bpm(conducted_s: list[float]) -> float | None:
+def _even_bpm(beats_s: list[float]) -> float | None:
     """The pace of the latest QRS, if they make a rhythm."""
-    intervals_s = [a - b for a, b in pairwise(conducted_s[:4])]
+    intervals_s = [a - b for a, b in pairwise(beats_s[:4])]
     is_even = len(intervals_s) > 1 and max(intervals_s) < _EVEN * min(intervals_s)
     return 60 * len(intervals_s) / sum(intervals_s) if is_even else None
 
@@ -99,9 +100,9 @@ def _even_bpm(conducted_s: list[float]) -> float | None:
 def _is_doubled(bpm: float, ecg: EcgState) -> bool:
     if bpm <= _DOUBLED_BPM or ecg.is_unreadable:
         return False
-    return bpm > _DOUBLED * (_even_bpm(ecg.conducted_s) or math.inf)
+    return bpm > _DOUBLED * (_even_bpm(ecg.beats_s) or math.inf)
 
 
-def _is_sporadic(conducted_s: list[float], since_s: float) -> bool:
+def _is_sporadic(beats_s: list[float], since_s: float) -> bool:
     """Whether the QRS are far fewer than the latest pulses, and too uneven for a slow rhythm."""
-    return sum(t > since_s for t in conducted_s) <= _LATEST / 2 and not _even_bpm(conducted_s)
+    return sum(t > since_s for t in beats_s) <= _LATEST / 2 and not _even_bpm(beats_s)
