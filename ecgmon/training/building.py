@@ -117,7 +117,6 @@ def train_network(plan: Plan, network: str, held_out: int | None) -> None:
             steps=steps,
             seed=seed,
             progress=progress,
-            start=teachers[0] if teachers else None,
             teachers=teachers,
         )
     else:

@@ -19,6 +19,10 @@ from monitor.models.waveform import CLASSES, QRS
 Outputs = tuple[Tensor, Tensor, Tensor]
 """A `WaveformTwin`'s, for beats, rhythm and quality."""
 
+QRS_WEIGHT, CLASS_WEIGHT, QUALITY_WEIGHT = 4.5, 6, 0.3
+RHYTHM_WEIGHTS = torch.tensor([1.0, 0.6, 0.35, 0.3])
+"""Of each part of the loss, against labels and teachers alike. The rhythms are in the order of the
+network's outputs."""
 _WITHHELD = 0.3
 
 
@@ -51,13 +55,13 @@ class Teachers:
 
 
 def disagreement(outputs: Outputs, opinion: Sequence[Tensor], use: Tensor) -> Tensor:
-    """The loss for departing from an `opinion`. Its parts are weighted like those for labels."""
+    """The loss for departing from an `opinion`."""
     (beats, rhythm, quality), (qrs, classes, rhythms, qualities) = outputs, opinion
     loss = functional.binary_cross_entropy_with_logits
     misclassed = -(classes * beats[..., CLASSES:].log_softmax(dim=-1)).sum(dim=-1)
     return (
-        4.5 * loss(beats[..., QRS], qrs)
-        + 6 * (qrs * misclassed).mean()
-        + loss(rhythm, rhythms, torch.tensor([1.0, 0.6, 0.35, 0.3])) * rhythms.shape[-1]
-        + 0.3 * loss(quality, qualities, use.float())
+        QRS_WEIGHT * loss(beats[..., QRS], qrs)
+        + CLASS_WEIGHT * (qrs * misclassed).mean()
+        + loss(rhythm, rhythms, RHYTHM_WEIGHTS) * rhythms.shape[-1]
+        + QUALITY_WEIGHT * loss(quality, qualities, use.float())
     )

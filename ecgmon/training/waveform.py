@@ -42,7 +42,9 @@ def _example(strip: Strip, bank: NoiseBank, rng: Generator, *, is_taught: bool) 
     parts = [use, _delayed(_beat_targets(strip)), rhythm, _delayed(quality.T).T]
     if not is_taught:
         return [frames, *parts]
-    return [frame_strip(strip.trace, spikes, teaching.withheld(remembered, rng)), *parts, frames]
+    told = teaching.withheld(remembered, rng)
+    own = frames if np.array_equal(told, remembered) else frame_strip(strip.trace, spikes, told)
+    return [own, *parts, frames]
 
 
 def _delayed(targets: F32) -> F32:
@@ -89,17 +91,15 @@ def _losses(outputs: teaching.Outputs, targets: Sequence[Tensor]) -> Tensor:
     somewhere = rhythm_goal[..., -1] == 1
     best = rhythm[..., waveform.VENTRICULAR].masked_fill(~somewhere, -1e4).amax(dim=1)
     rhythms = fitting.masked_loss(rhythm, rhythm_goal[..., :-1]).mean(dim=(0, 1))
+    peaks = (weights * fitting.masked_loss(beats[..., waveform.QRS], bump)).mean()
     return torch.stack(
         [
-            4.5 * (weights * fitting.masked_loss(beats[..., waveform.QRS], bump)).mean(),
+            teaching.QRS_WEIGHT * peaks,
             1.2 * (miss**2 + 0.003).sqrt().sum() / bump.numel(),
-            6 * classes / bump.numel(),
-            1.0 * rhythms[waveform.VENTRICULAR],
-            0.6 * rhythms[waveform.FIBRILLATION],
-            0.35 * rhythms[waveform.ATRIAL],
-            0.3 * rhythms[waveform.SINUS],
+            teaching.CLASS_WEIGHT * classes / bump.numel(),
+            *(teaching.RHYTHM_WEIGHTS * rhythms),
             0.3 * functional.softplus(-best[somewhere.any(dim=1)]).sum() / len(best),
-            0.3 * fitting.masked_loss(quality, quality_goal).mean(),
+            teaching.QUALITY_WEIGHT * fitting.masked_loss(quality, quality_goal).mean(),
         ]
     )
 
@@ -111,19 +111,17 @@ def train_waveform_network(
     steps: int,
     seed: int,
     progress: Path,
-    start: Arrays | None = None,
     teachers: Sequence[Arrays] = (),
 ) -> dict[str, F32]:
-    """Fit the network from the weights `start` or from scratch, to the labels and to any
-    `teachers` alike.
+    """Fit the network to the labels and to any `teachers` alike. It starts as the first of them.
 
     The run is saved in the file `progress` as it goes, and goes on from there if that exists.
     """
     torch.manual_seed(seed)
     network = networks.WaveformTwin()
     panel = teaching.Teachers(teachers) if teachers else None
-    if start:
-        networks.load(network, start)
+    if teachers:
+        networks.load(network, teachers[0])
     run = fitting.Run(network, steps, progress)
     rng = np.random.default_rng([seed, run.step])
     sampler = StripSampler(corpus_records, bank, rng)
