@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from monitor.beats.belief import PROOF_S
 from monitor.signal.leads import Fault
 
 
@@ -53,3 +54,8 @@ class Evidence(NamedTuple):
     """How many seconds of believed beats there are to show; see `monitor.beats.belief`."""
     pulse_goes_on: bool = False
     """A live pulse contradicts the alarm that the ECG calls for."""
+
+    @property
+    def has_beats(self) -> bool:
+        """Whether there are a few believed beats: half of what would end an arrest."""
+        return self.beating_s >= PROOF_S / 2

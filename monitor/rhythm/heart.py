@@ -180,7 +180,7 @@ class Heart:
             return signs
         # Every wave seems to change shape as it begins. If that lasts, it is treated as VF is.
         is_chaos = is_wave and (seen.is_chaotic or (seen.is_polymorphic and wave.held_s >= _WAVE_S))
-        if not wave.held_s or seen.is_regular or seen.run or evidence.beating_s >= PROOF_S / 2:
+        if not wave.held_s or seen.is_regular or seen.run or evidence.has_beats:
             self._shaped_s = t
         wave.update(evidence, is_wave)
         chaos.update(evidence, is_chaos)
@@ -190,7 +190,7 @@ class Heart:
             self._raced_s, signs = t, set()
         if is_chaos and chaos.held_s >= _WAVE_S:
             signs.add(Sign.CHAOS)
-        if seen.run and not is_chaos and (is_wave or evidence.beating_s >= PROOF_S / 2):
+        if seen.run and not is_chaos and (is_wave or evidence.has_beats):
             beats, start_s, bpm = seen.run
             self._race = Finding(start_s, f"{beats} ventricular beats at {bpm:.0f} bpm", bpm)
             signs.add(Sign.RACE)
@@ -232,7 +232,7 @@ class Heart:
         else:
             if still.quiet_s or evidence.beating_s or self._wave.held_s > _NOTICE_S:
                 self._lost_s = 0.0
-            if evidence.beating_s >= PROOF_S / 2:
+            if evidence.has_beats:
                 signs.add(Sign.BEATS)
                 if evidence.beating_s >= self._beating_s:
                     self._seen_s = t
@@ -279,5 +279,5 @@ class Heart:
         bpm = seen.run.bpm if seen.run else 0.0
         if seen.is_regular and seen.odds > 0:  # In which beats are easily miscounted.
             bpm = 60 * seen.hz
-        is_believed = evidence.beating_s >= PROOF_S / 2 or bpm > STROKES_BPM[1]
+        is_believed = evidence.has_beats or bpm > STROKES_BPM[1]
         return bpm if bpm and is_believed else None
