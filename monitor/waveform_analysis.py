@@ -91,12 +91,11 @@ class WaveformAnalysis:
         if self._hops % HOPS_PER_S == 0:
             spikes = self._pacing.last_second(leads.use)
             self.waves.on_second(now_s, is_beating=heart.state is State.BEATING)
-            is_doubted = heart.bpm == 0 and pulse is not None and pulse.is_steady
             self.beat_analysis.on_second(
                 now_s,
                 round(leads.quality, 2),
                 heart.state,
-                own_bpm=None if is_doubted else heart.bpm,  # The alarm stays on.
+                own_bpm=heart.bpm,
                 is_believed=is_believed,
                 pulse_bpm=pulse.bpm if pulse else None,
                 spikes=() if heart.state is State.UNSEEN else spikes,
