@@ -7,7 +7,7 @@ import numpy as np
 
 from monitor.arrays import F32
 from monitor.beats import artefacts, pwave, templates, usual
-from monitor.beats.classes import BeatClassifier, Classed
+from monitor.beats.classes import SAME_SHAPE, BeatClassifier, Classed
 from monitor.beats.detection import LIKELY, REFRACTORY_S, Candidate
 from monitor.beats.pwave_average import R_ROW, ROWS
 from monitor.beats.supraventricular import SupraventricularClassifier
@@ -31,9 +31,6 @@ _STRANGER = -1.5
 _BORNE_OUT, _FAMILIAR = 0.85, 0.9
 """The correlation with one of the patient's shapes that makes a beat of a doubted peak, and of a
 faint one. The second is stricter, since a P wave taken for a beat hides asystole."""
-_OWN_R_WAVE = 0.97
-"""The same for a peak that was taken for a pacing spike. At 125 Hz a narrow R wave now and then is.
-It holds only while most of the patient's sure beats were not taken for one."""
 _WEAK_REFRACTORY_S, _EARLY = 0.3, 0.75
 """A doubted peak is early within this time, or this share of the usual interval, of a beat. That
 is where T waves lie."""
@@ -134,10 +131,11 @@ class BeatTracker:
         if likeness < _FAMILIAR if is_faint else is_spike:
             return False
         is_on_spike = self._is_on_spike(peak)
-        is_own_r_wave = likeness > _OWN_R_WAVE and self._on_spike_share < 0.5
+        # At 125 Hz a narrow R wave is now and then taken for a spike. A real spike mostly is.
+        is_own_r_wave = is_on_spike and likeness > SAME_SHAPE and self._on_spike_share < 0.5
         if beat.confidence < LIKELY and self.usual.is_known and is_on_spike and not is_own_r_wave:
             return False
-        if is_doubted and not self._is_borne_out(beat, likeness):
+        if is_doubted and not (is_own_r_wave or self._is_borne_out(beat, likeness)):
             if beat.confidence > _DOUBT:
                 self.last_doubt_s = beat.t
             return False

@@ -5,8 +5,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import wfdb
 
 from monitor import Settings
+from monitor.beats.tracker import BeatTracker
 from simulators import simulate
 
 FS = 250
@@ -114,3 +116,20 @@ def test_a_beatless_wave_at_the_pace_of_vf_is_red(analyse, hz, mv):
     wave = mv * np.sin(phase) * (1 + 0.3 * np.sin(2.1 * TIME_S)) * (TIME_S > 30)
     run = analyse(heart(BEFORE_S, BEFORE_S) + wave)
     assert 30 < min(alarm.t for alarm in run.raised if alarm.kind in ("vf", "vt")) <= 40
+
+
+def test_a_narrow_r_wave_that_is_taken_for_a_spike_is_still_a_beat(analyse, data, monkeypatch):
+    """At 128 Hz, about one in 13 of this patient's is. The network is made to doubt just those."""
+    accept, doubted = BeatTracker._accept, []
+
+    def doubting(self, beat, peak, segment):
+        if self._is_on_spike(peak) and beat.t > 30:
+            doubted.append(beat.t)
+            beat = beat._replace(confidence=-2.0)
+        return accept(self, beat, peak, segment)
+
+    monkeypatch.setattr(BeatTracker, "_accept", doubting)
+    record = wfdb.rdrecord(str(data / "incartdb" / "I11"), sampto=300 * 128)
+    run = analyse(record.p_signal, record.fs)
+    assert len(doubted) >= 10
+    assert run.missed(np.array(doubted)) == []

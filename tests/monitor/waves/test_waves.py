@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import wfdb
 
 from monitor import Analyzer, IntervalAnalyzer, Settings
 from simulators import simulate
@@ -196,3 +197,10 @@ def test_new_baselines_can_be_asked_for():
 def test_the_simulator_has_a_scenario_for_each(analyse, scenario, kind):
     run = analyse(simulate(scenario, duration_s=480).samples)
     assert [alarm.kind for alarm in run.raised] == [kind]
+
+
+@pytest.mark.parametrize("name", ["ludb/34", "ludb/74", "ptbxl/00144_hr", "ptbxl/21572_hr"])
+def test_real_paced_beats_give_no_st_or_qt_whatever_their_labels(analyse, data, name):
+    recording = wfdb.rdrecord(str(data / name))
+    waves = last_waves(analyse(np.tile(recording.p_signal, (2, 1)), recording.fs))
+    assert (waves["qt_ms"], waves["st_mv"]) == (None, [None, None])
