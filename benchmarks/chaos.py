@@ -38,7 +38,7 @@ import numpy as np
 from websockets.asyncio.client import connect
 from websockets.exceptions import WebSocketException
 
-from monitor.alarms.catalogue import KINDS
+from monitor.catalogue import KINDS
 from monitor.pipeline.loop import Loop
 from simulators import simulate
 from sinks.journal.reader import read_rows

@@ -17,7 +17,7 @@ from ecgmon.holter.review import Review
 from ecgmon.replay import Replay
 from ecgmon.whole_files import replacing
 from ecgmon.workers import worker_pool
-from monitor.alarms.catalogue import KINDS
+from monitor.catalogue import KINDS
 from monitor.errors import InputError
 from sources.formats import Intervals
 

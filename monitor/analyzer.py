@@ -8,9 +8,11 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from monitor import beat_analysis, pulse_analysis
+from monitor.analysis import beats, waves
+from monitor.analysis import pulse as pulse_analysis
+from monitor.analysis.waveform import WaveformAnalysis
 from monitor.arrays import F32, F64
-from monitor.beats import pwave, templates
+from monitor.beats import templates
 from monitor.beats.detection import LAG_S
 from monitor.events import Beat, Event
 from monitor.models import load_models
@@ -20,8 +22,7 @@ from monitor.signal.conditioning import RATE_HZ, Conditioner
 from monitor.signal.framing import HOP, HOP_S
 from monitor.signal.spikes import SpikeFinder
 from monitor.stream import MAX_FS_HZ, MAX_LEADS, MAX_PULSES, MIN_FS_HZ
-from monitor.waveform_analysis import WaveformAnalysis
-from monitor.waves import watch
+from monitor.waves import pwave
 
 _FLOAT64 = np.dtype(np.float64)
 _SLICE = 1 << 16
@@ -131,7 +132,7 @@ class Analyzer:
         """For the daemon and replays, whose alarms name a lead as the display does."""
         self._analysis.waves.name_leads(names)
 
-    def _averaged_beat(self) -> watch.AveragedBeat | None:
+    def _averaged_beat(self) -> waves.AveragedBeat | None:
         """For the display: the beat behind the latest `waves`. Each measurement makes a new one."""
         return self._analysis.waves.latest
 
@@ -197,7 +198,7 @@ def _warm_up_beats() -> None:
     analysis.history.for_display(0)
 
 
-_STAGES = pwave, pulse_analysis, templates, wave, stillness, beat_analysis, watch
+_STAGES = pwave, pulse_analysis, templates, wave, stillness, beats, waves
 WARM_UPS: tuple[Callable[[], None], ...] = (_warm_up_beats, *(stage.warm_up for stage in _STAGES))
 """They work in any order."""
 

@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, TypeAlias
 
-from monitor.alarms.catalogue import KINDS
-from monitor.alarms.catalogue import Priority as Priority
+from monitor.catalogue import KINDS
+from monitor.catalogue import Priority as Priority
 
 EVENT_VERSION = 1
 

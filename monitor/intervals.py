@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from monitor.alarms.life_cycle import AlarmLifeCycle
-from monitor.beat_analysis import BeatAnalysis, warm_up
+from monitor.analysis.beats import BeatAnalysis, warm_up
 from monitor.events import Beat, BeatLabel, Event
 from monitor.models import load_models
 from monitor.rhythm.heart import BLIND_S, State

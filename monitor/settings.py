@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from numbers import Integral, Real
 from pathlib import Path
 
-from monitor.alarms.catalogue import KINDS
+from monitor.catalogue import KINDS
 from monitor.features.series import FeatureSettings
 
 MIN_LIMIT_BPM = 15

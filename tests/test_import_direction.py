@@ -11,7 +11,10 @@ MAY_IMPORT = {
     "simulators": {"monitor"},
     "monitor": set(),
 }
-STAGES = ["entropy", "signal", "models", "beats", "features", "rhythm", "alarms"]
+STAGES = [
+    *("entropy", "signal", "models", "waves", "beats", "pulse"),
+    *("features", "rhythm", "alarms", "analysis"),
+]
 
 
 def imports(folder):
@@ -36,6 +39,6 @@ def test_packages_import_downward_only(package):
 @pytest.mark.parametrize("stage", STAGES)
 def test_a_stage_of_the_core_imports_no_later_stage_and_does_no_io(stage):
     names = imports(f"monitor/{stage}")
-    later = STAGES[STAGES.index(stage) + 1 :]
+    later = [*STAGES[STAGES.index(stage) + 1 :], "pipeline"]
     assert not {name.split(".")[1] for name in names if name.startswith("monitor.")} & set(later)
     assert not {name.split(".")[0] for name in names} & {"asyncio", "time", "datetime", "socket"}

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from ecgmon.cli.options import DataDir, default_data_dir
-from monitor.alarms.catalogue import KINDS
+from monitor.catalogue import KINDS
 from monitor.errors import InputError
 
 

@@ -15,9 +15,9 @@ from ecgmon.holter.beats import Beats, Groups
 from ecgmon.holter.event_log import AlarmRecord
 from ecgmon.holter.pauses import STILL_KINDS, gaps_in
 from ecgmon.validation import spans
-from monitor.alarms.catalogue import KINDS, Kind
 from monitor.alarms.rules.svt import SVT_BEATS
 from monitor.arrays import F64
+from monitor.catalogue import KINDS, Kind
 from monitor.settings import Settings
 
 S_RUN = Kind("s_run", "low", "RUN OF S BEATS")

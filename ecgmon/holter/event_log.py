@@ -8,8 +8,8 @@ from typing import Any, get_args
 
 import numpy as np
 
-from monitor.alarms.catalogue import KINDS, Kind
 from monitor.arrays import F64
+from monitor.catalogue import KINDS, Kind
 from monitor.events import Rhythm
 from monitor.pipeline.message import Fields
 

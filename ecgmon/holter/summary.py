@@ -13,8 +13,8 @@ from ecgmon.holter.pauses import PAUSE_S
 from ecgmon.holter.review import Review, Totals
 from ecgmon.holter.seconds import LETHAL
 from ecgmon.holter.subject import Subject
-from monitor.alarms.catalogue import KINDS, Kind
 from monitor.arrays import Bools
+from monitor.catalogue import KINDS, Kind
 from sinks.terminal import printable
 
 UNKNOWN = "–"

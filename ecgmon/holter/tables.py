@@ -13,7 +13,7 @@ from ecgmon.holter.review import Review, Totals
 from ecgmon.holter.seconds import LETHAL
 from ecgmon.holter.subject import Subject
 from ecgmon.holter.summary import UNKNOWN, brief_length, or_more, share
-from monitor.alarms.catalogue import Kind
+from monitor.catalogue import Kind
 
 HOUR_HEADINGS = (
     *("From", "Readable", "QRS", "Lowest", "Mean", "Highest"),

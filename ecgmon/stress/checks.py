@@ -8,7 +8,7 @@ from ecgmon.stress.trial import IN_TIME_S, Trial
 from ecgmon.validation import spans
 from ecgmon.validation.beat_rules import TAIL_S, match
 from ecgmon.validation.observed import AlarmSpan, Observed, of_kind, time_on
-from monitor.alarms.catalogue import KINDS
+from monitor.catalogue import KINDS
 from monitor.events import AlarmKind
 
 Check = Callable[[Trial, Observed], str | None]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from sklearn.metrics import log_loss, roc_auc_score
 
-from ecgmon.training.judges import Examples, fit_judge, patient_weights
+from ecgmon.training.judge_fitting import Examples, fit_judge, patient_weights
 from monitor.models.trees import Trees
 
 _ENTROPY = "short_entropy|sampen.*|kernen.*"

@@ -18,7 +18,7 @@ import numpy as np
 
 from ecgmon.training import cohort, corpus, judge_examples, tachograms
 from ecgmon.training.calibrating import fit_calibrated_judge
-from ecgmon.training.judges import RECIPES, Examples, fit_judge
+from ecgmon.training.judge_fitting import RECIPES, Examples, fit_judge
 from ecgmon.training.noise import NoiseBank
 from ecgmon.training.pwave_examples import read_averages
 from ecgmon.training.waves_examples import read_example

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import logit
 from sklearn.isotonic import isotonic_regression
 
-from ecgmon.training.judges import Examples, fit_judge
+from ecgmon.training.judge_fitting import Examples, fit_judge
 from monitor.arrays import F64
 from monitor.models.store import Arrays
 from monitor.models.trees import Trees

@@ -14,7 +14,7 @@ from numpy.random import Generator
 from ecgmon.training import arrests, augmenting, composing, devices, sampling, strips
 from ecgmon.training.cohort import OUTLOOK_DATABASES
 from ecgmon.training.corpus import Labelled
-from ecgmon.training.judges import RECIPES, Examples
+from ecgmon.training.judge_fitting import RECIPES, Examples
 from ecgmon.training.noise import NoiseBank
 from ecgmon.training.sampling import StripSampler
 from ecgmon.training.strips import Strip
@@ -22,6 +22,7 @@ from ecgmon.training.tachograms import Tachogram
 from ecgmon.validation import outlook_rules
 from monitor.alarms.life_cycle import AlarmLifeCycle
 from monitor.alarms.rules.atrial import AtrialAlarm
+from monitor.analysis.waveform import WaveformAnalysis
 from monitor.arrays import F64, Bools
 from monitor.beats.detection import LAG_S
 from monitor.events import Beat
@@ -33,7 +34,6 @@ from monitor.rhythm.atrial import AtrialEvidence
 from monitor.settings import Settings
 from monitor.signal.conditioning import DELAY, LIVE
 from monitor.signal.framing import FRAME_S, HOP
-from monitor.waveform_analysis import WaveformAnalysis
 
 Gathered = dict[str, list[Examples]]
 

@@ -11,10 +11,10 @@ from ecgmon.training.strips import Strip
 from ecgmon.validation.records import Record
 from ecgmon.validation.reference import MarkedPWave
 from monitor.arrays import F32, F64, I64
-from monitor.beats import pwave_average
-from monitor.beats.pwave_average import R_ROW, ROWS, TRUST
 from monitor.signal.conditioning import RATE_HZ
 from monitor.signal.framing import FRAME_S
+from monitor.waves import pwave_average
+from monitor.waves.pwave_average import R_ROW, ROWS, TRUST
 
 _RUN_BEATS = 24
 _RUNS_PER_RHYTHM = 6

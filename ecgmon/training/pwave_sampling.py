@@ -9,8 +9,8 @@ from scipy.ndimage import convolve1d
 
 from ecgmon.training.pwave_examples import Averages
 from monitor.arrays import F32, F64, Bools
-from monitor.beats.pwave_average import R_ROW, ROW_MS, ROWS
 from monitor.models.pwave import ATRIAL_ROWS, READ_ROWS
+from monitor.waves.pwave_average import R_ROW, ROW_MS, ROWS
 
 _BATCH = 64
 _SHARES = {"qtdb": 0.38, "ludb": 0.3, "unmarked": 0.12, "none": 0.2}

@@ -6,7 +6,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, Field
 
 from ecgmon.validation.headers import Header
-from monitor.alarms.catalogue import KINDS
+from monitor.catalogue import KINDS
 from monitor.errors import InputError
 from monitor.settings import Settings
 

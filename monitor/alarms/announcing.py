@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from monitor.alarms.catalogue import KINDS, worse_than
+from monitor.catalogue import KINDS, worse_than
 
 
 class Announcer:

@@ -3,8 +3,8 @@
 import importlib
 from typing import Protocol
 
-from monitor.alarms.catalogue import KINDS
 from monitor.alarms.life_cycle import AlarmLifeCycle
+from monitor.catalogue import KINDS
 from monitor.events import Beat
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple, Protocol
 
 from monitor.alarms.announcing import Announcer
-from monitor.alarms.catalogue import KINDS
+from monitor.catalogue import KINDS
 from monitor.events import Alarm, AlarmKind, Event, Priority
 from monitor.settings import Settings
 

@@ -10,9 +10,9 @@ from statistics import median
 
 from monitor.alarms.life_cycle import AlarmLifeCycle, Claim
 from monitor.alarms.rules import rate
-from monitor.beats.pulse_channel import PulseChannel
-from monitor.beats.pulse_likeness import goes_on, may_be_compressions
 from monitor.events import AlarmKind, Beat
+from monitor.pulse.channel import PulseChannel
+from monitor.pulse.likeness import goes_on, may_be_compressions
 from monitor.rhythm.heart import LETHAL
 
 _SLOW: tuple[AlarmKind, ...] = ("asystole", "long_pause", "extreme_brady", "brady")

@@ -1,3 +1,1 @@
-"""QRS detection, beat classes and P waves. Private."""
-
-__all__: list[str] = []
+"""QRS detection and beat classes."""

@@ -2,7 +2,7 @@
 
 from monitor._jit import kernel
 from monitor.arrays import F32, U8, Bools
-from monitor.beats.usual import BEFORE
+from monitor.beats.usual_qrs import BEFORE
 from monitor.signal.conditioning import MISSING, STUCK
 
 _EDGE = 14

@@ -6,8 +6,8 @@ import numpy as np
 
 from monitor.arrays import F64
 from monitor.beats import classes, prematurity
-from monitor.beats.pwave import PWave
 from monitor.models.store import Judge
+from monitor.waves.pwave import PWave
 
 FEATURES = (
     *classes.FEATURES,

@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.arrays import F32
-from monitor.beats import artefacts, pwave, templates, usual
+from monitor.beats import artefacts, templates, usual_qrs
 from monitor.beats.classes import SAME_SHAPE, BeatClassifier, Classed
 from monitor.beats.detection import LIKELY, REFRACTORY_S, Candidate
-from monitor.beats.pwave_average import R_ROW, ROWS
 from monitor.beats.supraventricular import SupraventricularClassifier
 from monitor.events import Beat
 from monitor.models.store import Models
@@ -17,6 +16,8 @@ from monitor.signal.conditioning import DELAY, DETACHED_S, RATE_HZ
 from monitor.signal.framing import HOP_S
 from monitor.signal.history import History
 from monitor.signal.leads import READABLE, Leads
+from monitor.waves import pwave
+from monitor.waves.pwave_average import R_ROW, ROWS
 
 SURE_BEAT = 1.5
 """Log-odds, about 82 %. Only such beats teach the usual QRS, or are believed in a poor signal."""
@@ -73,7 +74,7 @@ class BeatTracker:
         """The time of the latest beat."""
         self.last_doubt_s = -math.inf
         """When a peak that was no beat, but might have been a QRS, was last seen."""
-        self.usual = usual.UsualQrs(count)
+        self.usual = usual_qrs.UsualQrs(count)
 
     def interrupt(self, start_s: float, end_s: float) -> None:
         """Note a span in which beats may have gone unseen, so that no interval crosses it."""
@@ -116,11 +117,11 @@ class BeatTracker:
 
     def _accept(self, beat: Candidate, peak: int, segment: F32) -> bool:
         """Whether the peak is a beat. The usual QRS learns from it if it surely is."""
-        use, span = self._leads.use, (peak - usual.BEFORE, peak + usual.AFTER)
+        use, span = self._leads.use, (peak - usual_qrs.BEFORE, peak + usual_qrs.AFTER)
         trace = self._history.trace(*span)
         if artefacts.is_artefact(trace, self._history.status(*span), use):
             return False
-        shape = usual.describe(trace)
+        shape = usual_qrs.describe(trace)
         is_faint, is_spike = self.usual.compare(shape, use)
         is_doubted = beat.confidence < 0
         likeness = (
@@ -141,7 +142,7 @@ class BeatTracker:
             return False
         if beat.confidence > SURE_BEAT:
             self.usual.learn(shape, self._leads.readable)
-            self._on_spike_share += (is_on_spike - self._on_spike_share) / usual.MEMORY_BEATS
+            self._on_spike_share += (is_on_spike - self._on_spike_share) / usual_qrs.MEMORY_BEATS
         return True
 
     def measure(self, beat: Candidate) -> Measured | None:

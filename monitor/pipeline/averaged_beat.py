@@ -6,12 +6,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from monitor.analysis.waves import AveragedBeat
 from monitor.arrays import F32
 from monitor.pipeline.message import Fields, utc
 from monitor.signal.conditioning import RATE_HZ
 from monitor.waves.cycles import R_ROW, ROW_MS
 from monitor.waves.measuring import ST_AFTER_MS
-from monitor.waves.watch import AveragedBeat
 
 
 def describe_beat(beat: AveragedBeat, lead_names: Sequence[str], now_s: float) -> Fields:

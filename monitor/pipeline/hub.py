@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from copy import deepcopy
 
-from monitor.alarms import catalogue
+from monitor import catalogue
 from monitor.pipeline.admission import Admissions
 from monitor.pipeline.display import REMINDER_S
 from monitor.pipeline.message import JOURNALLED_TYPES, Fields, Message, utc

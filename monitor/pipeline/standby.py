@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from monitor.alarms.catalogue import KINDS
+from monitor.catalogue import KINDS
 from monitor.events import Vitals
 
 WAKE_S = 5

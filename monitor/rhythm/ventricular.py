@@ -12,7 +12,7 @@ import numpy as np
 from monitor.beats.classes import SAME_SHAPE
 from monitor.beats.detection import LAG_S
 from monitor.beats.tracker import SURE_BEAT, Measured
-from monitor.beats.usual import UsualQrs
+from monitor.beats.usual_qrs import UsualQrs
 from monitor.models.store import Judge
 from monitor.rhythm import spectrum
 from monitor.rhythm.evidence import Run, Ventricular

@@ -1,1 +1,1 @@
-"""The averaged dominant beat, and its PR, QRS, QT and ST."""
+"""The averaged beat: its P wave, QRS complex, ST segment and T wave."""

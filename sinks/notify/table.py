@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator, Field
 
-from monitor.alarms.catalogue import KINDS
+from monitor.catalogue import KINDS
 from monitor.errors import InputError, naming
 from monitor.links.tables import FilePath, read_text
 from monitor.pipeline.display import RANKS

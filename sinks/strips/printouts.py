@@ -7,8 +7,8 @@ from datetime import datetime
 
 import numpy as np
 
-from monitor.alarms.catalogue import KINDS
 from monitor.arrays import F64
+from monitor.catalogue import KINDS
 from monitor.errors import InputError
 from monitor.pipeline.message import Fields, utc
 from monitor.signal.conditioning import RATE_HZ

@@ -5,7 +5,7 @@ from ecgmon.holter import summary
 from ecgmon.holter.event_log import EventLog
 from ecgmon.holter.review import Review
 from ecgmon.holter.subject import Subject
-from monitor.alarms.catalogue import KINDS
+from monitor.catalogue import KINDS
 from monitor.stream import Block
 
 

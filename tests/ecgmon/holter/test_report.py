@@ -10,7 +10,7 @@ from ecgmon.holter import paper, tables
 from ecgmon.holter.event_log import EventLog
 from ecgmon.holter.report import render
 from ecgmon.holter.survey import Survey
-from monitor.alarms.catalogue import KINDS
+from monitor.catalogue import KINDS
 from monitor.stream import Block
 
 MARKUP = '<script>"$x^$"&amp;'

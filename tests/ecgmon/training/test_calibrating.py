@@ -5,7 +5,7 @@ import pytest
 from scipy.special import expit
 
 from ecgmon.training.calibrating import fit_calibrated_judge
-from ecgmon.training.judges import Examples, fit_judge
+from ecgmon.training.judge_fitting import Examples, fit_judge
 from monitor.features.outlook import FEATURES
 from monitor.models.trees import Trees
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from sklearn.ensemble import HistGradientBoostingClassifier
 
-from ecgmon.training.judges import Examples, export_trees, fit_judge, patient_weights
+from ecgmon.training.judge_fitting import Examples, export_trees, fit_judge, patient_weights
 from monitor.models.trees import Trees
 from monitor.rhythm.atrial import EARLY_FEATURES
 

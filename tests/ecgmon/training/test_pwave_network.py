@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.special import logsumexp, softmax
 
-from monitor.beats.pwave_average import ROWS
 from monitor.models.pwave import CENTRE, EDGE_STEPS, END, READ_ROWS, PWaveNetwork
+from monitor.waves.pwave_average import ROWS
 
 torch = pytest.importorskip("torch", reason="install the `train` extra")
 training = pytest.importorskip("ecgmon.training.pwave")

@@ -1,8 +1,8 @@
 import pytest
 
 from monitor import Settings
-from monitor.alarms.catalogue import KINDS
 from monitor.alarms.life_cycle import AlarmLifeCycle
+from monitor.catalogue import KINDS
 
 
 @pytest.fixture

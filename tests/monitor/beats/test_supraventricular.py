@@ -3,12 +3,12 @@ import pytest
 
 from monitor import Analyzer
 from monitor.alarms.life_cycle import AlarmLifeCycle
-from monitor.beat_analysis import BeatAnalysis
+from monitor.analysis.beats import BeatAnalysis
 from monitor.beats import classes, prematurity
-from monitor.beats.pwave import PWave
 from monitor.beats.supraventricular import SupraventricularClassifier
 from monitor.events import Beat
 from monitor.models import load_models
+from monitor.waves.pwave import PWave
 
 SINUS = [(0.8, 0.9)] * 40
 

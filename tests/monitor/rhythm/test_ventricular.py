@@ -8,7 +8,7 @@ import pytest
 from monitor import Beat, Settings
 from monitor.beats.classes import Classed
 from monitor.beats.tracker import Measured
-from monitor.beats.usual import UsualQrs
+from monitor.beats.usual_qrs import UsualQrs
 from monitor.rhythm.ventricular import VentricularWatch
 from monitor.signal.history import History
 

@@ -5,7 +5,7 @@ import ssl
 
 import pytest
 
-from monitor.alarms.catalogue import KINDS
+from monitor.catalogue import KINDS
 from monitor.events import Vitals
 from monitor.pipeline.admission import Admission
 from monitor.pipeline.hub import Hub

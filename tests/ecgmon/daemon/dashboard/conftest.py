@@ -11,7 +11,7 @@ from playwright.sync_api import expect, sync_playwright
 from websockets.exceptions import ConnectionClosed
 from websockets.sync.server import serve
 
-from monitor.alarms.catalogue import KINDS, describe
+from monitor.catalogue import KINDS, describe
 from monitor.pipeline.message import utc
 from monitor.pipeline.ward import describe_settings
 from monitor.settings import RANGES, Settings

@@ -6,7 +6,7 @@ import pytest
 
 from monitor.alarms.life_cycle import AlarmLifeCycle
 from monitor.alarms.rules.atrial import RAISE_ODDS, AtrialAlarm
-from monitor.beat_analysis import BeatAnalysis
+from monitor.analysis.beats import BeatAnalysis
 from monitor.events import Beat
 from monitor.models import load_models
 from monitor.rhythm.atrial import AtrialEvidence, EcgView

@@ -7,10 +7,11 @@ from statistics import median
 from typing import NamedTuple
 
 from monitor.arrays import F32, U8
-from monitor.beats import detection, pulse_detection
-from monitor.beats.pulse_delay import PulseDelay
-from monitor.beats.pulse_detection import Pulse, PulseDetector
-from monitor.beats.pulse_trust import EcgState, PulseTrust
+from monitor.beats.detection import LAG_S as ECG_LAG_S
+from monitor.pulse import detection
+from monitor.pulse.delay import PulseDelay
+from monitor.pulse.detection import Pulse, PulseDetector
+from monitor.pulse.trust import EcgState, PulseTrust
 
 _ALIKE = 0.9
 _SMOOTH = 0.16
@@ -98,8 +99,8 @@ class PulseChannel:
         """
         if found := self._detector.step(trace, status, now_s):
             self._waiting.append(found)
-        ecg_lag_s = detection.LAG_S + SAME_BEAT_S
-        self.seen_until_s = now_s - max(ecg_lag_s, pulse_detection.LAG_S + self._delay.delay_s)
+        ecg_lag_s = ECG_LAG_S + SAME_BEAT_S
+        self.seen_until_s = now_s - max(ecg_lag_s, detection.LAG_S + self._delay.delay_s)
         timed = None
         if self._waiting and self._waiting[0].t - self._delay.delay_s <= now_s - ecg_lag_s:
             timed = self._add(self._waiting.popleft(), ecg)

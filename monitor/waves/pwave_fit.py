@@ -6,7 +6,7 @@ import numpy as np
 
 from monitor._jit import fast_kernel
 from monitor.arrays import F32, F64
-from monitor.beats.pwave_average import dot
+from monitor.waves.pwave_average import dot
 
 PR_CHANGE_ROWS = 3
 """Any more freedom, and fibrillation waves find a place where they fit."""

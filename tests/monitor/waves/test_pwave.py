@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from monitor.beats.pwave import PWaveDelineator
 from monitor.models import load_models
+from monitor.waves.pwave import PWaveDelineator
 
 MS = (np.arange(175) - 125) * 4.0
 

@@ -6,14 +6,14 @@ from collections import deque
 
 import numpy as np
 
-from monitor.alarms.catalogue import KINDS
 from monitor.alarms.life_cycle import AlarmLifeCycle
 from monitor.alarms.pulse_witness import PulseWitness
 from monitor.arrays import F32, F64, U8
-from monitor.beats.pulse_channel import SAME_BEAT_S, PulseChannel, TimedPulse
-from monitor.beats.pulse_repeats import RepeatGuard
-from monitor.beats.pulse_trust import EcgState
+from monitor.catalogue import KINDS
 from monitor.events import Beat
+from monitor.pulse.channel import SAME_BEAT_S, PulseChannel, TimedPulse
+from monitor.pulse.repeats import RepeatGuard
+from monitor.pulse.trust import EcgState
 from monitor.rhythm.heart import BLIND_S, LETHAL
 from monitor.signal.conditioning import RATE_HZ, Conditioner
 from monitor.signal.framing import HOP, HOP_S

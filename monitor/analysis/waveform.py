@@ -7,8 +7,10 @@ reads that, and the alarms and the vitals follow from its state.
 from monitor.alarms.life_cycle import AlarmLifeCycle
 from monitor.alarms.rules.heart import HeartAlarms
 from monitor.alarms.rules.pause import PauseAlarm
+from monitor.analysis.beats import BeatAnalysis
+from monitor.analysis.pulse import PulseAnalysis
+from monitor.analysis.waves import WaveWatch
 from monitor.arrays import F32, U8
-from monitor.beat_analysis import BeatAnalysis
 from monitor.beats.belief import Belief
 from monitor.beats.detection import LAG_S, LIKELY, Candidate
 from monitor.beats.pacing import PacingMarks
@@ -16,7 +18,6 @@ from monitor.beats.scanner import Scanner
 from monitor.beats.tracker import BeatTracker
 from monitor.events import Event
 from monitor.models.store import Models
-from monitor.pulse_analysis import PulseAnalysis
 from monitor.rhythm.atrial import EcgView
 from monitor.rhythm.evidence import Evidence, Stillness
 from monitor.rhythm.heart import ARREST, Heart, State
@@ -26,7 +27,6 @@ from monitor.settings import Settings
 from monitor.signal.framing import HOPS_PER_S
 from monitor.signal.history import History
 from monitor.signal.leads import READABLE, Leads
-from monitor.waves.watch import WaveWatch
 
 
 class WaveformAnalysis:

@@ -14,10 +14,10 @@ import numpy as np
 
 from monitor._jit import kernel
 from monitor.arrays import F32, F64, I64
-from monitor.beats.pwave_average import R_ROW, ROW_MS, ROWS, TRUST, learn, line_up, new_average
-from monitor.beats.pwave_fit import MARGIN_ROWS, fit, likeness
 from monitor.models.pwave import Marks, PWaveNetwork
 from monitor.models.store import load_models
+from monitor.waves.pwave_average import R_ROW, ROW_MS, ROWS, TRUST, learn, line_up, new_average
+from monitor.waves.pwave_fit import MARGIN_ROWS, fit, likeness
 
 _MARK_EVERY_BEATS = 8
 _MARKS_RATE = 0.25

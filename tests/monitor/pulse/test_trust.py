@@ -2,8 +2,8 @@ import math
 
 import pytest
 
-from monitor.beats.pulse_trust import EcgState, PulseTrust
 from monitor.events import Beat
+from monitor.pulse.trust import EcgState, PulseTrust
 
 
 @pytest.mark.parametrize("bpm, stays_trusted", [(190, False), (80, True)])

@@ -4,8 +4,8 @@ from statistics import mean, median, pstdev
 
 import numpy as np
 
-from monitor.beats.pulse_channel import TimedPulse
-from monitor.beats.pulse_trust import COMPRESSIONS_BPM
+from monitor.pulse.channel import TimedPulse
+from monitor.pulse.trust import COMPRESSIONS_BPM
 
 _LEAST_BEFORE = 4
 _INTERVAL_SLACK, _SIZE_SLACK = 1.12, 1.4
