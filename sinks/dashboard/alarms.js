@@ -22,8 +22,10 @@ export const isSounding = (alarm) => !alarm.acknowledged && !isHeldBack(alarm);
 
 const hasEnded = (alarm) => alarm.phase === "ended";
 
+export const isRed = (alarm) => alarm.priority === "high";
+
 /** It is red, and is going on or may be. */
-export const isRedNow = (alarm) => alarm.priority === "high" && !hasEnded(alarm);
+export const isRedNow = (alarm) => isRed(alarm) && !hasEnded(alarm);
 
 /** For sorting: priority, then phase, then what is sounding. Among red ones the kind comes before that. */
 export const byPriority = (a, b) =>
@@ -38,6 +40,9 @@ export const byUrgency = (a, b) => isHeldBack(a) - isHeldBack(b) || hasEnded(a) 
 
 const NEEDS = [isRedNow, (alarm) => alarm.priority === "medium" && isSounding(alarm), hasEnded, () => true];
 const needOf = (alarm) => NEEDS.findIndex((applies) => applies(alarm));
+
+/** It is going on and red, or it wants an acknowledgement and is not cyan. */
+export const isPressing = (alarm) => needOf(alarm) < NEEDS.length - 1;
 
 /** Which to keep in sight when there is no room for all. A red alarm that has ended still sounds. */
 export const byNeed = (a, b) => needOf(a) - needOf(b) || byUrgency(a, b);

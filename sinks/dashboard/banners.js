@@ -3,7 +3,8 @@
 
 import { byUrgency, caption, isSounding, stars } from "./alarms.js";
 import { Chips } from "./chips.js";
-import { $, clockTime, element, setText, syncChildren, toast } from "./dom.js";
+import { $, clockTime, setText, toast } from "./dom.js";
+import { showFaults } from "./faults.js";
 import { ALARM_LIST, linkTo } from "./routes.js";
 import { Sounder } from "./sound.js";
 import { staysAwake } from "./wake.js";
@@ -65,8 +66,7 @@ export class Banners {
     $("#pause").ariaPressed = String(seconds > 0);
     $("#sleepy").hidden = staysAwake;
     $("#blocked").hidden = !this.sounder.blocked;
-    const faults = Object.entries(this.#status.faults).map(([part, fault]) => `Fault in ${part}: ${fault}`);
-    syncChildren($("#faults"), faults, String, (text) => element("p", { className: "notice" }, text));
+    showFaults(this.#status.faults);
   }
 
   /** A bed is named for what is going on, and again for what has ended and waits to be acknowledged. */

@@ -1,6 +1,7 @@
 // Alarms side by side on a line of fixed height. No word is ever cut: what does not fit is shortened, then counted.
+// Red alarms have a count of their own, so that none hides behind a lesser colour.
 
-import { byNeed, isRedNow, mark } from "./alarms.js";
+import { byNeed, isPressing, isRed, isRedNow, mark, stars } from "./alarms.js";
 import { element, syncChildren } from "./dom.js";
 
 /**
@@ -11,6 +12,9 @@ import { element, syncChildren } from "./dom.js";
  * @property {string} brief
  * @property {string} [href]
  */
+
+/** @param {import("./model.js").Alarm} alarm */
+const turnToYield = (alarm) => Number(isPressing(alarm)) + Number(isRedNow(alarm));
 
 export class Chips {
   /** @type {Chip[]} */
@@ -35,6 +39,12 @@ export class Chips {
     this.#fit();
   }
 
+  /** The texts that are shortened or counted, for lack of room. */
+  get unsaid() {
+    const nodes = /** @type {HTMLElement[]} */ ([...this.#line.children]);
+    return this.#chips.map(({ text }) => text).filter((text, n) => nodes[n].hidden || nodes[n].textContent !== text);
+  }
+
   #fit() {
     const make = (/** @type {Chip} */ { href }) => element(href ? "a" : "span", { className: "signal", href });
     const fill = (/** @type {HTMLElement} */ node, /** @type {Chip} */ { alarm, text }) => {
@@ -48,12 +58,11 @@ export class Chips {
       .map((chip, n) => ({ ...chip, node: nodes[n] }))
       .sort((a, b) => byNeed(a.alarm, b.alarm))
       .reverse();
-    const rest = element(this.#restHref ? "a" : "span", { className: "signal rest", href: this.#restHref });
     const overflows = () => this.#line.scrollWidth > this.#line.clientWidth;
     /** @type {Chip[]} */
     const counted = [];
-    for (const red of [false, true]) {
-      const group = leastNeededFirst.filter(({ alarm }) => isRedNow(alarm) === red);
+    for (const turn of [0, 1, 2]) {
+      const group = leastNeededFirst.filter(({ alarm }) => turnToYield(alarm) === turn);
       for (const { node, brief } of group) {
         if (!overflows()) return;
         node.textContent = brief;
@@ -62,10 +71,29 @@ export class Chips {
         if (!overflows()) return;
         chip.node.hidden = true;
         counted.unshift(chip);
-        mark(rest, chip.alarm);
-        Object.assign(rest, { textContent: `+${counted.length}`, title: counted.map(({ text }) => text).join("\n") });
-        this.#line.append(rest);
+        this.#count(counted);
       }
+    }
+  }
+
+  /** @param {Chip[]} counted The most needed first. */
+  #count(counted) {
+    for (const node of this.#line.querySelectorAll(".rest")) node.remove();
+    for (const red of [true, false]) {
+      const chips = counted.filter(({ alarm }) => isRed(alarm) === red);
+      if (!chips.length) continue;
+      const properties = {
+        className: "signal rest",
+        href: this.#restHref,
+        title: chips.map(({ text }) => text).join("\n"),
+      };
+      const node = element(
+        this.#restHref ? "a" : "span",
+        properties,
+        `+${chips.length}${red ? ` ${stars(chips[0].alarm)}` : ""}`,
+      );
+      mark(node, chips[0].alarm);
+      this.#line.append(node);
     }
   }
 }

@@ -1,10 +1,10 @@
 // One bed in the ward view. Its most urgent alarm is in the header, and the others are under the trace.
 
 import { Identity } from "./admission.js";
-import { acknowledgeButton, byPriority, caption, isSounding, mark, stars, suffix, title } from "./alarms.js";
+import { acknowledgeButton, byPriority, caption, isRed, isSounding, mark, stars, suffix, title } from "./alarms.js";
 import { isTechnical } from "./catalogue.js";
 import { Chips } from "./chips.js";
-import { element, setText } from "./dom.js";
+import { element, setText, toast } from "./dom.js";
 import { LeadChoice } from "./lead_choice.js";
 import { Numbers } from "./numbers.js";
 import { standbyDetail } from "./patient.js";
@@ -25,6 +25,8 @@ export class Tile {
   #standbyDetail = element("span");
   /** @type {import("./model.js").Alarm[]} */
   #shown = [];
+  /** @type {import("./model.js").Alarm[]} */
+  #told = [];
   #fitted = "";
   #header;
   #button;
@@ -43,7 +45,7 @@ export class Tile {
     this.#sweep = new Sweep(canvas);
     this.#choice = new LeadChoice(bed, (choice) => this.#sweep.choose(choice));
     this.#others = new Chips(others);
-    this.#button = acknowledgeButton(link, () => this.#shown);
+    this.#button = acknowledgeButton(link, () => this.#toAcknowledge());
     this.#button.ariaLabel = `Acknowledge ${bed.name}`;
     const name = element("a", { href: linkTo(bed.name), title: bed.name }, bed.name);
     const message = element("span", { className: "message" }, this.#words, this.#reason);
@@ -101,6 +103,22 @@ export class Tile {
     const content = `${this.#header.textContent} ${this.#button.hidden}`;
     if (content !== this.#fitted) this.#fitHeader();
     this.#fitted = content;
+  }
+
+  /** No red alarm is acknowledged unread. One that the tile has no room to name is told first. */
+  #toAcknowledge() {
+    const unsaid = this.#others.unsaid;
+    const unread = this.#shown.filter(
+      (alarm) =>
+        isRed(alarm) &&
+        isSounding(alarm) &&
+        unsaid.includes(caption(alarm)) &&
+        !this.#told.some(({ id }) => id === alarm.id),
+    );
+    this.#told = unread;
+    const names = [...new Set(unread.map(caption))].join(", ");
+    if (names) toast(`${this.bed.name} also has ${names}. Press again to acknowledge that too.`);
+    return this.#shown.filter((alarm) => !unread.includes(alarm));
   }
 
   /** An alarm's words are never cut. They take two lines, and then smaller letters. */

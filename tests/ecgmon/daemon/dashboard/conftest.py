@@ -76,6 +76,7 @@ class Stage:
 
     def __init__(self):
         self.beds, self.history, self.answers, self.asked = {}, {}, {}, []
+        self.faults = {}
         self.leads = None
         """By name, a function from times to mV, which every bed then shows."""
         self.vitals = None
@@ -119,7 +120,7 @@ class Stage:
         began, t = time.monotonic(), 0
 
         def send(**message):
-            status = {"name": "ward", "faults": {}, "paused_s": 0, "time": utc()}
+            status = {"name": "ward", "faults": self.faults, "paused_s": 0, "time": utc()}
             viewer.send(json.dumps(status | {"uptime_s": time.monotonic() - began} | message))
 
         with suppress(ConnectionClosed):

@@ -205,6 +205,57 @@ def test_grid_stays_put_however_many_beds_are_in_alarm(stage, visit, until, size
     expect(page.locator("#list li")).to_have_count(32)
 
 
+@pytest.mark.parametrize("size", [DESK, TABLET, PHONE], ids=["desk", "tablet", "phone"])
+def test_no_notice_moves_the_grid_and_every_fault_can_be_read(stage, visit, size):
+    stage.show("a")
+    page = visit(stage.url, *size)
+    ward, notices = page.locator("#ward"), page.locator("#notices")
+    expect(page.locator("#blocked")).to_be_visible()
+    before = ward.bounding_box()
+    causes = {"hl7": "the receiver cannot be reached " * 9, "pager 1": "<b>it answers 503</b>"}
+    stage.faults = causes
+    expect(notices).to_contain_text("2 faults: hl7, pager 1")
+    assert "Sound is blocked: press here" in notices.evaluate(LEGIBLE)
+    assert ward.bounding_box() == before
+
+    page.locator("#faults").click()
+    expect(page.locator("#fault-list dd")).to_have_text(list(causes.values()))
+    stage.faults = {"hl7": causes["hl7"]}
+    expect(notices).to_contain_text("Fault in hl7: the receiver")
+    assert ward.bounding_box() == before
+    stage.faults = {}
+    page.evaluate("WakeLock.prototype.request = () => Promise.reject(); locks[0].release()")
+    expect(page.locator("#sleepy")).to_be_visible()
+    expect(page.locator("#faults")).to_be_hidden()
+    assert "Not a certified medical device" in notices.evaluate(LEGIBLE)
+    assert ward.bounding_box() == before
+
+
+def test_red_alarm_with_no_room_is_counted_as_red_and_is_not_acknowledged_unread(
+    stage, visit, until
+):
+    for n in range(8):
+        stage.show(f"icu-{n}", stage.alarm("tachy"))
+    live = [stage.alarm(kind) for kind in ("tachy", "af", "long_pause", "bigeminy")]
+    ended = [stage.alarm(kind, 60, 5) for kind in ("vf", "vt")]
+    stage.show("a", *live, *ended)
+    page = visit(stage.url, 300, 600)
+    bed = tile(page, "a")
+    for line, counts in ((bed, ["+2 ***", "+3"]), (page.locator("#alarming"), ["+1 ***", "+"])):
+        expect(line.locator(".rest")).to_contain_text(counts)
+        expect(line.locator(".rest").first).to_have_attribute("data-priority", "high")
+        assert "".join(counts) in line.evaluate(LEGIBLE)
+
+    def acknowledged(alarms):
+        return {each["id"] for each in stage.commands("acknowledge")} == {a["id"] for a in alarms}
+
+    bed.get_by_label("Acknowledge").click()
+    expect(page.locator("#toast")).to_contain_text("*** V-FIB (ended), *** V-TACH (ended)")
+    until(lambda: acknowledged(live))
+    bed.get_by_label("Acknowledge").click()
+    until(lambda: acknowledged(live + ended))
+
+
 @pytest.mark.parametrize("size", [TABLET, PHONE], ids=["tablet", "phone"])
 def test_no_alarm_row_is_clipped(stage, visit, size):
     live = [stage.alarm(kind) for kind in ("vt", "extreme_tachy", "tachy", "af")]
