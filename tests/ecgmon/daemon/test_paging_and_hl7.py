@@ -85,3 +85,31 @@ def test_station_pages_and_reports_for_its_daemons_and_for_their_death(
     vf = next(alarm for alarm in station.beds()["a"]["alarms"] if alarm["kind"] == "vf")
     assert station.client().ask("acknowledge", id=vf["id"])["ok"]
     until(lambda: "alert-acknowledged" in [message["OBX7.F5"] for message in hospital.alarms])
+
+
+def test_killed_station_delivers_what_it_owed_and_what_was_raised_meanwhile(
+    start, broker, ward, device, ecg, phone, hospital, until
+):
+    phone.status = 503
+    hospital.stop()
+    station = start("central", "--mqtt", broker.url, config=tables(phone, hospital))
+    daemon = ward(config=f"name = 'east'\nmqtt.url = '{broker.url}'\n[beds.a]\n[beds.b]")
+    bedside, desk = daemon.client("?types=alarm"), station.client("?types=alarm,status")
+    for bed in "ab":
+        until(lambda bed=bed: desk.ask("admit", bed=bed, label=LABEL, patient_id=bed)["ok"])
+    device("ecg/a").send(ecg("vf")[:2500])
+    owed = desk.expect(bed="a", kind="vf", state="raised")
+    desk.expect_where(lambda message: {"pager 1", "hl7"} <= set(message.get("faults", ())))
+    station.kill()
+    device("ecg/b").send(ecg("vf")[:2500])
+    missed = bedside.expect(bed="b", kind="vf", state="raised")
+
+    phone.status = 200
+    hospital.start()
+    station.start()
+    for bed, alarm in (("a", owed), ("b", missed)):
+        line = f"RED V-FIB at {bed} ({LABEL}, {bed})"
+        until(lambda line=line: any(line in page["message"] for page in phone.pages))
+        first = until(lambda alarm=alarm: [m for m in hospital.alarms if alarm["id"] in str(m)])[0]
+        assert (first["OBX5.F5"], first["PID.F3"], first["PID.F5"]) == ("start", bed, LABEL)
+    until(lambda: not station.faults())
