@@ -150,7 +150,8 @@ class Daemon:
     def __init__(self, folder, args, env, stack):
         self.folder, self.port, self._args, self._stack = folder, 0, args, stack
         self._env = os.environ | {"XDG_DATA_HOME": str(folder), "ECGMON_TOKEN": ""}
-        self._env |= {"ECGMON_VIEW_TOKEN": ""} | env
+        # Without cached bytecode, a quarter of each start goes to compiling the same modules.
+        self._env |= {"ECGMON_VIEW_TOKEN": "", "PYTHONDONTWRITEBYTECODE": ""} | env
         self.data_dir = folder / "ecgmon"
         self.start()
 

@@ -37,6 +37,11 @@ WAKE_LOCK = """
         return lock;
     };
 """
+# With no graphics card, 60 frames a second would take much of a core.
+FEWER_FRAMES = """
+    const nextFrame = requestAnimationFrame;
+    window.requestAnimationFrame = (draw) => setTimeout(() => nextFrame(draw), 50);
+"""
 
 
 @pytest.fixture(scope="module")
@@ -46,7 +51,7 @@ def browser():
         pytest.skip("install chromium")
     expect.set_options(timeout=90_000)
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=program)
+        browser = playwright.chromium.launch(executable_path=program, args=["--disable-gpu"])
         yield browser
         browser.close()
 
@@ -59,7 +64,7 @@ def visit(browser):
     def visit(url, width=1280, height=720):
         page = browser.new_page(viewport={"width": width, "height": height})
         page.set_default_timeout(90_000)
-        page.add_init_script(AUDIO + WAKE_LOCK)
+        page.add_init_script(AUDIO + WAKE_LOCK + FEWER_FRAMES)
         page.on("pageerror", lambda error: errors.append(error))
         page.on("request", lambda sent: "//127.0.0.1:" in sent.url or errors.append(sent.url))
         page.goto(url)

@@ -67,13 +67,13 @@ def test_lost_feed_is_shown_and_sounded_and_mends_itself(start, visit, until):
 
 
 def test_the_af_outlook_is_drawn_for_a_patient_who_has_had_af(start, visit, until):
-    daemon = start("run", "sim:paf?bed=a&onset=20&duration=80&speed=30")
+    daemon = start("run", "sim:paf?bed=a&onset=20&duration=80&rest=3600&speed=30")
     client = daemon.client()
     until(lambda: client.ask("get_trends", bed="a")["had_af"])
     page = visit(daemon.url)
     page.locator(".tile a").press("Enter")
     expect(page.locator("#trend-outlook")).to_be_visible()
-    expect(page.locator("#trend-outlook .line").first).to_be_attached(timeout=30_000)
+    expect(page.locator("#trend-outlook .line").first).to_be_attached()
     expect(page.locator("#trend-outlook b")).to_have_text("research")
     client.ask("discharge", bed="a", stay=1)
     expect(page.locator("#trend-outlook")).to_be_hidden()
@@ -274,7 +274,7 @@ class ScriptedFeed:
         self._sockets[-1].send(json.dumps(message | {"uptime_s": uptime_s}))
 
     def play(self, seconds, peaks_s=()):
-        """Both beds get the same samples, at twice the real pace."""
+        """Both beds get the same samples, at four times the real pace."""
         for _ in range(round(seconds / 0.2)):
             times_s = self.t + np.arange(50) / 250
             wave = sum((np.maximum(0, 1 - abs(times_s - s) / 0.012) for s in peaks_s), 0 * times_s)
@@ -283,7 +283,7 @@ class ScriptedFeed:
                 self.send(type="waveform", bed=bed, **fields)
             self.send(**self._snapshot | {"type": "status"})
             self.t = round(self.t + 0.2, 3)
-            self.page.wait_for_timeout(100)
+            self.page.wait_for_timeout(50)
 
     def vitals(self, **spikes):
         self.send(type="vitals", bed="a", t=self.t, hr=60, rhythm="paced", quality=1, **spikes)

@@ -19,7 +19,7 @@ def test_station_admits_marks_and_prints_and_its_wall_display_only_prints(
 ):
     config = f"name = 'd'\nmqtt.url = '{broker.url}'\n[recording]"
     central = start("central", "--mqtt", broker.url, env=TOKENS)
-    daemon = start("run", "sim:vt?bed=a&onset=15&duration=8&speed=2", config=config)
+    daemon = start("run", "sim:vt?bed=a&onset=6&duration=8&speed=2", config=config)
     until(lambda: central.client(f"?token={TOKENS['ECGMON_TOKEN']}").beds)
     page = visit(f"{central.url}#token={TOKENS['ECGMON_TOKEN']}&bed=a")
     page.get_by_role("button", name="Admit").click()

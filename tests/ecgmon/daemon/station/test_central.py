@@ -37,10 +37,12 @@ def test_two_daemons_on_one_station_and_one_dies(start, broker, until):
 
     central = start("central", "--mqtt", broker.url)
     until(lambda: "connected" in central.log)
-    station = central.client("?types=alarm,bed,limits,waveform")
+    station = central.client("?types=alarm,bed,limits")
     east, west = daemon("east"), daemon("west")
     east_vf, west_vf = (station.expect(bed=bed, kind="vf") for bed in ("east-1", "west-1"))
-    waveform = station.expect(type="waveform", bed="east-1")
+    viewer = central.client("?types=waveform")
+    waveform = viewer.expect(type="waveform", bed="east-1")
+    viewer.socket.close()  # Or every later reply would wait behind two fast waveforms.
     assert len(waveform["pulse"]) == len(waveform["samples"]) > 0
 
     bedside = east.client()
