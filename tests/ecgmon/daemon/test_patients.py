@@ -60,7 +60,7 @@ def test_view_token_sees_everything_and_changes_nothing(start):
     vf = wall.expect(kind="vf")
     assert wall.snapshot["view_only"]
     assert wall.ask("get_history", bed="a")["ok"]
-    assert wall.ask("get_waves", bed="a")["waves"] is None
+    assert wall.ask("get_waves", bed="a")["ok"]
     changes = {
         "acknowledge": {"id": vf["id"]},
         "pause": {},
