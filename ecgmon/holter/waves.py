@@ -34,18 +34,18 @@ def trends(log: EventLog, subject: Subject) -> list[Trend]:
     duration_s, names = subject.duration_s, subject.lead_names
     times_s, *columns = log.intervals.columns(duration_s)
     found = [
-        Trend(title, "ms", _by_minute(times_s, column, duration_s))
+        Trend(title, "ms", _by_minute([times_s, column], duration_s))
         for title, column in zip(_TITLES.values(), columns, strict=True)
     ]
     for lead, series in enumerate(log.st):
         name = printable(names[lead]) if len(names) == len(log.st) else f"lead {lead + 1}"
-        found.append(
-            Trend(f"ST, {name}", "mV", _by_minute(*series.columns(duration_s), duration_s))
-        )
+        minutes = _by_minute(series.columns(duration_s), duration_s)
+        found.append(Trend(f"ST, {name}", "mV", minutes))
     return found if any(np.isfinite(trend.values).any() for trend in found) else []
 
 
-def _by_minute(times_s: F64, values: F64, duration_s: float) -> F64:
+def _by_minute(columns: list[F64], duration_s: float) -> F64:
+    times_s, values = columns
     known = np.isfinite(values)
     ends = np.searchsorted(times_s[known], np.arange(60, duration_s, 60), side="right")
     return np.array(

@@ -102,7 +102,7 @@ def test_events_are_plain_json():
     assert {form["type"]: set(form) - {"v", "type", "t"} for form in forms} == {
         "beat": {"label", "rr_ms", "p_ms", "source"},
         "vitals": {"hr", "rhythm", "quality", "pvc_per_min", "hr_source", "spikes"},
-        "features": {"rr", "pwave", "af_outlook"},
+        "features": {"rr", "pwave", "af_outlook", "waves"},
         "alarm": {"id", "kind", "state", "priority", "onset", "reason", "announce", "resolved"},
     }
 

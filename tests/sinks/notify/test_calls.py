@@ -67,6 +67,14 @@ def ward(alarm, monkeypatch):
 YELLOW = {"kind": "no_data", "priority": "medium"}
 
 
+@pytest.mark.parametrize(("kind", "title"), [("st_change", "ST CHANGE"), ("long_qt", "LONG QT")])
+def test_st_and_qt_can_be_chosen_by_kind(ward, kind, title):
+    ward = ward(alarms=[kind])
+    ward.raise_(kind=kind, priority="medium")
+    ward.wait(5)
+    assert [f"{title} at a" in page.title for page in ward.pages] == [True]
+
+
 def test_only_chosen_alarms_that_sound_are_paged(ward):
     ward = ward(alarms=["high", "brady"], beds=["a", "b"])
     ward.raise_(**YELLOW)
