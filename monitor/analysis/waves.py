@@ -21,7 +21,7 @@ from monitor.waves.baselines import Baselines, Changes
 from monitor.waves.cycles import R_ROW, ROW_MS, ROWS
 from monitor.waves.measuring import Waves, measure
 
-_EVERY_S, _SOON_S, _FEW_BEATS = 15, 5, 20
+_EVERY_S, _SOON_S, _FEW_BEATS = 20, 5, 20
 """The average is measured sooner while it has few beats, or gives nothing."""
 _LATEST_BEATS, _MOST_OTHERS = 12, 8
 """With more of the latest beats paced or ventricular than this, so is the rhythm."""
@@ -31,7 +31,7 @@ _PACED_QRS_MS, _SPIKE_ROWS, _PACED_SHARE = 110, 8, 0.25
 """A QRS this wide is paced, whatever its beats' labels, if this share of them have a spike within
 so many rows of their onset. A narrow one's own R wave can pass for a spike."""
 _P_PRESENCE = 0.35
-_NO_WAVES_IN = "vf", "vt", "asystole", "v_rhythm"
+_NO_WAVES_IN = frozenset(["vf", "vt", "asystole", "v_rhythm"])
 
 
 class AveragedBeat(NamedTuple):
@@ -84,7 +84,7 @@ class WaveWatch:
     def on_second(self, now_s: float, *, is_beating: bool) -> None:
         is_usual = self._others.count(True) <= _MOST_OTHERS * len(self._others) / _LATEST_BEATS
         is_fresh = now_s - self._averaged_s < OVERDUE_S and self._rr_s > 0
-        if not (is_beating and is_usual and is_fresh) or any(k in self._on for k in _NO_WAVES_IN):
+        if not (is_beating and is_usual and is_fresh) or not _NO_WAVES_IN.isdisjoint(self._on):
             self._due_s = 0.0
             if self.latest:
                 self._show(now_s, None, None)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from operator import and_
 from typing import NamedTuple
 
 import numpy as np
@@ -62,15 +63,18 @@ def _weigh(beats: F32, lead: int, mean: F32, weights: F32, misfits: F32) -> None
 
 
 @fast_kernel
-def _average(beats: F32, counted: Bools, mean: F32, error_mv: F64) -> None:
-    """`counted` is (beats, leads)."""
+def _average(
+    beats: F32, readable: Bools, is_chosen: Bools, is_late: Bools, mean: F32, error_mv: F64
+) -> None:
+    """`readable` is (beats, leads). A lead counts only if it is readable in some late beat."""
     weights, misfits = np.empty(len(beats), np.float32), np.empty(len(beats), np.float32)
     for lead in range(len(mean)):
-        own, count = mean[lead], 0
+        own, count, is_live = mean[lead], 0, False
         for beat in range(len(beats)):
-            weights[beat] = counted[beat, lead]
-            count += counted[beat, lead]
-        if count < MIN_BEATS:
+            weights[beat] = readable[beat, lead] & is_chosen[beat]
+            count += readable[beat, lead] & is_chosen[beat]
+            is_live |= readable[beat, lead] & is_late[beat]
+        if count < MIN_BEATS or not is_live:
             error_mv[lead] = np.inf
             continue
         total = 0.0
@@ -99,7 +103,14 @@ class _Pending(NamedTuple):
 
     before: int
     peak: int
-    readable: Bools
+    readable: list[bool]
+
+
+class _Kept(NamedTuple):
+    peak: int
+    room: int
+    """The rows until the next beat of any shape."""
+    readable: list[bool]
 
 
 class Averager:
@@ -108,9 +119,8 @@ class Averager:
     def __init__(self, leads: int, trace: Callable[[int, int], F32]) -> None:
         self._trace = trace
         self._cycles = np.zeros((_KEPT_BEATS, leads, ROWS), np.float32)
-        self._readable = np.zeros((_KEPT_BEATS, leads), np.bool_)
-        self._peaks = np.zeros(_KEPT_BEATS, np.int64)
-        self._rooms = [0] * _KEPT_BEATS
+        self._beats: dict[int, _Kept] = {}
+        """By their place in `_cycles`."""
         self._usual = np.zeros((leads, 2 * QRS_ROWS), np.float32)
         self._slopes = np.zeros_like(self._usual)
         self._pending: _Pending | None = None
@@ -131,14 +141,14 @@ class Averager:
             self._start_again()
             shift, _ = cycles.line_up(segment, weights, self._usual, self._slopes)
         self._seen += 1
-        self._usual += (self._slopes - self._usual) / min(self._seen, _USUAL_BEATS)
+        cycles.learn(self._usual, self._slopes, min(self._seen, _USUAL_BEATS))
         peak += shift
         self.pass_over(peak)
-        before, readable = peak, readable.copy()
+        before, own = peak, readable.tolist()
         if (last := self._pending) and 0 < peak - last.peak <= _FARTHEST_ROWS:
-            self._keep(last, peak, last.readable & readable)
+            self._keep(last, peak, own)
             before = last.peak
-        self._pending, self._room = _Pending(before, peak, readable), 0
+        self._pending, self._room = _Pending(before, peak, own), 0
         return peak
 
     def pass_over(self, peak: int) -> None:
@@ -152,35 +162,33 @@ class Averager:
 
     def average(self, now: int) -> Average | None:
         """Of the `WINDOW_S` before the index `now`; None if no lead has enough beats."""
-        kept = min(self._kept, _KEPT_BEATS)
-        is_fresh = (self._peaks[:kept] > now - WINDOW_S * RATE_HZ).tolist()
-        rooms = [room * fresh for room, fresh in zip(self._rooms, is_fresh, strict=False)]
-        ranked = sorted(filter(None, rooms))
+        beats, first = self._beats.values(), now - WINDOW_S * RATE_HZ
+        ranked = sorted([beat.room for beat in beats if beat.peak > first and beat.room])
         if len(ranked) < MIN_BEATS:
             return None
         least = min(_EARLY * ranked[len(ranked) // 2], ranked[-MIN_BEATS], ROWS)
         chosen = [room for room in ranked if room >= least]
-        counted = self._readable[:kept] & (np.array(rooms) >= least)[:, None]
-        latest = (
-            self._peaks[:kept] > self._peaks[(self._kept - 1) % _KEPT_BEATS] - OVERDUE_S * RATE_HZ
-        )
-        counted &= self._readable[:kept][latest].any(axis=0)
-        mv, error_mv = np.zeros_like(self._cycles[0]), np.empty(len(self._usual))
-        _average(self._cycles[:kept], counted, mv, error_mv)
+        lately = self._beats[(self._kept - 1) % _KEPT_BEATS].peak - OVERDUE_S * RATE_HZ
+        readable = np.array([beat.readable for beat in beats])
+        is_chosen = np.array([beat.peak > first and beat.room >= least for beat in beats])
+        is_late = np.array([beat.peak > lately for beat in beats])
+        mv, error_mv = np.zeros(self._cycles.shape[1:], np.float32), np.empty(len(self._usual))
+        _average(self._cycles[: len(beats)], readable, is_chosen, is_late, mv, error_mv)
         if min(error_mv.tolist()) == math.inf:
             return None
         return Average(mv, error_mv, min(R_ROW + chosen[0] - _NEXT_QRS_ROWS, ROWS), len(chosen))
 
     def _start_again(self) -> None:
         self._usual[:] = 0
+        self._beats.clear()
         self._kept = self._seen = self._strangers = 0
         self._pending = None
 
-    def _keep(self, beat: _Pending, after: int, readable: Bools) -> None:
+    def _keep(self, beat: _Pending, after: int, readable: list[bool]) -> None:
         slot = self._kept % _KEPT_BEATS
         start = min(beat.before - KNOT_ROWS[0], beat.peak - R_ROW)
         trace = self._trace(start, max(after, beat.peak - R_ROW + ROWS))
         rows = beat.before - start, beat.peak - start, after - start
         cycles.restore(trace, *rows, self._cycles[slot])
-        self._readable[slot], self._peaks[slot], self._rooms[slot] = readable, beat.peak, self._room
+        self._beats[slot] = _Kept(beat.peak, self._room, list(map(and_, beat.readable, readable)))
         self._kept += 1

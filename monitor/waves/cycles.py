@@ -58,6 +58,14 @@ def line_up(segment: F32, weights: F32, usual: F32, slopes: F32) -> tuple[int, f
 
 
 @kernel
+def learn(usual: F32, slopes: F32, beats: int) -> None:
+    """Make `usual` the mean of so many beats, of which `slopes` is the last."""
+    for lead in range(len(usual)):
+        for row in range(usual.shape[1]):
+            usual[lead, row] += (slopes[lead, row] - usual[lead, row]) / np.float32(beats)
+
+
+@kernel
 def _knot(level: F32, peak: int) -> float:
     total = 0.0
     for row in range(peak - KNOT_ROWS[0], peak - KNOT_ROWS[1]):
