@@ -10,6 +10,7 @@ import numpy as np
 from monitor.alarms.life_cycle import AlarmLifeCycle
 from monitor.alarms.rules.repolarisation import RepolarisationAlarms
 from monitor.arrays import F32
+from monitor.beats.pacing import has_spike
 from monitor.events import Beat, unmeasured_waves
 from monitor.models.store import Models, load_models
 from monitor.models.waves import WavesNetwork
@@ -27,9 +28,9 @@ _LATEST_BEATS, _MOST_OTHERS = 12, 8
 """With more of the latest beats paced or ventricular than this, so is the rhythm."""
 _RR_MEMORY_S = 45.0
 """QT follows a change of rate only over a minute or so, as does the interval that corrects it."""
-_PACED_QRS_MS, _SPIKE_ROWS, _PACED_SHARE = 110, 8, 0.25
-"""A QRS this wide is paced, whatever its beats' labels, if this share of them have a spike within
-so many rows of their onset. A narrow one's own R wave can pass for a spike."""
+_PACED_QRS_MS, _PACED_SHARE, _SPIKE_ROWS = 110, 0.25, (-8, 3)
+"""A QRS this wide is paced, whatever its beats' labels, if this share of them have a spike in these
+rows about their onset. A sharp wave later in the QRS can pass for a spike."""
 _P_PRESENCE = 0.35
 _NO_WAVES_IN = frozenset(["vf", "vt", "asystole", "v_rhythm"])
 
@@ -124,14 +125,11 @@ class WaveWatch:
     def _is_paced(self, waves: Waves) -> bool:
         if waves.qrs_ms < _PACED_QRS_MS:
             return False
-        history, onset = self._history, round(waves.qrs_onset_ms / ROW_MS)
-        spans = [(row + onset - _SPIKE_ROWS, row + onset + _SPIKE_ROWS) for row in self._peaks]
-        spiked = [
-            (history.trace(*span) != history.unspiked(*span)).any()
-            for span in spans
-            if span[0] >= history.end - KEPT
-        ]
-        return bool(sum(spiked) > _PACED_SHARE * len(spiked))
+        (first, last), history = _SPIKE_ROWS, self._history
+        onset = round(waves.qrs_onset_ms / ROW_MS)
+        rows = [row + onset for row in self._peaks if row - R_ROW >= history.end - KEPT]
+        spiked = sum(has_spike(history, row + first, row + last) for row in rows)
+        return spiked > _PACED_SHARE * len(rows)
 
     def _show(self, now_s: float, waves: Waves | None, changes: Changes | None) -> None:
         if waves is None or changes is None:

@@ -34,6 +34,13 @@ def _peaks(trace: F32, unspiked: F32, use: Bools, rows: F32) -> int:
     return count
 
 
+def has_spike(history: History, first: int, last: int) -> bool:
+    """Whether a spike's top lies in these rows of the trace, on any lead."""
+    span = first - _REACH, last + _REACH + 1
+    trace, tops = history.trace(*span), np.empty(last - first + 1, np.float32)
+    return _peaks(trace, history.unspiked(*span), np.ones(trace.shape[1], np.bool_), tops) > 0
+
+
 class PacingMarks:
     def __init__(self, history: History) -> None:
         self._history = history

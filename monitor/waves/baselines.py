@@ -113,7 +113,9 @@ class Baselines:
     def compare(self, now_s: float, waves: Waves, every_s: float) -> Changes:
         """Learn from a measurement that stands for `every_s`, and say how far it has moved."""
         shapes = self._shapes
-        shape = next((each for each in shapes if each.fits(waves)), None) or _Shape(waves)
+        # One that is still settling would take a shift for its baseline, so it comes last.
+        ranked = sorted(shapes, key=lambda each: not each.is_settled)
+        shape = next((each for each in ranked if each.fits(waves)), None) or _Shape(waves)
         if not shapes or shape is not shapes[0]:
             others = [each for each in shapes if each is not shape and each.is_settled]
             self._shapes = [shape, *others][:_SHAPES]

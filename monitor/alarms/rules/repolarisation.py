@@ -12,11 +12,13 @@ ST_FOR_S, QT_FOR_S = 60.0, 300.0
 _ST_BACK_S, _QT_BACK_S = 30.0, 120.0
 _ST_RELEASE, _QT_RELEASE_MS = 0.75, 20.0
 """An alarm ends only well inside its limit, so that a figure at the limit raises just one."""
-_UNSEEN_S = 300.0
+_BRIDGED_S, _UNSEEN_S = 45.0, 300.0
+"""The time between two measurements that agree counts up to the first. After the second with no
+measurement, an alarm ends unresolved."""
 
 
 class _Lasting:
-    """Raises an alarm on a condition that lasts. Time in which it cannot be seen does not count."""
+    """Raises an alarm on a condition that lasts."""
 
     def __init__(
         self, alarms: AlarmLifeCycle, kind: AlarmKind, for_s: float, back_s: float
@@ -24,7 +26,7 @@ class _Lasting:
         self._alarms, self._kind, self._for_s, self._back_s = alarms, kind, for_s, back_s
         self._onset_s = self._seen_s = self._lasted_s = 0.0
         self._was_out: bool | None = None
-        """At the last measurement, if the time since then counts."""
+        """At the last measurement, if there is one to go by."""
 
     @property
     def is_on(self) -> bool:
@@ -36,7 +38,7 @@ class _Lasting:
         if is_out == self.is_on:
             self._lasted_s, self._onset_s = 0.0, now_s
         elif self._was_out == is_out:
-            self._lasted_s += now_s - self._seen_s
+            self._lasted_s += min(now_s - self._seen_s, _BRIDGED_S)
         elif not self._lasted_s:
             self._onset_s = now_s
         self._seen_s, self._was_out = now_s, is_out
@@ -48,7 +50,6 @@ class _Lasting:
             self._lasted_s = 0.0
 
     def on_unseen(self, now_s: float) -> None:
-        self._was_out = None
         if now_s - self._seen_s > _UNSEEN_S:
             self.give_up(f"it could not be measured for {_UNSEEN_S / 60:.0f} minutes")
 

@@ -204,3 +204,23 @@ def test_real_paced_beats_give_no_st_or_qt_whatever_their_labels(analyse, data, 
     recording = wfdb.rdrecord(str(data / name))
     waves = last_waves(analyse(np.tile(recording.p_signal, (2, 1)), recording.fs))
     assert (waves["qt_ms"], waves["st_mv"]) == (None, [None, None])
+
+
+def test_a_sharp_start_of_a_real_bundle_branch_block_is_not_pacing(analyse, data):
+    recording = wfdb.rdrecord(str(data / "svdb" / "850"), sampto=61 * 128)
+    waves = last_waves(analyse(recording.p_signal, recording.fs))
+    assert waves["qrs_ms"] > 120
+    assert None not in waves["st_mv"]
+
+
+def test_a_long_qt_that_is_measured_only_now_and_then_is_raised_in_time(analyse):
+    samples = heart(380, qt_s=0.54)
+    samples[np.arange(len(samples)) % (40 * FS) > 28 * FS] = np.nan
+    assert len(analyse(samples).steps("long_qt")) == 1
+
+
+def test_a_shift_that_grows_while_the_qrs_wavers_keeps_its_baseline(analyse):
+    """The QRS is half as tall for a while, and comes back in two steps."""
+    samples = heart(400, st_mv=grows(0, 0.3, 100, 160))
+    samples *= np.repeat([1, 0.5, 0.7, 0.86], np.array([100, 100, 35, 165]) * FS)[:, None]
+    assert len(analyse(samples).steps("st_change")) == 1
