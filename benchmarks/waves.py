@@ -3,13 +3,16 @@
     python benchmarks/waves.py DATA [--models DIR] [CHECK...]
 
 DATA holds ludb, qtdb, mitdb, svdb and nstdb. DIR is a model folder or a folder of folds, as for
-`ecgmon validate`. The checks are long_qt, st_level, st_alarm, qt_alarm and turn; all by default.
+`ecgmon validate`. The checks are long_qt, st_level, st_alarm, qt_alarm, turn and as_they_are;
+all by default. `cost` times the analysis with the waves and without.
 """
 
 import argparse
+import time
 import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
@@ -18,7 +21,9 @@ from ecgmon.stress.waves import Wave, regular_times, resampled
 from ecgmon.validation.folds import ModelPicker
 from ecgmon.validation.records import Record, find_records
 from monitor import Alarm, Analyzer, Features, Settings
+from monitor.analysis.waves import WaveWatch
 from monitor.arrays import F64
+from monitor.events import unmeasured_waves
 
 Verdicts = Iterator[tuple[str, str, bool, str]]
 """A row of the result, the patient, whether the monitor was right, and what it said."""
@@ -26,6 +31,9 @@ Verdicts = Iterator[tuple[str, str, bool, str]]
 NEAR_MS, NEAR_MV, NEAR_SHARE = 30, 0.02, 0.1
 CALM_S = 180
 """Before a change begins."""
+KINDS = "st_change", "long_qt"
+TIMED = "mitdb/100", "mitdb/203", "mitdb/208", "vfdb/419"
+CHECKS = "long_qt", "st_level", "st_alarm", "qt_alarm", "turn", "as_they_are"
 
 
 def ramp(x: F64, start: float, stop: float) -> F64:
@@ -69,6 +77,21 @@ def with_qt(wave: Wave, edges_s: F64, qt_s: float) -> Wave:
     onset_s, j_s, t_end_s = edges_s
     more_s = np.interp(wave.times_s, [j_s, t_end_s], [0, onset_s + qt_s - t_end_s])
     return Wave(wave.times_s + more_s, wave.mv)
+
+
+class NoWaves:
+    figures = unmeasured_waves()
+
+    def on_beat(self, beat: object, rr_s: object, p_presence: object) -> None: ...
+
+    def on_second(self, now_s: object, *, is_beating: object) -> None: ...
+
+
+def cpu_s(analyzer: Analyzer, blocks: list[F64]) -> float:
+    began = time.process_time()
+    for block in blocks:
+        analyzer.push(block)
+    return time.process_time() - began
 
 
 class Checks:
@@ -164,6 +187,30 @@ class Checks:
                 false = [each.reason for each in alarms if each.kind == "st_change"]
                 yield f"no st_change when {name}", donor.record.name, not false, ", ".join(false)
 
+    def as_they_are(self) -> Verdicts:
+        """Whole records of half an hour. Some hold real changes of ST, which nobody has marked."""
+        count = hours = 0.0
+        for record in self._records:
+            if record.database in ("mitdb", "svdb"):
+                samples = record.read_signal()
+                _, alarms = self._play(record, samples)
+                said = [f"{a.reason} at {a.t:.0f} s" for a in alarms if a.kind in KINDS]
+                count, hours = count + len(said), hours + len(samples) / record.fs / 3600
+                yield "no alarm on a record as it is", record.name, not said, "; ".join(said)
+        print(f"{count:.0f} alarms in {hours:.1f} hours, or {count / hours:.2f} an hour")
+
+    def cost(self) -> Verdicts:
+        """Five minutes in blocks of 0.25 s. The two take turns, as the machine's speed wanders."""
+        for record in self._records:
+            if f"{record.database}/{record.name}" in TIMED:
+                blocks = np.array_split(record.read_signal()[: round(300 * record.fs)], 1200)
+                pair = Analyzer(record.fs), Analyzer(record.fs)
+                pair[1]._analysis.waves = cast(WaveWatch, NoWaves())
+                rounds = np.array([[cpu_s(each, blocks) for each in pair] for _ in range(21)])
+                more = np.median(rounds[:, 0] / rounds[:, 1]) - 1
+                print(f"{record.name}: the waves add {100 * more:.1f} %")
+        yield from ()
+
     def _alarmed(
         self, kind: str, record: Record, samples: F64, change: str
     ) -> tuple[str, str, bool, str]:
@@ -179,7 +226,7 @@ def main() -> None:
     parser.add_argument("--models", type=Path)
     arguments = parser.parse_intermixed_args()
     checks = Checks(arguments.data, arguments.models)
-    for name in arguments.checks or ("long_qt", "st_level", "st_alarm", "qt_alarm", "turn"):
+    for name in arguments.checks or CHECKS:
         check: Callable[[], Verdicts] = getattr(checks, name)
         rows: dict[str, list[bool]] = {}
         for row, patient, is_right, said in check():
