@@ -157,7 +157,8 @@ def _rounded(value: float, places: int | None = None) -> Any:
 def warm_up() -> None:
     """Compile or load every kernel that a `WaveWatch` uses."""
     rows = np.arange(6 * ROWS, dtype=np.float32)[:, None] % ROWS - R_ROW
-    trace = np.exp(-((rows / 4) ** 2)) + np.exp(-(((rows - 70) / 15) ** 2)) / 4
+    beats = np.exp(-((rows / 4) ** 2)) + np.exp(-(((rows - 70) / 15) ** 2)) / 4
+    trace = beats.astype(np.float32)
     averager, every = Averager(1, lambda start, stop: trace[start:stop]), np.ones(1, np.bool_)
     for peak in range(R_ROW, len(trace), ROWS):
         averager.add(peak, np.ones(1, np.float32), every)

@@ -26,8 +26,10 @@ MEMORY_BEATS = 16
 FAINT = 0.17
 """Of the usual steepness. P waves have about a tenth, and a wide escape beat about a third."""
 _FAINT_ON_EACH = 0.5
+"""A peak that keeps this share of it on any one lead is not faint, since a lead may have failed."""
 _TYPICAL_BODY = 0.5
 SPIKE_BODY = 0.12
+"""A peak with less `BODY` is all impulse, as a pacing spike is."""
 _LOST_BODY = 0.3
 """Of the usual body. An infant's QRS is nearly a spike, but then so is the usual one."""
 

@@ -77,7 +77,7 @@ def make_frame(trace: F32, spikes: F32, first: int, usual: F32, state: F32, fram
             peak = state[slot]
     state[_MAXIMA + count % _MEAN_FRAMES] = peak
     mean = _sum_of_maxima(state) / min(count + 1, _MEAN_FRAMES)
-    scale = max(max(mean, 0.25 * peak), FLOOR_MV)
+    scale = max(max(mean, 0.25 * peak), FLOOR_MV)  # The mean is slow to follow a rise in gain.
 
     for channel in range(GAIN_CHANGE):
         frame[channel] = _compressed(frame[channel] / scale)
