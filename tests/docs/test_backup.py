@@ -1,7 +1,9 @@
 """The backup and the restore, run as their page says on a daemon that is writing."""
 
+import configparser
 import shutil
 import subprocess
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -35,7 +37,12 @@ def test_restore_keeps_what_was_stored_and_brings_back_no_discharged_patient(war
     ward.process.terminate()
     assert ward.process.wait(60) == 0
 
+    recording, other_disk = ward.data_dir / "recording", Path("other-disk").resolve()
+    recording.symlink_to(shutil.move(recording, other_disk))
     run(restore)
+    assert recording.resolve() == other_disk
+    assert len(list(ward.data_dir.glob("old-*/journal.sqlite3"))) == 1
+    assert len(list(other_disk.glob("old-*/ecg.sqlite3"))) == 1
     ward.start()
     bed = ward.beds()["icu-1"]
     assert (bed["stay"], bed["admission"], ward.faults()) == (2, None, [])
@@ -48,3 +55,10 @@ def test_restore_keeps_what_was_stored_and_brings_back_no_discharged_patient(war
     assert history("--ecg", "icu-1", "--stay", "1", "--out", "after.hea") == 0
     before, after = (wfdb.rdrecord(name).p_signal for name in ("before", "after"))
     assert after[: len(before)] == pytest.approx(before, abs=1e-3)
+
+
+def test_service_may_write_to_a_linked_recording_and_starts_without_it():
+    unit = configparser.ConfigParser()
+    unit.read_string(*on_page("deployment.md", "ini"))
+    data_dir = tomllib.loads(on_page("deployment.md", "toml")[0])["data_dir"]
+    assert unit["Service"]["ReadWritePaths"] == f"-{data_dir}/recording"
