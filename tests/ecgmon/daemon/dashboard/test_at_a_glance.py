@@ -216,6 +216,7 @@ def test_no_notice_moves_the_grid_and_every_fault_can_be_read(stage, visit, size
     stage.faults = causes
     expect(notices).to_contain_text("2 faults: hl7, pager 1")
     assert "Sound is blocked: press here" in notices.evaluate(LEGIBLE)
+    assert page.locator("#faults").bounding_box()["width"] > 100
     assert ward.bounding_box() == before
 
     page.locator("#faults").click()
