@@ -108,12 +108,10 @@ export class Tile {
   /** No red alarm is acknowledged unread. One that the tile has no room to name is told first. */
   #toAcknowledge() {
     const unsaid = this.#others.unsaid;
+    const wasTold = (/** @type {string} */ id) => this.#told.some((alarm) => alarm.id === id);
+    const read = this.#shown.filter((alarm) => wasTold(alarm.id) || !unsaid.includes(caption(alarm)));
     const unread = this.#shown.filter(
-      (alarm) =>
-        isRed(alarm) &&
-        isSounding(alarm) &&
-        unsaid.includes(caption(alarm)) &&
-        !this.#told.some(({ id }) => id === alarm.id),
+      (alarm) => isRed(alarm) && isSounding(alarm) && !read.some(({ kind }) => kind === alarm.kind),
     );
     this.#told = unread;
     const names = [...new Set(unread.map(caption))].join(", ");

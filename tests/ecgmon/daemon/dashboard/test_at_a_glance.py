@@ -256,6 +256,13 @@ def test_red_alarm_with_no_room_is_counted_as_red_and_is_not_acknowledged_unread
     bed.get_by_label("Acknowledge").click()
     until(lambda: acknowledged(live + ended))
 
+    # An earlier alarm of a kind that the tile does name needs no second press.
+    again = [stage.alarm("extreme_tachy"), stage.alarm("extreme_tachy", 60, 5)]
+    stage.show("a", *again, *live)
+    expect(bed.locator("header")).to_contain_text("EXTREME TACHY")
+    bed.get_by_label("Acknowledge").click()
+    until(lambda: acknowledged(live + ended + again))
+
 
 @pytest.mark.parametrize("size", [TABLET, PHONE], ids=["tablet", "phone"])
 def test_no_alarm_row_is_clipped(stage, visit, size):
