@@ -35,7 +35,7 @@ ROWS = (
         "Beats that are real\nHeavy noise",
         "nstdb",
         "qrs.ppv",
-        {"sleepecg": 81.20, "NeuroKit2": 82.83},
+        {"NeuroKit2": 82.83},
     ),
     Row(
         "Seconds of VF shown as VF\nCardiac arrest",
@@ -68,6 +68,7 @@ ROWS = (
         "af_confirmed_seconds.se",
         {"Petrėnas*": 97.1},
     ),
+    Row("QT within 30 ms\nResting ECG", "ludb", "waves.qt.percent_near", {"NeuroKit2": 87.0}),
     Row("QT within 30 ms\nHolter records", "qtdb", "waves.qt.percent_near", {"NeuroKit2": 51.0}),
 )
 

@@ -3,13 +3,14 @@
     python benchmarks/waves.py DATA [--models DIR] [CHECK...]
 
 DATA holds ludb, qtdb, mitdb, svdb and nstdb. DIR is a model folder or a folder of folds, as for
-`ecgmon validate`. The checks are long_qt, st_level, st_alarm, qt_alarm, turn and as_they_are;
-all by default. `cost` times the analysis with the waves and without.
+`ecgmon validate`. The checks are by_lead, long_qt, st_level, st_alarm, qt_alarm, turn and
+as_they_are; all by default. `cost` times the analysis with the waves and without.
 """
 
 import argparse
 import time
 import zlib
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import cast
@@ -18,6 +19,7 @@ import numpy as np
 
 from ecgmon.stress.donors import DATABASES, Donor, find_donor
 from ecgmon.stress.waves import Wave, regular_times, resampled
+from ecgmon.validation.annotations import read_ludb_lead
 from ecgmon.validation.folds import ModelPicker
 from ecgmon.validation.records import Record, find_records
 from monitor import Alarm, Analyzer, Features, Settings
@@ -33,7 +35,7 @@ CALM_S = 180
 """Before a change begins."""
 KINDS = "st_change", "long_qt"
 TIMED = "mitdb/100", "mitdb/203", "mitdb/208", "vfdb/419"
-CHECKS = "long_qt", "st_level", "st_alarm", "qt_alarm", "turn", "as_they_are"
+CHECKS = "by_lead", "long_qt", "st_level", "st_alarm", "qt_alarm", "turn", "as_they_are"
 
 
 def ramp(x: F64, start: float, stop: float) -> F64:
@@ -73,6 +75,19 @@ def marked_beat(record: Record) -> tuple[Wave, F64] | None:
     return Wave.cut(times_s, usual, times_s[0], times_s[-1]), np.array(edges_s)
 
 
+def marked_ms(record: Record, lead: str) -> list[F64]:
+    """PR, QRS and QT of each beat that is marked on one lead of ludb."""
+    beats = read_ludb_lead(record.path, lead)
+    return [1000 * np.array([q - p, j - q, t - q]) for _, p, q, j, t in beats]
+
+
+def median_ms(beats_ms: list[F64]) -> F64:
+    known = np.ma.masked_invalid(np.reshape(beats_ms, (-1, 3)))
+    return (
+        np.asarray(np.ma.median(known, axis=0).filled(np.nan)) if beats_ms else np.full(3, np.nan)
+    )
+
+
 def with_qt(wave: Wave, edges_s: F64, qt_s: float) -> Wave:
     onset_s, j_s, t_end_s = edges_s
     more_s = np.interp(wave.times_s, [j_s, t_end_s], [0, onset_s + qt_s - t_end_s])
@@ -105,6 +120,11 @@ class Checks:
         alarms = [each for each in events if isinstance(each, Alarm) and each.state == "raised"]
         return [each for each in events if isinstance(each, Features)], alarms
 
+    def _last_ms(self, record: Record, samples: F64) -> F64:
+        """PR, QRS and QT at the end; NaN where there is none."""
+        waves = self._play(record, samples)[0][-1].waves
+        return np.array([waves["pr_ms"], waves["qrs_ms"], waves["qt_ms"]], np.float64)
+
     def _each_donor(self) -> Iterator[tuple[Donor, np.random.Generator]]:
         for record in self._records if not self._donors else ():
             if record.database in DATABASES and record.patient not in self._donors:
@@ -121,13 +141,35 @@ class Checks:
     def long_qt(self) -> Verdicts:
         """The ST-T of a marked beat is stretched to a QT of 500 to 600 ms, at 50 to 70 bpm."""
         for record, wave, edges_s, rng in self._each_marked():
-            qt_ms, samples = rng.uniform(500, 600), rng.normal(0, 0.01, (round(31 * record.fs), 2))
+            qt_ms, noise = rng.uniform(500, 600), rng.normal(0, 0.01, (round(31 * record.fs), 2))
             beats_s = regular_times(0, 31, rng.uniform(50, 70), rng)
-            with_qt(wave, edges_s, qt_ms / 1000).add_to(samples, record.fs, beats_s)
-            read_ms = self._play(record, samples)[0][-1].waves["qt_ms"]
-            is_near = read_ms is not None and abs(read_ms - qt_ms) <= NEAR_MS
-            row = f"a stretched QT reads within {NEAR_MS} ms, {record.database}"
-            yield row, record.name, is_near, f"{qt_ms:.0f} read as {read_ms}"
+            read_ms = []
+            for beat in wave, with_qt(wave, edges_s, qt_ms / 1000):
+                beat.add_to(samples := noise.copy(), record.fs, beats_s)
+                read_ms.append(self._last_ms(record, samples)[2])
+            errors_ms = np.abs(np.array(read_ms) - [1000 * (edges_s[-1] - edges_s[0]), qt_ms])
+            row = f"a stretched QT reads within {NEAR_MS} ms"
+            verdict = record.name, errors_ms[1] <= NEAR_MS, f"{qt_ms:.0f} read as {read_ms[1]}"
+            yield row, *verdict
+            if errors_ms[0] <= NEAR_MS:
+                yield f"{row}, if it did before", *verdict
+
+    def by_lead(self) -> Verdicts:
+        """ludb's two leads were marked apart, and their marks often disagree."""
+        errors_ms: dict[str, list[F64]] = defaultdict(list)
+        for record in self._records:
+            if record.database == "ludb":
+                first, second = (marked_ms(record, lead) for lead in ("ii", "v1"))
+                twice = np.tile(record.read_signal(), (2, 1))
+                for row, read_ms, true_ms in (
+                    ("lead II against its marks", self._last_ms(record, twice[:, :1]), first),
+                    ("both against all marks", self._last_ms(record, twice), first + second),
+                    ("V1's marks against II's", median_ms(second), first),
+                ):
+                    errors_ms[row].append(read_ms - median_ms(true_ms))
+        for row, errors in errors_ms.items():
+            print(f"{row}: SD of PR, QRS and QT {np.nanstd(errors, axis=0, ddof=1).round(1)} ms")
+        yield from ()
 
     def st_level(self) -> Verdicts:
         """A shift of ±0.1 to 0.5 mV and nstdb's wander, against the same minute with neither."""
