@@ -128,7 +128,7 @@ class VentricularWatch:
         times_s = list(self._v_times_s)[-settings.vt_beats :]
         latest = [recent.classed for recent in self._beats][-len(times_s) :]
         # VT in a paced patient is often labelled as paced beats of a new shape.
-        labelled = sum(classed.plainly_v or classed.label == "Q" for classed in latest)
+        labelled = max(sum(c.plainly_v for c in latest), sum(c.label == "Q" for c in latest))
         bpm, mean_bpm = run_bpm(times_s), 60 * (len(times_s) - 1) / (times_s[-1] - times_s[0])
         if labelled >= 2 and min(round(bpm), mean_bpm) > settings.vt_bpm:
             self._run = Run(len(times_s), times_s[0], bpm)

@@ -35,7 +35,7 @@ class Screen:
             bed.receive(topic.read(parse_payload(data), hash(data), self.now), self.now, live=True)
         self.doubts = [a.reason for a in bed.stay.alarms.on.values() if a.kind == "no_data"]
 
-    def publish(self, bed, fields):
+    def publish(self, bed, fields, private=None):
         self.seen.append((self.now, fields))
 
     def relay(self, message):

@@ -35,7 +35,7 @@ def test_a_rule_file_and_a_catalogue_entry_make_an_alarm(tmp_path):
     core = tmp_path / "monitor"
     shutil.copytree(Path(monitor.__file__).parent, core)
     (core / "alarms/rules/metronome.py").write_text(RULE)
-    catalogue = core / "alarms/catalogue.py"
+    catalogue = core / "catalogue.py"
     catalogue.write_text(catalogue.read_text().replace('Kind("af"', ENTRY + 'Kind("af"'))
 
     out = subprocess.check_output([sys.executable, "-c", PROGRAM], cwd=tmp_path)

@@ -53,3 +53,4 @@ def test_five_plain_beats_among_v_beats_outweigh_a_doubting_judge(letters, expec
 def test_fast_paced_beats_of_a_new_shape_are_a_run_if_the_judge_allows():
     assert runs("PPqqqqqP", odds=0.0) == "......R."
     assert "R" not in runs("PPqqqqqP", odds=-2.5) + runs("PPPPPPPP", odds=0.0)
+    assert "R" not in runs("NNqVvvvN", odds=0.0)  # An artefact can look like anything.
