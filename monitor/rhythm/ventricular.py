@@ -81,6 +81,8 @@ _NOTHING = Ventricular()
 def _may_be_ventricular(beat: Measured) -> bool:
     """Within a run no beat is premature, so more is let in than is labelled V."""
     label, v, _, match, plainly_v = beat.classed
+    if label != "V" and match >= SAME_SHAPE:  # The network doubts any bundle branch block.
+        return False
     return plainly_v or (label != "Q" and v > 0.5) or (v > 0.03 and match < _STRANGE)
 
 

@@ -17,6 +17,7 @@ BEATS = {
     "V": Classed("V", 0.8, 0.8, 0.7, plainly_v=True),
     "v": Classed("V", 0.1, 0.1, 0.4, plainly_v=False),
     "n": Classed("N", 0.02, 0.1, 0.4, plainly_v=False),  # Of a strange shape.
+    "B": Classed("N", 0.7, 0.7, 0.98, plainly_v=False),  # The usual beat, which is wide.
     "P": Classed("Q", 0.01, 0.0, 0.99, plainly_v=False),
     "q": Classed("Q", 0.4, 0.3, 0.6, plainly_v=False),  # Of a strange shape.
 }
@@ -48,6 +49,10 @@ def runs(letters, *, odds):
 )
 def test_five_plain_beats_among_v_beats_outweigh_a_doubting_judge(letters, expected):
     assert runs(letters, odds=-2.5) == expected
+
+
+def test_the_usual_beats_of_a_bundle_branch_block_break_a_run():
+    assert "R" not in runs("BBVVBBVB", odds=0.0)
 
 
 def test_fast_paced_beats_of_a_new_shape_are_a_run_if_the_judge_allows():
