@@ -68,7 +68,7 @@ _PROFILES: dict[Profile, dict[str, float]] = {
         "extreme_tachy_bpm": 220,
     },
 }
-"""What each changes of a bed's limits. docs/alarms.md names the manuals that they are from."""
+"""What each changes of a bed's limits. docs/patients.md names the manuals that they are from."""
 
 
 class ProfilesTable(Table):
