@@ -6,7 +6,6 @@ The two files are from the `ecgmon validate` commands on that page, run with --j
 """
 
 import sys
-from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ecgmon.validation.headlines import HEADLINES, Json
-from ecgmon.validation.intervals import interval
+from ecgmon.validation.intervals import by_patient, interval
 from ecgmon.validation.saved_runs import read_run, scored
 
 OURS, PEERS = "#0b6e4f", "#666666"
@@ -76,11 +75,8 @@ ROWS = (
 def measure(row: Row, run: Json) -> tuple[float, float, float]:
     """The figure, and the two ends of its interval."""
     headline = next(each for each in HEADLINES if each.key == row.key)
-    patients: dict[str, list[float]] = defaultdict(list)
-    for record in scored(run):
-        if record["database"] in row.databases.split():
-            patients[record["patient"]] += headline.numbers(record["figures"]) or ()
-    counted = [patients[name] for name in sorted(patients) if headline.counts(patients[name])]
+    records = [record for record in scored(run) if record["database"] in row.databases.split()]
+    counted = by_patient(headline, [(record["patient"], record["figures"]) for record in records])
     estimate = headline.estimator(counted)
     if not (ends := interval(estimate, len(counted))):
         raise SystemExit(f"the run has too few patients of {row.databases}")

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ecgmon.validation.estimators import Estimator
-from ecgmon.validation.headlines import HEADLINES, Json
+from ecgmon.validation.headlines import HEADLINES, Headline, Json
 
 DRAWS = 2000
 BATCH = 100
@@ -20,13 +20,17 @@ def headline_intervals(records: Sequence[tuple[str, Json]]) -> dict[str, Interva
     """By the key of each figure that has something to count, from patients and their `figures`."""
     intervals = {}
     for headline in HEADLINES:
-        patients: dict[str, list[float]] = defaultdict(list)
-        for patient, figures in records:
-            patients[patient] += headline.numbers(figures) or ()
-        rows = [patients[patient] for patient in sorted(patients)]
-        if rows := [row for row in rows if headline.counts(row)]:
+        if rows := by_patient(headline, records):
             intervals[headline.key] = interval(headline.estimator(rows), len(rows))
     return intervals
+
+
+def by_patient(headline: Headline, records: Sequence[tuple[str, Json]]) -> list[list[float]]:
+    """The numbers behind a figure, in a row for each patient who has something to count."""
+    patients: dict[str, list[float]] = defaultdict(list)
+    for patient, figures in records:
+        patients[patient] += headline.numbers(figures) or ()
+    return [patients[name] for name in sorted(patients) if headline.counts(patients[name])]
 
 
 def interval(estimate: Estimator, patients: int) -> Interval | None:
